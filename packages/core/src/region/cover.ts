@@ -1,0 +1,120 @@
+import { Cap } from './cap.ts';
+import { lineFigures } from './line-figures.ts';
+import { MEAN_EARTH_RADIUS, RADIANS, type TileCoords, worldX } from './mercator.ts';
+import { polygonFigures } from './polygon-figure.ts';
+import type { Range } from './ranges.ts';
+import { rectangleFigures } from './rectangle-figure.ts';
+import { type Bounds, type Region, type Shape, shapesOf } from './region.ts';
+import { combineSpans, spansLength } from './row-spans.ts';
+import { type Band, type Figure, sweep } from './sweep.ts';
+
+function shapeFigures(shape: Shape): Figure[] {
+  switch (shape.type) {
+    case 'rectangle':
+      return rectangleFigures(shape.bounds);
+    case 'circle':
+      return [new Cap(worldX(shape.center[0]), shape.center[1] * RADIANS, shape.radius / MEAN_EARTH_RADIUS)];
+    case 'line':
+      return lineFigures(shape.points, shape.radius);
+    case 'polygon':
+      return polygonFigures(shape.rings);
+  }
+}
+
+export function figuresOf(region: Region): Figure[] {
+  return shapesOf(region)
+    .flatMap(shapeFigures)
+    .filter((figure) => figure.bottom > 0 && figure.top < 1)
+    .sort((a, b) => a.top - b.top);
+}
+
+/** A region over a range of zooms, already checked. `clip` leaves out the tiles that do not touch it. */
+export interface CoverSpec {
+  region: Region;
+  minZoom: number;
+  maxZoom: number;
+  clip?: Bounds;
+}
+
+/** The tiles of an area, in the order z, y, x. That order is stored: a checkpoint is an index into it. */
+export class Cover {
+  readonly minZoom: number;
+  readonly maxZoom: number;
+  readonly #figures: Figure[];
+  readonly #clip: Figure[] | undefined;
+  readonly #counts: number[] = [];
+
+  constructor({ region, minZoom, maxZoom, clip }: CoverSpec) {
+    this.minZoom = minZoom;
+    this.maxZoom = maxZoom;
+    this.#figures = figuresOf(region);
+    this.#clip = clip && rectangleFigures(clip);
+  }
+
+  *bands(zoom: number): Generator<Band, void> {
+    if (zoom < this.minZoom || zoom > this.maxZoom) return;
+    if (!this.#clip) return yield* sweep(this.#figures, zoom);
+    const [clip] = sweep(this.#clip, zoom);
+    if (!clip) return;
+    for (const band of sweep(this.#figures, zoom)) {
+      const y = Math.max(band.y, clip.y);
+      const height = Math.min(band.y + band.height, clip.y + clip.height) - y;
+      const spans = height > 0 ? combineSpans(band.spans, clip.spans, (a, b) => a && b) : [];
+      if (spans.length > 0) yield { y, height, spans };
+    }
+  }
+
+  countAt(zoom: number): number {
+    let count = this.#counts[zoom];
+    if (count === undefined) {
+      count = 0;
+      for (const band of this.bands(zoom)) count += band.height * spansLength(band.spans);
+      this.#counts[zoom] = count;
+    }
+    return count;
+  }
+
+  /** The number of tiles below a zoom, which is the index of that zoom's first tile. */
+  countBelow(zoom: number): number {
+    let count = 0;
+    for (let z = this.minZoom; z < zoom && z <= this.maxZoom; z++) count += this.countAt(z);
+    return count;
+  }
+
+  get count(): number {
+    return this.countBelow(Infinity);
+  }
+
+  /** The tiles at sorted, disjoint ranges of indices. Whatever lies between them is skipped by arithmetic. */
+  *tiles(ranges: readonly Range[] = [[0, Infinity]]): Generator<TileCoords & { index: number }, void> {
+    let at = 0;
+    let range = ranges[0];
+    let index = range?.[0] ?? 0;
+    let passed = 0;
+    for (let z = this.minZoom; range && z <= this.maxZoom; z++) {
+      if (index > passed && index >= passed + this.countAt(z)) {
+        passed += this.countAt(z);
+        continue;
+      }
+      for (const { y, height, spans } of this.bands(z)) {
+        const width = spansLength(spans);
+        while (index < passed + width * height) {
+          if (index >= range[1]) {
+            range = ranges[++at];
+            if (!range) return;
+            index = range[0];
+            continue;
+          }
+          let offset = (index - passed) % width;
+          const row = y + (index - passed - offset) / width;
+          for (let i = 0; i < spans.length; i += 2) {
+            const [start, end] = [spans[i] as number, spans[i + 1] as number];
+            for (let x = start + offset; x < end && index < range[1]; x++) yield { z, x, y: row, index: index++ };
+            offset = Math.max(0, offset - (end - start));
+          }
+        }
+        passed += width * height;
+      }
+    }
+  }
+}

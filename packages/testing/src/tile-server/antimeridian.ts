@@ -22,3 +22,17 @@ export function unwrapPolygon(rings: readonly Position[][]): Position[][] {
     return Math.abs(end - start) < 180 ? line : [...line, [end, -90], [start, -90], [start, latitude]];
   });
 }
+
+/** Splits a coastline where it runs along ±180° or around the pole, which is where the data was cut and no coast. */
+export function withoutSeams(line: readonly Position[]): Position[][] {
+  const parts: Position[][] = [];
+  let wasOnSeam = false;
+  for (const position of line) {
+    const [longitude = 0, latitude = 0] = position;
+    const isOnSeam = Math.abs(longitude) > 179.999 || latitude < OFF_MAP_LATITUDE;
+    if (parts.length === 0 || (isOnSeam && wasOnSeam)) parts.push([]);
+    parts.at(-1)?.push(position);
+    wasOnSeam = isOnSeam;
+  }
+  return parts.filter((part) => part.length > 1);
+}

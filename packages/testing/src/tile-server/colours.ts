@@ -8,7 +8,7 @@ export const COLOURS = {
 } as const;
 
 /** The fills of countries. */
-export const TINTS: readonly string[] = ['#f6f1e1', '#e5eed9', '#f5e6dc', '#eae6f0', '#f3efd2', '#dfece4'];
+export const TINTS: readonly string[] = ['#f6f1e1', '#e5eed9', '#f5e6dc', '#eae6f0', '#f3efd2', '#f5e6cf'];
 
 export function channels(colour: string): number[] {
   return [...Buffer.from(colour.slice(1), 'hex')];

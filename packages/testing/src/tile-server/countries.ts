@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import type { Position } from 'geojson';
 import { feature, mesh, neighbors } from 'topojson-client';
 import type { GeometryCollection, Topology } from 'topojson-specification';
-import { unwrapLine, unwrapPolygon } from './antimeridian.ts';
+import { unwrapLine, unwrapPolygon, withoutSeams } from './antimeridian.ts';
 import { TINTS } from './colours.ts';
 
 /** Natural Earth's scales: 1:50 million and 1:10 million. */
@@ -38,7 +38,9 @@ export function readAtlas(scale: Scale): Atlas {
       if (geometry?.type === 'MultiPolygon') polygons.push(...geometry.coordinates);
       return { name, tint: tints?.get(name) ?? 0, polygons: polygons.map(unwrapPolygon).filter((p) => p.length > 0) };
     }),
-    coasts: mesh(world, countries, (a, b) => a === b).coordinates.map((line) => unwrapLine(line)),
+    coasts: mesh(world, countries, (a, b) => a === b)
+      .coordinates.flatMap(withoutSeams)
+      .map((line) => unwrapLine(line)),
     borders: mesh(world, countries, (a, b) => a !== b).coordinates.map((line) => unwrapLine(line)),
   };
 }

@@ -1,3 +1,8 @@
 import { packageBuild } from '../../tsdown.base.ts';
 
-export default packageBuild({"index": "src/index.ts", "backend": "src/backend/index.ts", "platform-node": "src/platform/node.ts", "platform-web": "src/platform/web.ts"});
+export default packageBuild({
+  index: 'src/index.ts',
+  backend: 'src/backend/index.ts',
+  'platform-node': 'src/platform/node.ts',
+  'platform-web': 'src/platform/web.ts',
+});

@@ -50,7 +50,10 @@ export function check(schema: Schema, value: unknown, subject: string, code: Fmt
   const issue = schema.safeParse(value, { reportInput: true }).error?.issues[0];
   if (!issue) return;
   const where = issue.path.length > 0 ? `${subject}: ${issue.path.join('.')}` : subject;
-  throw new FmtcError(code, `${where} ${issue.message}${typeof issue.input === 'number' ? `, not ${issue.input}` : ''}.`);
+  throw new FmtcError(
+    code,
+    `${where} ${issue.message}${typeof issue.input === 'number' ? `, not ${issue.input}` : ''}.`,
+  );
 }
 
 /** `defaults`, overridden by those of its keys that `options` defines. */

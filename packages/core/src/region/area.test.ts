@@ -3,10 +3,11 @@ import * as turf from '@turf/turf';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { countTiles, countTilesByZoom, listTiles } from './area.ts';
+import { regionBounds } from './bounds.ts';
 import { Cover } from './cover.ts';
 import { regionFromGeoJson } from './from-geojson.ts';
 import { latitudeAt, tileBounds, worldY } from './mercator.ts';
-import { regionBounds, regionOutline } from './outline.ts';
+import { regionOutline } from './outline.ts';
 import { circle, line, multi, parseRegion, polygon, rectangle } from './region.ts';
 import { toDegrees, traceBands } from './trace.ts';
 
@@ -40,7 +41,10 @@ const anyShape = fc.oneof(
   fc.tuple(fc.array(position, { minLength: 1, maxLength: 4 }), real(1, 5e5)).map(([p, radius]) => line(p, radius)),
 );
 const anyArea = fc.record({
-  region: fc.oneof(anyShape, fc.tuple(anyShape, anyShape, anyShape).map(([a, b, c]) => multi([a, multi([b, c])]))),
+  region: fc.oneof(
+    anyShape,
+    fc.tuple(anyShape, anyShape, anyShape).map(([a, b, c]) => multi([a, multi([b, c])])),
+  ),
   minZoom: fc.integer({ min: 0, max: 3 }),
   maxZoom: fc.integer({ min: 3, max: 6 }),
 });
@@ -70,7 +74,13 @@ describe('properties', () => {
         const [a, b, c, d, e, f] = cuts.sort((p, q) => p - q);
         expect(names({ ...area, start: b, end: e })).toEqual(all.slice(b, e));
         expect(countTiles({ ...area, start: b, end: e })).toBe(all.slice(b, e).length);
-        const picked = [...new Cover(area).tiles([[a, b], [c, d], [e, f]])];
+        const picked = [
+          ...new Cover(area).tiles([
+            [a, b],
+            [c, d],
+            [e, f],
+          ]),
+        ];
         expect(picked.map(name)).toEqual([...all.slice(a, b), ...all.slice(c, d), ...all.slice(e, f)]);
         expect(picked.map(({ index }) => all[index])).toEqual(picked.map(name));
       }),
@@ -126,7 +136,11 @@ describe('properties', () => {
           latitudeAt(worldY(from[1]) + ((worldY(to[1]) - worldY(from[1])) * i) / 60),
         ]);
         const missed = path
-          .flatMap((point) => Array.from({ length: 24 }, (_, i) => turf.destination(point, metres * 0.99999, i * 15, { units: 'meters' })))
+          .flatMap((point) =>
+            Array.from({ length: 24 }, (_, i) =>
+              turf.destination(point, metres * 0.99999, i * 15, { units: 'meters' }),
+            ),
+          )
           .map(turf.getCoord)
           .filter((rim) => Math.abs(rim[1]) < 85 && !covered.has(name(tileOf(rim, z))));
         expect(missed).toEqual([]);
@@ -134,7 +148,12 @@ describe('properties', () => {
         for (const tile of tiles.filter((_, i) => i % Math.ceil(tiles.length / 40) === 0)) {
           const [w, s, e, n] = tileBounds(tile);
           const middle = [(w + e) / 2, (s + n) / 2];
-          const corner = Math.max(...[[w, s], [w, n]].map((p) => turf.distance(middle, p, { units: 'meters' })));
+          const corner = Math.max(
+            ...[
+              [w, s],
+              [w, n],
+            ].map((p) => turf.distance(middle, p, { units: 'meters' })),
+          );
           const nearest = Math.min(...path.map((point) => turf.distance(middle, point, { units: 'meters' })));
           expect(nearest).toBeLessThan(metres * 1.002 + corner + step / 2);
         }
@@ -161,7 +180,9 @@ describe('properties', () => {
     fc.assert(
       fc.property(cells, (indices) => {
         const region = multi(indices.map((i) => rectangle(tileBounds({ z: 3, x: i % 8, y: i >> 3 }))));
-        const polygons = traceBands(new Cover(at(region, 3)).bands(3)).map((rings) => rings.map((r) => toDegrees(r, 3)));
+        const polygons = traceBands(new Cover(at(region, 3)).bands(3)).map((rings) =>
+          rings.map((r) => toDegrees(r, 3)),
+        );
         expect(names(at(multi(polygons.map(polygon)), 3))).toEqual(names(at(region, 3)));
         for (const rings of polygons) {
           expect(rings.map((ring) => turf.booleanClockwise(ring))).toEqual(rings.map((_, i) => i > 0));
@@ -184,14 +205,43 @@ test('a country at z18 and the planet at z24 are counted and entered without a l
 });
 
 test("a tile's own bounds cover that tile alone", () => {
-  for (const tile of [{ z: 24, x: 8_765_432, y: 1_234_567 }, { z: 13, x: 4272, y: 2913 }, { z: 1, x: 1, y: 0 }]) {
+  for (const tile of [
+    { z: 24, x: 8_765_432, y: 1_234_567 },
+    { z: 13, x: 4272, y: 2913 },
+    { z: 1, x: 1, y: 0 },
+  ]) {
     expect(names(at(rectangle(tileBounds(tile)), tile.z))).toEqual([name(tile)]);
   }
 });
 
 test('a leg takes the short way round, and a polygon is read as written', () => {
-  expect(names(at(line([[179, 1], [-179, 1]], 10), 3))).toEqual(['3/0/3', '3/7/3']);
-  expect(countTiles(at(polygon([[179, 1], [-179, 1], [-179, 2], [179, 2]]), 3))).toBe(8);
+  expect(
+    names(
+      at(
+        line(
+          [
+            [179, 1],
+            [-179, 1],
+          ],
+          10,
+        ),
+        3,
+      ),
+    ),
+  ).toEqual(['3/0/3', '3/7/3']);
+  expect(
+    countTiles(
+      at(
+        polygon([
+          [179, 1],
+          [-179, 1],
+          [-179, 2],
+          [179, 2],
+        ]),
+        3,
+      ),
+    ),
+  ).toBe(8);
 });
 
 test('a ring that crosses itself leaves no hole', () => {
@@ -206,7 +256,14 @@ test.each([
   [() => circle([Number.NaN, 0], 1), /two numbers/],
   [() => rectangle([0, 5, 1, 4]), /South \(5\) lies above north/],
   [() => line([], 5), /points must be a list that is not empty/],
-  [() => polygon([[0, 0], [1, 1]]), /three corners/],
+  [
+    () =>
+      polygon([
+        [0, 0],
+        [1, 1],
+      ]),
+    /three corners/,
+  ],
   [() => parseRegion({ type: 'square' }), /type must be one of/],
   [() => parseRegion(null), /type must be one of/],
   [() => Array.from({ length: 70 }).reduce((inner) => multi([inner]), circle([0, 0], 1)), /nested 64 deep/],
@@ -220,11 +277,23 @@ test.each([
 });
 
 test('positions may be { lng, lat } objects', () => {
-  expect(line([{ lng: 1, lat: 2 }, [3, 4, 1600]], 5).points).toEqual([[1, 2], [3, 4]]);
+  expect(line([{ lng: 1, lat: 2 }, [3, 4, 1600]], 5).points).toEqual([
+    [1, 2],
+    [3, 4],
+  ]);
 });
 
 test('GeoJSON: lines stay apart, and a buffer grows a polygon', () => {
-  const lines = turf.multiLineString([[[1, 1], [2, 1]], [[50, 1], [51, 1]]]);
+  const lines = turf.multiLineString([
+    [
+      [1, 1],
+      [2, 1],
+    ],
+    [
+      [50, 1],
+      [51, 1],
+    ],
+  ]);
   expect(names(at(regionFromGeoJson(lines, { buffer: 10 }), 5))).toEqual(['5/16/15', '5/20/15']);
   const wide = turf.bboxPolygon([-100, 0.01, 100, 1]);
   expect(countTiles(at(regionFromGeoJson(wide), 3))).toBe(6);
@@ -232,8 +301,19 @@ test('GeoJSON: lines stay apart, and a buffer grows a polygon', () => {
 });
 
 test('outlines have the area of their shapes', () => {
-  const loop = line([[8, 46], [8.1, 46], [8.1, 46.1], [8, 46.1], [8, 46]], 500);
-  const [disc, track, fiji] = regionOutline(multi([circle([8, 46], 1000), loop, rectangle([176, -19, -178, -16])])).features;
+  const loop = line(
+    [
+      [8, 46],
+      [8.1, 46],
+      [8.1, 46.1],
+      [8, 46.1],
+      [8, 46],
+    ],
+    500,
+  );
+  const [disc, track, fiji] = regionOutline(
+    multi([circle([8, 46], 1000), loop, rectangle([176, -19, -178, -16])]),
+  ).features;
   expect(turf.area(disc) / (Math.PI * 1e6)).toBeCloseTo(1, 2);
   expect(turf.area(track) / turf.area(turf.buffer(turf.lineString(loop.points), 0.5))).toBeCloseTo(1, 1);
   expect(track.geometry.coordinates.map((rings) => rings.length)).toEqual([2]);

@@ -26,7 +26,10 @@ export interface TileRange {
 
 const zoom = integer(0, MAX_ZOOM);
 const zooms = optionsOf({ minZoom: zoom, maxZoom: zoom });
-const range = optionsOf({}, { start: integer(0), end: integer(0), shard: optionsOf({ index: integer(0), count: integer(1) }) });
+const range = optionsOf(
+  {},
+  { start: integer(0), end: integer(0), shard: optionsOf({ index: integer(0), count: integer(1) }) },
+);
 
 export function parseArea(area: Area): CoverSpec {
   check(anObject, area, 'The area');

@@ -8,7 +8,10 @@ export interface GeoJsonRegionOptions {
   buffer?: number;
 }
 
-const schema = optionsOf({}, { buffer: rule((value) => typeof value === 'number' && value >= 0, 'a number of metres from 0') });
+const schema = optionsOf(
+  {},
+  { buffer: rule((value) => typeof value === 'number' && value >= 0, 'a number of metres from 0') },
+);
 
 function listIn(value: unknown, name: string): unknown[] {
   if (!Array.isArray(value)) throw invalidRegion(`The GeoJSON is malformed: "${name}" must be a list.`);
@@ -36,7 +39,8 @@ function collect(value: unknown, buffer: number, depth: number, into: unknown[])
     for (const child of listIn(node[name], name)) collect(child, buffer, depth + 1, into);
   };
   const eachAs = (type: string): void => {
-    for (const coordinates of listIn(node.coordinates, 'coordinates')) collect({ type, coordinates }, buffer, depth, into);
+    for (const coordinates of listIn(node.coordinates, 'coordinates'))
+      collect({ type, coordinates }, buffer, depth, into);
   };
   const buffered = (points: unknown[]): void => {
     if (points.length === 0) return;
@@ -45,7 +49,9 @@ function collect(value: unknown, buffer: number, depth: number, into: unknown[])
       throw invalidRegion('Lines and points have no area: give a buffer, the distance to cover around them.');
     }
     into.push(
-      points.length === 1 ? { type: 'circle', center: points[0], radius: buffer } : { type: 'line', points, radius: buffer },
+      points.length === 1
+        ? { type: 'circle', center: points[0], radius: buffer }
+        : { type: 'line', points, radius: buffer },
     );
   };
   switch (node.type) {
@@ -73,7 +79,9 @@ function collect(value: unknown, buffer: number, depth: number, into: unknown[])
       return;
     }
     default:
-      throw invalidRegion(`This is not GeoJSON: its "type" is ${JSON.stringify(node.type)?.slice(0, 60) ?? 'missing'}.`);
+      throw invalidRegion(
+        `This is not GeoJSON: its "type" is ${JSON.stringify(node.type)?.slice(0, 60) ?? 'missing'}.`,
+      );
   }
 }
 

@@ -1,8 +1,9 @@
 import { destination } from '@turf/destination';
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
+import { wrapLongitude } from './bounds.ts';
 import { figuresOf } from './cover.ts';
-import { latitudeAt, longitudeAt, MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS } from './mercator.ts';
-import { type Bounds, invalidRegion, type Position, parseRegion, type Region, type Shape, shapesOf } from './region.ts';
+import { MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS } from './mercator.ts';
+import { type Position, parseRegion, type Region, type Shape, shapesOf } from './region.ts';
 import { sweep } from './sweep.ts';
 import { type Corner, toDegrees, traceBands } from './trace.ts';
 
@@ -40,7 +41,10 @@ function traced(shape: Shape, radius: number): MultiPolygon {
   const finest = Math.min((TRACE_FINENESS * 2 * Math.PI * MEAN_EARTH_RADIUS) / radius, TRACE_BUDGET / height);
   const zoom = Math.max(8, Math.min(MAX_ZOOM, Math.floor(Math.log2(finest))));
   const polygons = traceBands(sweep(figures, zoom));
-  return { type: 'MultiPolygon', coordinates: polygons.map((rings) => rings.map((ring) => toDegrees(smooth(ring), zoom))) };
+  return {
+    type: 'MultiPolygon',
+    coordinates: polygons.map((rings) => rings.map((ring) => toDegrees(smooth(ring), zoom))),
+  };
 }
 
 function outlineOf(shape: Shape): Polygon | MultiPolygon {
@@ -51,9 +55,17 @@ function outlineOf(shape: Shape): Polygon | MultiPolygon {
       return traced(shape, shape.radius);
     case 'rectangle': {
       const [west, south, east, north] = shape.bounds;
-      const box = (w: number, e: number): Position[][] => [[[w, south], [e, south], [e, north], [w, north], [w, south]]];
+      const box = (w: number, e: number): Position[][] => [
+        [
+          [w, south],
+          [e, south],
+          [e, north],
+          [w, north],
+          [w, south],
+        ],
+      ];
       if (west <= east) return { type: 'Polygon', coordinates: box(west, east) };
-      return { type: 'MultiPolygon', coordinates: [box(wrap(west), 180), box(-180, wrap(east))] };
+      return { type: 'MultiPolygon', coordinates: [box(wrapLongitude(west), 180), box(-180, wrapLongitude(east))] };
     }
     case 'circle': {
       const { center, radius } = shape;
@@ -67,10 +79,6 @@ function outlineOf(shape: Shape): Polygon | MultiPolygon {
   }
 }
 
-function wrap(lng: number): number {
-  return Math.abs(lng) <= 180 ? lng : lng - 360 * Math.round(lng / 360);
-}
-
 /** A region's outline for drawing: one feature for each of its shapes. */
 export function regionOutline(region: Region): FeatureCollection<Polygon | MultiPolygon> {
   return {
@@ -81,20 +89,4 @@ export function regionOutline(region: Region): FeatureCollection<Polygon | Multi
       geometry: outlineOf(shape),
     })),
   };
-}
-
-/** The bounds of a region on the map. West exceeds east where one shape crosses the antimeridian. */
-export function regionBounds(region: Region): Bounds {
-  const figures = figuresOf(parseRegion(region));
-  if (figures.length === 0) throw invalidRegion('The region has no area on the map.');
-  let [left, bottom, right, top] = [Infinity, 0, -Infinity, 1];
-  for (const figure of figures) {
-    left = Math.min(left, figure.left);
-    right = Math.max(right, figure.right);
-    top = Math.min(top, figure.top);
-    bottom = Math.max(bottom, figure.bottom);
-  }
-  const [west, east] = right - left >= 1 ? [-180, 180] : [wrap(longitudeAt(left)), wrap(longitudeAt(right))];
-  const degrees = [west, latitudeAt(Math.min(1, bottom)), east, latitudeAt(Math.max(0, top))];
-  return degrees.map((value) => Number(value.toFixed(9))) as Bounds;
 }

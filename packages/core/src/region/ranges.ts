@@ -1,3 +1,5 @@
+import { combineSpans } from './row-spans.ts';
+
 /** The indices from `start` up to, but not including, `end`. */
 export type Range = [start: number, end: number];
 
@@ -10,6 +12,12 @@ export function mergeRanges(ranges: Iterable<Range>): Range[] {
     else if (start < end) merged.push([start, end]);
   }
   return merged;
+}
+
+/** `ranges` without `removed`. Both must be merged. */
+export function subtractRanges(ranges: readonly Range[], removed: readonly Range[]): Range[] {
+  const borders = combineSpans(ranges.flat(), removed.flat(), (inRanges, inRemoved) => inRanges && !inRemoved);
+  return Array.from({ length: borders.length / 2 }, (_, i) => [borders[2 * i], borders[2 * i + 1]] as Range);
 }
 
 export function rangesLength(ranges: readonly Range[]): number {

@@ -55,8 +55,16 @@ function bordersOf(bands: Iterable<Band>, groups: Groups): Border[] {
   const meet = (above: Runs, below: Runs, y: number): void => {
     const parts = (keep: (inAbove: boolean, inBelow: boolean) => boolean): Spans =>
       combineSpans(above.spans, below.spans, keep);
-    eachPart(parts((a, b) => a && !b), above, (start, end, run) => borders.push({ from: [start, y], to: [end, y], run }));
-    eachPart(parts((a, b) => b && !a), below, (start, end, run) => borders.push({ from: [end, y], to: [start, y], run }));
+    eachPart(
+      parts((a, b) => a && !b),
+      above,
+      (start, end, run) => borders.push({ from: [start, y], to: [end, y], run }),
+    );
+    eachPart(
+      parts((a, b) => b && !a),
+      below,
+      (start, end, run) => borders.push({ from: [end, y], to: [start, y], run }),
+    );
     const shared = parts((a, b) => a && b);
     const upper: number[] = [];
     eachPart(shared, above, (_start, _end, run) => upper.push(run));

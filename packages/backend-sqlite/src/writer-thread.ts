@@ -1,0 +1,24 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { FmtcError } from '@fmtc/core/backend';
+import { loadBinding } from './binding.ts';
+import { codeOf } from './errors.ts';
+import { BUSY_TIMEOUT } from './open-database.ts';
+import { createWriter } from './writer.ts';
+import type { Call, Reply } from './writer-link.ts';
+
+const connect = await loadBinding();
+const writer = createWriter(connect(workerData as string, { timeout: BUSY_TIMEOUT, fileMustExist: true }));
+
+function answer({ method, args }: Call): Reply {
+  try {
+    return { result: (writer[method] as (...args: unknown[]) => unknown)(...args) };
+  } catch (error) {
+    return { error: { code: codeOf(error), message: (error as Error).message, isTyped: error instanceof FmtcError } };
+  }
+}
+
+parentPort?.on('message', (call: Call) => {
+  parentPort?.postMessage(answer(call));
+  if (call.method === 'close') parentPort?.close();
+});
+parentPort?.postMessage('ready');

@@ -1,0 +1,17 @@
+export { FmtcError } from '../errors.ts';
+export type {
+  Backend,
+  Entry,
+  EntryInfo,
+  EntryMeta,
+  EntryPatch,
+  PinnedCheck,
+  RecordSwap,
+  ScanOptions,
+  ScanPage,
+  StorageProblem,
+  StorageSpace,
+  StoreUsage,
+} from './backend.ts';
+export { entryInfo, entryToStore, newerFormat, patchedEntry, storeExists, storeNotFound } from './entry.ts';
+export { type ParsedKey, parseKey, resourceKey, tileKey } from './keys.ts';

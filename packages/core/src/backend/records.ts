@@ -1,0 +1,57 @@
+import { FmtcError } from '../errors.ts';
+import { sleep } from '../timing.ts';
+import { newerFormat } from './entry.ts';
+import type { Storage } from './storage.ts';
+
+/** The version of every record that core stores: settings, sources, saved regions and jobs. */
+const RECORD_VERSION = 1;
+
+export function encodeRecord(value: unknown): string {
+  return JSON.stringify({ version: RECORD_VERSION, value });
+}
+
+export function decodeRecord<T>(key: string, text: string): T {
+  let record: { version: number; value: T };
+  try {
+    record = JSON.parse(text);
+  } catch (cause) {
+    throw new FmtcError('STORAGE_DAMAGED', `The record "${key}" is damaged. Run verify with repair.`, { cause });
+  }
+  if (record.version > RECORD_VERSION) throw newerFormat(`The record "${key}"`, record.version, RECORD_VERSION);
+  return record.value;
+}
+
+export async function readRecord<T>(storage: Storage, store: string, key: string): Promise<T | undefined> {
+  const text = await storage.backend.readRecord(store, key);
+  return text === undefined ? undefined : decodeRecord<T>(key, text);
+}
+
+export async function readRecords<T>(storage: Storage, store: string, prefix: string): Promise<T[]> {
+  const keys = (await storage.backend.listRecords(store, prefix)).sort();
+  const values: (T | undefined)[] = await Promise.all(keys.map((key) => readRecord<T>(storage, store, key)));
+  return values.filter((value) => value !== undefined);
+}
+
+/** Applies `change` to a record until no other writer comes between. `undefined` stands for no record. */
+export async function changeRecord<T>(
+  storage: Storage,
+  store: string,
+  key: string,
+  change: (held: T | undefined) => T | undefined,
+): Promise<void> {
+  for (let attempt = 0; ; attempt++) {
+    const expected = await storage.backend.readRecord(store, key);
+    const value = change(expected === undefined ? undefined : decodeRecord<T>(key, expected));
+    const next = value === undefined ? undefined : encodeRecord(value);
+    if (next === expected || (await storage.swapRecord(store, { key, expected, next }))) return;
+    await sleep(Math.random() * Math.min(2 ** attempt, 500));
+  }
+}
+
+/** Works on a damaged record too. */
+export async function removeRecord(storage: Storage, store: string, key: string): Promise<void> {
+  for (;;) {
+    const expected = await storage.backend.readRecord(store, key);
+    if (expected === undefined || (await storage.swapRecord(store, { key, expected, next: undefined }))) return;
+  }
+}

@@ -1,0 +1,188 @@
+import { FmtcError } from '../errors.ts';
+import { Listeners } from '../listeners.ts';
+import type { Backend, Entry, EntryInfo, EntryPatch, PinnedCheck, RecordSwap, StorageSpace } from './backend.ts';
+import { patchedEntry } from './entry.ts';
+
+/** What changed in a store: some entries, one record, or (with neither given) anything. */
+export interface Change {
+  store: string;
+  keys?: readonly string[];
+  record?: string;
+}
+
+export const PAGE_LENGTH = 1000;
+/** How many entries are read with their bytes at a time. */
+export const READ_LENGTH = 64;
+
+export function* batchesOf<T>(items: Iterable<T>, length: number): Generator<T[], void> {
+  let batch: T[] = [];
+  for (const item of items) {
+    if (batch.push(item) < length) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch;
+}
+
+const keysOf = (items: readonly { key: string }[]): string[] => items.map(({ key }) => key);
+
+/** A backend with every optional capability filled in, which announces what it changes. */
+export class Storage {
+  readonly changes: Listeners<Change>;
+  readonly #backend: Backend;
+  #isClosed = false;
+  #unsubscribe: (() => void) | undefined;
+
+  constructor(backend: Backend, report: (error: unknown) => void) {
+    this.#backend = backend;
+    this.changes = new Listeners(report);
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  /** For calls that change nothing. */
+  get backend(): Backend {
+    if (this.#isClosed) throw new FmtcError('ROOT_CLOSED', 'This root has been closed. Open a new one.');
+    return this.#backend;
+  }
+
+  /** From now on, changes made by other processes are announced too. */
+  followOthers(): void {
+    this.#unsubscribe ??= this.backend.subscribe?.((store) => this.changes.emit({ store }));
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#unsubscribe?.();
+    await this.#backend.close?.();
+  }
+
+  createStore(store: string): Promise<void> {
+    return this.#change([{ store }], (backend) => backend.createStore(store));
+  }
+
+  renameStore(from: string, to: string, replace: boolean): Promise<void> {
+    return this.#change([{ store: from }, { store: to }], (backend) => backend.renameStore(from, to, { replace }));
+  }
+
+  deleteStore(store: string): Promise<void> {
+    return this.#change([{ store }], (backend) => backend.deleteStore(store));
+  }
+
+  async write(store: string, entries: readonly Entry[]): Promise<void> {
+    if (entries.length === 0) return;
+    await this.#change([{ store, keys: keysOf(entries) }], (backend) => backend.write(store, entries));
+  }
+
+  async delete(store: string, keys: readonly string[], keepPinned = false): Promise<void> {
+    if (keys.length === 0) return;
+    await this.#change([{ store, keys }], (backend) => backend.delete(store, keys, { keepPinned }));
+  }
+
+  async update(store: string, patches: readonly EntryPatch[]): Promise<void> {
+    if (patches.length === 0) return;
+    // A new time of last use makes no copy in memory out of date.
+    const keys = keysOf(patches.filter((patch) => patch.pinned || patch.expiresAt !== undefined));
+    await this.#change(keys.length > 0 ? [{ store, keys }] : [], async (backend) => {
+      if (backend.update) return backend.update(store, patches);
+      for (const batch of batchesOf(patches, READ_LENGTH)) {
+        const held = await backend.read(store, keysOf(batch));
+        const entries = batch.flatMap((patch, i) => (held[i] ? [patchedEntry(held[i], patch)] : []));
+        if (entries.length > 0) await backend.write(store, entries);
+      }
+    });
+  }
+
+  swapRecord(store: string, swap: RecordSwap): Promise<boolean> {
+    return this.#change([{ store, record: swap.key }], (backend) => backend.swapRecord(store, swap));
+  }
+
+  /** Entries first, then the record, so that a checkpoint never runs ahead of what is stored. */
+  commit(store: string, entries: readonly Entry[], swap: RecordSwap): Promise<boolean> {
+    if (entries.length === 0) return this.swapRecord(store, swap);
+    return this.#change([{ store, keys: keysOf(entries), record: swap.key }], async (backend) => {
+      if (backend.commit) return backend.commit(store, entries, swap);
+      await backend.write(store, entries);
+      return backend.swapRecord(store, swap);
+    });
+  }
+
+  clear(store: string): Promise<void> {
+    return this.#change([{ store }], async (backend) => {
+      if (backend.clear) return backend.clear(store);
+      for await (const keys of this.keys(store)) await backend.delete(store, keys, { keepPinned: false });
+    });
+  }
+
+  /** A store's keys, a page at a time. No page is empty. */
+  async *keys(store: string, prefix = '', limit: number = PAGE_LENGTH): AsyncGenerator<string[], void> {
+    let cursor: string | undefined;
+    do {
+      const page = await this.backend.scan(store, { prefix, cursor, limit });
+      if (page.keys.length > 0) yield page.keys;
+      cursor = page.cursor;
+    } while (cursor !== undefined);
+  }
+
+  async *infos(store: string, prefix = ''): AsyncGenerator<EntryInfo[], void> {
+    for await (const keys of this.keys(store, prefix)) {
+      yield (await this.backend.stat(store, keys)).filter((info) => info !== undefined);
+    }
+  }
+
+  async *entries(store: string, prefix = ''): AsyncGenerator<Entry[], void> {
+    for await (const keys of this.keys(store, prefix)) {
+      for (const batch of batchesOf(keys, READ_LENGTH)) {
+        yield (await this.backend.read(store, batch)).filter((entry) => entry !== undefined);
+      }
+    }
+  }
+
+  async leastRecentlyUsed(store: string, limit: number): Promise<EntryInfo[]> {
+    if (this.backend.leastRecentlyUsed) return this.backend.leastRecentlyUsed(store, limit);
+    let oldest: EntryInfo[] = [];
+    for await (const infos of this.infos(store)) {
+      oldest = [...oldest, ...infos.filter((info) => !info.pinned)]
+        .sort((a, b) => a.lastUsedAt - b.lastUsedAt)
+        .slice(0, limit);
+    }
+    return oldest;
+  }
+
+  /** Tells which keys are held, and pins those that were only browsed, so that no limit can open a hole later. */
+  async pinner(store: string): Promise<PinnedCheck> {
+    const quickCheck = await this.backend.pinnedCheck?.(store);
+    if (quickCheck) return quickCheck;
+    return async (keys) => {
+      let infos = await this.backend.stat(store, keys);
+      const loose = infos.filter((info): info is EntryInfo => info?.pinned === false && info.size !== null);
+      if (loose.length > 0) {
+        await this.update(
+          store,
+          loose.map(({ key }) => ({ key, pinned: true })),
+        );
+        infos = await this.backend.stat(store, keys);
+      }
+      return infos.map((info) => (info?.pinned ? info.size : undefined));
+    };
+  }
+
+  async space(): Promise<StorageSpace> {
+    if (this.backend.space) return this.backend.space();
+    let used = 0;
+    for (const store of await this.backend.listStores()) used += (await this.backend.usage(store))?.size ?? 0;
+    return { used };
+  }
+
+  /** Announces after a failure too, since part of the change may have been made. */
+  async #change<T>(changes: Change[], act: (backend: Backend) => Promise<T>): Promise<T> {
+    const { backend } = this;
+    try {
+      return await act(backend);
+    } finally {
+      for (const change of changes) this.changes.emit(change);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+import type { Entry } from '../backend/backend.ts';
+import type { LoadingStrategy } from './provider-options.ts';
+
+export function expiryOf(entry: Entry, cachedValidDuration: number | undefined): number {
+  if (cachedValidDuration === undefined) return entry.expiresAt;
+  const overridden = entry.fetchedAt + cachedValidDuration;
+  return entry.data ? overridden : Math.min(overridden, entry.expiresAt);
+}
+
+/** `use`: answer from the cache. `useAndRefresh`: and ask the server behind it. `fetch`: wait for the server. */
+export function decide(
+  strategy: LoadingStrategy,
+  cached: 'fresh' | 'stale' | 'absent',
+): 'use' | 'useAndRefresh' | 'fetch' {
+  if (strategy === 'cacheOnly') return 'use';
+  if (strategy === 'onlineFirst' || cached === 'absent') return 'fetch';
+  if (cached === 'fresh') return 'use';
+  return strategy === 'staleWhileRevalidate' ? 'useAndRefresh' : 'fetch';
+}
+
+const LONGEST_BACKOFF = 60_000;
+
+/** Milliseconds to leave a server alone after its `count`th refusal in a row. `asked` is 0 if it names no time. */
+export function backoffFor(asked: number, count: number): number {
+  return asked || Math.min(1000 * 2 ** (count - 1), LONGEST_BACKOFF);
+}

@@ -1,0 +1,122 @@
+import { FmtcError } from '../errors.ts';
+import { sourceMatcher, templateMatcher } from '../source/match-url.ts';
+import { fetcherOf, type TileSource } from '../source/tile-source.ts';
+import { anObject, callback, check, flag, listOf, optionsOf, rule } from '../validate.ts';
+import type { GetOptions, Provider, TileResult } from './provider.ts';
+
+export interface TileRoute {
+  source: TileSource;
+  /**
+   * A path with `{z}`, `{x}` and `{y}` at which to serve it, on any host and with any extension. Default: the source's
+   * own URLs, which is what a service worker sees.
+   */
+  path?: string;
+}
+
+export interface FetchHandlerOptions {
+  provider: Provider;
+  /** Default: none. */
+  routes?: readonly TileRoute[];
+  /** Says which other URLs to fetch and cache as resources. Default: none. */
+  isResource?: (url: URL) => boolean;
+  /** Sends gzipped tiles as they are to clients that accept them. Only for a server that passes bodies on. Default false. */
+  keepEncoding?: boolean;
+}
+
+/** Answers any request; with 404 if `matches` is false for it. */
+export interface FetchHandler {
+  (request: Request): Promise<Response>;
+  matches(request: Request): boolean;
+}
+
+const path = rule(
+  (value) => typeof value === 'string' && /^\/(?=.*\{z\})(?=.*\{x\})(?=.*\{-?y\})/.test(value),
+  'a path with {z}, {x} and {y}',
+);
+const schema = optionsOf(
+  { provider: anObject },
+  { routes: listOf(optionsOf({ source: anObject }, { path })), isResource: callback, keepEncoding: flag },
+);
+
+/** The last two keep a stored SVG or a mislabelled file from running as a page of this origin. */
+const COMMON_HEADERS = {
+  'access-control-allow-origin': '*',
+  'access-control-expose-headers': 'ETag',
+  'x-content-type-options': 'nosniff',
+  'content-security-policy': 'sandbox',
+};
+
+function plain(status: number, text: string | null, headers?: Record<string, string>): Response {
+  return new Response(text, { status, headers: { ...COMMON_HEADERS, 'cache-control': 'no-store', ...headers } });
+}
+
+function acceptsGzip(request: Request): boolean {
+  return /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(request.headers.get('accept-encoding') ?? '');
+}
+
+function respond(request: Request, result: TileResult): Response {
+  const { data, contentType, contentEncoding, fetchedAt, expiresAt } = result;
+  // Our own, since the server's may be absent, and would not tell the gzipped form from the plain one.
+  const etag = `"${fetchedAt.toString(36)}-${data.length.toString(36)}"`;
+  const headers = {
+    ...COMMON_HEADERS,
+    etag,
+    vary: 'Accept-Encoding',
+    'cache-control': `max-age=${Math.max(0, Math.floor(Math.min(expiresAt - Date.now(), 2 ** 40) / 1000))}`,
+  };
+  if (request.headers.get('if-none-match')?.includes(etag)) return new Response(null, { status: 304, headers });
+  return new Response(request.method === 'HEAD' ? null : data, {
+    headers: {
+      ...headers,
+      'content-type': contentType,
+      'content-length': String(data.length),
+      ...(contentEncoding && { 'content-encoding': contentEncoding }),
+    },
+  });
+}
+
+function statusFor({ code, status }: FmtcError): number {
+  if (code === 'TILE_MISSING' || code === 'NOT_CACHED') return 404;
+  if (code === 'NEGATIVE_RESPONSE') return status === 429 ? 429 : 502;
+  return code === 'NO_CONNECTION' || code === 'INVALID_DATA' ? 502 : 500;
+}
+
+/** A provider as a function from `Request` to `Response`, for service workers, edge runtimes and servers. */
+export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
+  check(schema, options, 'createFetchHandler');
+  const { provider, routes = [], isResource } = options;
+  const matchers = routes.map(({ source, path }) => {
+    fetcherOf(source);
+    const match = path === undefined ? sourceMatcher(source.info) : templateMatcher(path, { suffix: '(?:\\.\\w+)?' });
+    return (url: URL) => {
+      const tile = match(path === undefined ? url.href : url.pathname);
+      return tile && ((getOptions: GetOptions) => provider.getTile(source, tile, getOptions));
+    };
+  });
+  const route = (request: Request): ((getOptions: GetOptions) => Promise<TileResult>) | undefined => {
+    const url = new URL(request.url);
+    const found = matchers.map((match) => match(url)).find((get) => get !== undefined);
+    return found ?? (isResource?.(url) ? (getOptions) => provider.getResource(request.url, getOptions) : undefined);
+  };
+
+  const handle = async (request: Request): Promise<Response> => {
+    const get = route(request);
+    const allow = 'GET, HEAD, OPTIONS';
+    if (!get) return plain(404, 'Not found');
+    if (request.method === 'OPTIONS')
+      return plain(204, null, { 'access-control-allow-methods': allow, 'access-control-allow-headers': '*' });
+    if (request.method !== 'GET' && request.method !== 'HEAD') return plain(405, 'Method not allowed', { allow });
+    try {
+      return respond(
+        request,
+        await get({ signal: request.signal, keepEncoding: options.keepEncoding && acceptsGzip(request) }),
+      );
+    } catch (error) {
+      if (error instanceof FmtcError) return plain(statusFor(error), error.message);
+      throw error;
+    }
+  };
+  return Object.assign(handle, {
+    matches: (request: Request) => request.method === 'GET' && route(request) !== undefined,
+  });
+}

@@ -1,0 +1,151 @@
+import type { Entry, EntryPatch } from '../backend/backend.ts';
+import type { Storage } from '../backend/storage.ts';
+import { startTimer, type Timer } from '../timing.ts';
+import type { Settled } from './checkpoint.ts';
+import type { JobKeeper } from './job-keeper.ts';
+
+export interface Result extends Settled {
+  entry?: Entry | undefined;
+  patch?: EntryPatch | undefined;
+}
+
+const MAX_BUFFER_BYTES = 32 * 1024 * 1024;
+const MAX_BUFFER_AGE = 1000;
+/** Tiles that were held already cost nothing to lose, so many more of them may wait. */
+const MAX_SKIPPED = 10_000;
+
+/** What a set of results takes up. */
+class Load {
+  fetched = 0;
+  skipped = 0;
+  bytes = 0;
+
+  add({ outcome, entry }: Result, sign: number): void {
+    if (outcome.type === 'existing') this.skipped += sign;
+    else this.fetched += sign;
+    this.bytes += sign * (entry?.data?.length ?? 0);
+  }
+}
+
+/**
+ * Buffers results and stores them in batches. A result keeps its place in the buffer until a checkpoint counts it, so
+ * a crash loses one buffer at most. A batch goes out at half the limit, so that fetching goes on while it is written.
+ */
+export class BatchWriter {
+  readonly #storage: Storage;
+  readonly #keeper: JobKeeper;
+  readonly #capacity: number;
+  readonly #events: { onRoom(): void; onError(error: unknown): void };
+  readonly #held = new Load();
+  readonly #writes = new Set<Promise<void>>();
+  #open: Result[] = [];
+  #openLoad = new Load();
+  /** Written by a backend without transactions, and waiting for a checkpoint. */
+  #uncounted: Result[] = [];
+  #timer: Timer | undefined;
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    storage: Storage,
+    keeper: JobKeeper,
+    maxBufferLength: number,
+    events: { onRoom(): void; onError(error: unknown): void },
+  ) {
+    this.#storage = storage;
+    this.#keeper = keeper;
+    this.#capacity = Math.max(1, maxBufferLength);
+    this.#events = events;
+    keeper.onHeartbeat = () => this.#track(this.#checkpoint([]));
+  }
+
+  get hasRoom(): boolean {
+    return !this.#reaches(this.#held, 1);
+  }
+
+  add(result: Result): void {
+    if (this.#failure) return;
+    this.#open.push(result);
+    this.#openLoad.add(result, 1);
+    this.#held.add(result, 1);
+    if (this.#reaches(this.#openLoad, 0.5) || this.#isStuck()) this.#flush();
+    else this.#timer ??= startTimer(() => this.#flush(), MAX_BUFFER_AGE);
+  }
+
+  /** Stores and counts everything. Rejects if any write has failed. */
+  async drain(): Promise<void> {
+    this.#flush();
+    await this.#idle();
+    if (this.#uncounted.length > 0 && !this.#failure) this.#track(this.#checkpoint([]));
+    await this.#idle();
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  /** Drops what is buffered, and writes no more. */
+  discard(error: unknown): void {
+    this.#failure ??= { error };
+    clearTimeout(this.#timer);
+    this.#open = [];
+  }
+
+  async #idle(): Promise<void> {
+    while (this.#writes.size > 0) await Promise.all(this.#writes);
+  }
+
+  #reaches(load: Load, share: number): boolean {
+    return (
+      load.fetched >= this.#capacity * share ||
+      load.bytes >= MAX_BUFFER_BYTES * share ||
+      load.skipped >= MAX_SKIPPED * share
+    );
+  }
+
+  #isStuck(): boolean {
+    return this.#writes.size === 0 && !this.hasRoom;
+  }
+
+  #flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    if (this.#open.length === 0 || this.#failure) return;
+    const batch = this.#open;
+    this.#open = [];
+    this.#openLoad = new Load();
+    this.#track(this.#write(batch));
+  }
+
+  #track(work: Promise<void>): void {
+    const tracked = work
+      .catch((error) => {
+        this.discard(error);
+        this.#events.onError(error);
+      })
+      .finally(() => {
+        this.#writes.delete(tracked);
+        if (this.#isStuck()) this.#flush();
+        this.#events.onRoom();
+      });
+    this.#writes.add(tracked);
+  }
+
+  async #write(batch: Result[]): Promise<void> {
+    const { store } = this.#keeper;
+    const entries = batch.flatMap(({ entry }) => entry ?? []);
+    await this.#storage.update(
+      store,
+      batch.flatMap(({ patch }) => patch ?? []),
+    );
+    if (this.#storage.backend.commit) return this.#checkpoint(batch, entries);
+    // Here a checkpoint is a request of its own, so one is written only for a worthwhile number of tiles.
+    await this.#storage.write(store, entries);
+    this.#uncounted = this.#uncounted.concat(batch);
+    const load = new Load();
+    for (const result of this.#uncounted) load.add(result, 1);
+    if (this.#reaches(load, 0.5)) await this.#checkpoint([]);
+  }
+
+  async #checkpoint(batch: Result[], entries: Entry[] = []): Promise<void> {
+    const results = [...this.#uncounted.splice(0), ...batch];
+    await this.#keeper.commit(entries, results);
+    for (const result of results) this.#held.add(result, -1);
+  }
+}

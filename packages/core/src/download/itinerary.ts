@@ -1,0 +1,72 @@
+import { keyUnder, tilePrefix } from '../backend/keys.ts';
+import { Cover } from '../region/cover.ts';
+import type { TileCoords } from '../region/mercator.ts';
+import { type Range, rangesWithin } from '../region/ranges.ts';
+import type { Bounds } from '../region/region.ts';
+import { keyOfResource } from '../source/resource.ts';
+import type { Plan } from './target.ts';
+
+/** One thing that a plan holds. `at` is a place in its list of layers, or of resources if there is no `tile`. */
+export interface Item {
+  index: number;
+  key: string;
+  at: number;
+  tile: TileCoords | undefined;
+}
+
+/** The items of one layer at one zoom. */
+export interface ZoomRun {
+  at: number;
+  zoom: number;
+  range: Range;
+}
+
+/** A plan's items in their stored order. */
+export class Itinerary {
+  readonly covers: readonly Cover[];
+  readonly #plan: Plan;
+
+  constructor(plan: Plan) {
+    this.#plan = plan;
+    this.covers = plan.layers.map(
+      ({ source, minZoom, maxZoom }) =>
+        new Cover({ region: plan.region, minZoom, maxZoom, clip: source.bounds as Bounds | undefined }),
+    );
+  }
+
+  get total(): number {
+    return this.covers.reduce((sum, cover) => sum + cover.count, this.#plan.resources.length);
+  }
+
+  zoomRuns(): ZoomRun[] {
+    const runs: ZoomRun[] = [];
+    let start = this.#plan.resources.length;
+    this.covers.forEach((cover, at) => {
+      for (let zoom = cover.minZoom; zoom <= cover.maxZoom; zoom++) {
+        runs.push({ at, zoom, range: [start, start + cover.countAt(zoom)] });
+        start += cover.countAt(zoom);
+      }
+    });
+    return runs;
+  }
+
+  /** `ranges` must be sorted and disjoint. */
+  *items(ranges: readonly Range[] = [[0, Infinity]]): Generator<Item, void> {
+    const { resources, layers } = this.#plan;
+    for (const [start, end] of rangesWithin(ranges, 0, resources.length)) {
+      for (const [i, resource] of resources.slice(start, end).entries()) {
+        yield { index: start + i, key: keyOfResource(resource), at: start + i, tile: undefined };
+      }
+    }
+    let offset = resources.length;
+    for (const [at, { source }] of layers.entries()) {
+      const cover = this.covers[at] as Cover;
+      const prefix = tilePrefix(source.id);
+      for (const { index, z, x, y } of cover.tiles(rangesWithin(ranges, offset, offset + cover.count))) {
+        const tile = { z, x, y };
+        yield { index: offset + index, key: keyUnder(prefix, tile), at, tile };
+      }
+      offset += cover.count;
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import type { FmtcError } from '../errors.ts';
+import type { TileCoords } from '../region/mercator.ts';
+
+/** Tiles by what became of them, over all runs of a job. */
+export interface DownloadCounts {
+  total: number;
+  /** Fetched, and stored or about to be. */
+  successful: number;
+  /** Held already, so not asked for. */
+  existing: number;
+  /** Fetched, and left out as open sea. */
+  sea: number;
+  /** The server has no such tile. */
+  missing: number;
+  /** The server confirmed the stored copy. */
+  notModified: number;
+  /** Given up on, after any retries. Resuming tries them again. */
+  failed: number;
+  /** The bytes of the successful tiles. */
+  bytes: number;
+}
+
+/** `incomplete`: every tile was tried and some failed. `failed`: it stopped on an error. Both keep their job. */
+export type FinalStatus = 'completed' | 'incomplete' | 'suspended' | 'cancelled' | 'failed';
+export type DownloadStatus = 'starting' | 'running' | 'paused' | 'waitingForNetwork' | FinalStatus;
+
+export interface DownloadSummary extends DownloadCounts {
+  status: Exclude<FinalStatus, 'failed'>;
+  /** Zooms at which a server had none of the tiles: likely beyond its range. */
+  emptyZooms: number[];
+  /** Why the last failed tile failed. */
+  lastError?: FmtcError | undefined;
+}
+
+export interface DownloadProgress extends DownloadCounts {
+  status: DownloadStatus;
+  existingBytes: number;
+  seaBytes: number;
+  /** Of `failed`: the server refused, or sent something that is no tile. */
+  negativeResponses: number;
+  /** Of `failed`: no answer came. */
+  failedRequests: number;
+  /** Of `successful` and `bytes`: still in memory. */
+  buffered: number;
+  bufferedBytes: number;
+  /** Of `successful` and `bytes`: in the store. */
+  flushed: number;
+  flushedBytes: number;
+  /** Tiles that have their result. */
+  attempted: number;
+  remaining: number;
+  queuedForRetry: number;
+  /** 0–100. */
+  percentage: number;
+  /** Milliseconds of this run, without pauses. */
+  elapsed: number;
+  /** Over the last ten seconds or so. */
+  tilesPerSecond: number;
+  /** True while the rate limit is what holds it back. */
+  isRateCapped: boolean;
+  /** True while the server has asked it to wait. */
+  isThrottled: boolean;
+  /** Milliseconds; `undefined` until there is a rate to go by. */
+  estimatedTotalTime: number | undefined;
+  estimatedRemainingTime: number | undefined;
+}
+
+export type TileOutcome =
+  | { type: 'successful' | 'existing' | 'sea' | 'missing' | 'notModified'; bytes: number }
+  | { type: 'negativeResponse' | 'failedRequest'; error: FmtcError; willRetry: boolean };
+
+/** What one attempt came to. A tile has `sourceId` and coordinates; a style, glyph range or sprite has `url`. */
+export type TileEvent = TileOutcome & { isRetry: boolean } & (
+    | ({ sourceId: string; url?: undefined } & TileCoords)
+    | { url: string; sourceId?: undefined }
+  );
+
+/** The part of the counts that a checkpoint stores. */
+export type Tally = Omit<DownloadCounts, 'total' | 'failed'> & Pick<DownloadProgress, 'existingBytes' | 'seaBytes'>;
+
+export function emptyTally(): Tally {
+  return { successful: 0, existing: 0, sea: 0, missing: 0, notModified: 0, bytes: 0, existingBytes: 0, seaBytes: 0 };
+}
+
+export function addToTally(tally: Tally, outcome: TileOutcome): void {
+  if ('error' in outcome) return;
+  tally[outcome.type]++;
+  if (outcome.type === 'successful') tally.bytes += outcome.bytes;
+  else if (outcome.type === 'sea') tally.seaBytes += outcome.bytes;
+  else tally.existingBytes += outcome.bytes;
+}
+
+export function settledIn(tally: Tally): number {
+  return tally.successful + tally.existing + tally.sea + tally.missing + tally.notModified;
+}
+
+const RATE_WINDOW = 10_000;
+const SAMPLE_INTERVAL = 500;
+
+/** Measures the time that a download has been at work, and its recent rate. */
+export class Speedometer {
+  readonly #samples: { elapsed: number; count: number }[] = [];
+  #banked = 0;
+  #runningSince: number | undefined;
+
+  get elapsed(): number {
+    return this.#banked + (this.#runningSince === undefined ? 0 : performance.now() - this.#runningSince);
+  }
+
+  setRunning(isRunning: boolean): void {
+    this.#banked = this.elapsed;
+    this.#runningSince = isRunning ? performance.now() : undefined;
+  }
+
+  /** Items a second, given the number done so far. */
+  rate(count: number): number {
+    const { elapsed } = this;
+    const samples = this.#samples;
+    if (elapsed - (samples.at(-1)?.elapsed ?? -Infinity) >= SAMPLE_INTERVAL) samples.push({ elapsed, count });
+    while (samples[1] && elapsed - samples[1].elapsed > RATE_WINDOW) samples.shift();
+    const [oldest] = samples;
+    return oldest && elapsed > oldest.elapsed ? ((count - oldest.count) * 1000) / (elapsed - oldest.elapsed) : 0;
+  }
+}

@@ -1,0 +1,88 @@
+import { randomId } from '../bytes.ts';
+import type { Context } from '../context.ts';
+import { FmtcError } from '../errors.ts';
+import { resolveRange } from '../region/area.ts';
+import { keyOfResource } from '../source/resource.ts';
+import { readEdition, regionIdOf } from '../store/region-records.ts';
+import { checkName, recordSource, requireStore } from '../store/store-records.ts';
+import { anObject, check, duration, flag, integer, optionsOf, rule, text, withDefaults } from '../validate.ts';
+import type { Download } from './download.ts';
+import { DEFAULT_SETTINGS, type DownloadOptions, runOptions } from './download-options.ts';
+import { Itinerary } from './itinerary.ts';
+import { JobKeeper, type JobSpec } from './job-keeper.ts';
+import { runJob } from './run-job.ts';
+import { assertMayDownload, type LivePlan, planOf, targetOptions } from './target.ts';
+
+const schema = optionsOf(
+  {},
+  {
+    ...targetOptions,
+    ...runOptions,
+    start: integer(0),
+    end: integer(0),
+    shard: anObject,
+    name: text,
+    skipExistingTiles: flag,
+    skipSeaTiles: flag,
+    disableRecovery: flag,
+    allowAllMissing: flag,
+    saveRegion: flag,
+    jobId: rule(
+      (value) => typeof value === 'string' && /^[\w-]{1,100}$/.test(value),
+      '1 to 100 letters, digits, - or _',
+    ),
+    expectedBytes: duration,
+  },
+);
+
+export function rememberCredentials(context: Context, { sources, resources }: LivePlan): void {
+  for (const source of sources) context.sources.set(source.id, source);
+  for (const resource of resources) context.resources.set(keyOfResource(resource), resource);
+}
+
+async function assertSpace({ storage }: Context, needed: number): Promise<void> {
+  const { free = Infinity } = await storage.space();
+  if (needed <= free) return;
+  const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
+  throw new FmtcError(
+    'NOT_ENOUGH_SPACE',
+    `The download needs about ${megabytes(needed)}, and ${megabytes(free)} are free. Make room, or choose a smaller region or fewer zooms.`,
+  );
+}
+
+export function startDownload(context: Context, store: string, options: DownloadOptions): Download {
+  check(schema, options, 'download');
+  const live = planOf(options);
+  const { plan } = live;
+  assertMayDownload(plan);
+  const name = options.name === undefined ? undefined : checkName(options.name, 'A region');
+  const itinerary = new Itinerary(plan);
+  if (itinerary.total === 0) {
+    throw new FmtcError(
+      'INVALID_REGION',
+      "The area holds no tile: it has no extent, or lies outside the source's bounds or zooms.",
+    );
+  }
+  const range = resolveRange(options, itinerary.total);
+  const settings = withDefaults(DEFAULT_SETTINGS, options);
+  const spec: JobSpec = { kind: 'download', plan, range, settings, name, regionId: regionIdOf(plan, name) };
+  const id = options.jobId ?? randomId();
+  rememberCredentials(context, live);
+
+  return runJob(context, {
+    id,
+    store,
+    total: range[1] - range[0],
+    run: options,
+    async open() {
+      await context.writeBehind.settle();
+      await requireStore(context.storage, store);
+      if (options.expectedBytes !== undefined) await assertSpace(context, options.expectedBytes);
+      for (const { source } of plan.layers) await recordSource(context.storage, store, source);
+      spec.edition = await readEdition(context, store);
+      const keeper = new JobKeeper(context, store, id, range);
+      if (!options.disableRecovery) await keeper.create(spec);
+      return { keeper, spec, live, itinerary, isResumed: false };
+    },
+  });
+}

@@ -1,0 +1,113 @@
+import { FmtcError } from '../errors.ts';
+import { assertBulkAllowed } from '../http/bulk-policy.ts';
+import { TILE_FORMATS } from '../http/content.ts';
+import { type Area, parseArea } from '../region/area.ts';
+import { MAX_ZOOM } from '../region/mercator.ts';
+import type { ResourceRequest } from '../source/resource.ts';
+import { type ResourceInfo, resourceInfo } from '../source/revive.ts';
+import type { SourceInfo } from '../source/source-options.ts';
+import { PLACEHOLDER } from '../source/template.ts';
+import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
+import { anObject, check, integer, listOf, oneOf, optionsOf, type Schema, text } from '../validate.ts';
+
+/** A source with zooms of its own, for maps whose sources count zoom differently. */
+export interface SourceZooms {
+  source: TileSource;
+  /** Default: the area's. */
+  minZoom?: number;
+  /** Default: the area's. */
+  maxZoom?: number;
+}
+
+/** All that a map needs over an area. Zooms and region are narrowed to what each source says that it has. */
+export interface DownloadTarget extends Area {
+  source?: TileSource;
+  /** In place of `source`, or beside it. Default: none. */
+  sources?: readonly (TileSource | SourceZooms)[];
+  /** Styles, TileJSON, glyphs and sprites. Default: none. */
+  resources?: readonly ResourceRequest[];
+}
+
+/** One source's share of a plan. */
+export interface PlanLayer {
+  source: SourceInfo;
+  minZoom: number;
+  maxZoom: number;
+}
+
+/** A target as it is stored. Its items are numbered: the resources, then each layer's tiles. */
+export interface Plan extends Area {
+  layers: PlanLayer[];
+  resources: ResourceInfo[];
+}
+
+/** A plan with the credentials to carry it out. The lists run parallel to the plan's. */
+export interface LivePlan {
+  plan: Plan;
+  sources: TileSource[];
+  resources: ResourceRequest[];
+}
+
+const MAX_RESOURCES = 100_000;
+const zoom = integer(0, MAX_ZOOM);
+const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom });
+
+export const resourceSchema: Schema = optionsOf(
+  { url: text },
+  { storeAs: text, headers: anObject, secretParams: listOf(text), userAgent: text, format: oneOf(...TILE_FORMATS) },
+);
+
+/** The fields of a target, for the schemas of options that include one. */
+export const targetOptions: Record<string, Schema> = {
+  region: anObject,
+  minZoom: zoom,
+  maxZoom: zoom,
+  source: anObject,
+  sources: listOf(anObject),
+  resources: listOf(resourceSchema),
+};
+
+function layerOf({ source, ...zooms }: SourceZooms, area: Area): PlanLayer {
+  fetcherOf(source);
+  const { id, grid = WEB_MERCATOR, minZoom = 0, maxZoom = MAX_ZOOM } = source.info;
+  if (grid !== WEB_MERCATOR) {
+    throw new FmtcError(
+      'UNSUPPORTED_GRID',
+      `The source "${id}" is on the grid ${grid}, and regions are cut on ${WEB_MERCATOR}. Its tiles can be cached by browsing.`,
+    );
+  }
+  // Above a source's last zoom, a map enlarges the tiles of that zoom, so those are the ones to keep.
+  return {
+    source: source.info,
+    minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), maxZoom),
+    maxZoom: Math.min(zooms.maxZoom ?? area.maxZoom, maxZoom),
+  };
+}
+
+export function planOf(target: DownloadTarget): LivePlan {
+  const area = parseArea(target);
+  const given = [...(target.source ? [target.source] : []), ...(target.sources ?? [])].map((each): SourceZooms => {
+    if (!('source' in each)) return { source: each };
+    check(layerSchema, each, 'An item of sources');
+    return each;
+  });
+  const resources = [...(target.resources ?? [])];
+  if (given.length + resources.length === 0)
+    throw new FmtcError('INVALID_ARGUMENT', 'There is nothing to fetch: give a source.');
+  if (resources.length > MAX_RESOURCES)
+    throw new FmtcError('INVALID_ARGUMENT', `There may be ${MAX_RESOURCES} resources at most.`);
+  return {
+    plan: { ...area, layers: given.map((each) => layerOf(each, area)), resources: resources.map(resourceInfo) },
+    sources: given.map(({ source }) => source),
+    resources,
+  };
+}
+
+/** Throws if a source's operator forbids bulk downloads. A function's URLs are checked as they are requested. */
+export function assertMayDownload({ layers }: Plan): void {
+  for (const { source } of layers) {
+    for (const url of [...source.urls, source.fallbackUrl]) {
+      if (url !== undefined) assertBulkAllowed(new URL(url.replace(PLACEHOLDER, '1')));
+    }
+  }
+}

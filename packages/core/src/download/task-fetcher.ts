@@ -1,0 +1,69 @@
+import { equalBytes } from '../bytes.ts';
+import { type Answer, entryOf, expiry, type Failure } from '../http/answer.ts';
+import type { Asking } from '../http/ask.ts';
+import { DEFAULT_VALID_DURATION } from '../http/freshness.ts';
+import { withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
+import type { TileFetcher } from '../source/fetcher.ts';
+import { fetchResource, type ResourceRequest } from '../source/resource.ts';
+import { fetcherOf } from '../source/tile-source.ts';
+import type { Result } from './batch-writer.ts';
+import type { Item } from './itinerary.ts';
+import type { LivePlan } from './target.ts';
+import type { Task } from './task-supply.ts';
+
+/** The north-west corner of the map is open sea, and at this zoom nothing is drawn on it. */
+const SEA_ZOOM = 17;
+/** Below this zoom, a source's corner tile is too large to be sure of. */
+const LOWEST_SEA_ZOOM = 8;
+
+/** Makes the request for an item, and says what its answer means for the store. */
+export class TaskFetcher {
+  readonly #live: LivePlan;
+  readonly #fetchers: TileFetcher[];
+  readonly #seas: (Uint8Array | undefined)[] = [];
+
+  constructor(live: LivePlan) {
+    this.#live = live;
+    this.#fetchers = live.sources.map(fetcherOf);
+  }
+
+  fetch({ at, tile }: Item, asking: Asking): Promise<Answer> {
+    if (tile) return (this.#fetchers[at] as TileFetcher).fetch(tile, asking);
+    const request = this.#live.resources[at] as ResourceRequest;
+    return fetchResource(request, asking).then((answer) => withoutEmbeddedCredentials(answer, request));
+  }
+
+  prepare(tasks: readonly Task[]): void {
+    this.#fetchers.forEach((fetcher, at) => {
+      fetcher.prepare?.(
+        tasks.flatMap((task) => (task.at === at && task.existingBytes === undefined ? (task.tile ?? []) : [])),
+      );
+    });
+  }
+
+  /** Fetches each source's sea tile. Where there is none to be had, every tile is stored. */
+  async learnSeas(asking: Asking): Promise<void> {
+    for (const [at, { info }] of this.#live.sources.entries()) {
+      const z = Math.min(SEA_ZOOM, info.maxZoom ?? SEA_ZOOM);
+      const answer = z < LOWEST_SEA_ZOOM ? undefined : await this.#fetchers[at]?.fetch({ z, x: 0, y: 0 }, asking);
+      this.#seas[at] = answer?.kind === 'data' ? answer.decoded : undefined;
+    }
+  }
+
+  resultOf(task: Task, answer: Exclude<Answer, Failure>, now: number): Result {
+    const { key, held } = task;
+    const validFor = answer.validFor ?? DEFAULT_VALID_DURATION;
+    if (answer.kind === 'notModified') {
+      const patch = { key, etag: answer.etag, fetchedAt: now, expiresAt: expiry(now, validFor) };
+      return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch };
+    }
+    const entry = entryOf(key, answer, { now, validFor, pinned: held?.pinned ?? true });
+    // A refresh is no use of a tile, and must not change the order of eviction.
+    if (held) entry.lastUsedAt = held.lastUsedAt;
+    if (answer.kind === 'missing') return { item: task, outcome: { type: 'missing', bytes: 0 }, entry };
+    const sea = task.tile && this.#seas[task.at];
+    if (sea && equalBytes(sea, answer.decoded))
+      return { item: task, outcome: { type: 'sea', bytes: answer.data.length } };
+    return { item: task, outcome: { type: 'successful', bytes: answer.data.length }, entry };
+  }
+}

@@ -1,0 +1,42 @@
+export interface Validators {
+  etag?: string | undefined;
+  lastModified?: string | undefined;
+}
+
+export interface HttpRequest {
+  url: URL;
+  userAgent: string;
+  /** The source's own headers, which count as credentials. Names are lower case. */
+  headers: Readonly<Record<string, string>> | undefined;
+  /** Makes the request conditional. */
+  validators: Validators | undefined;
+  /** Part of a download, as opposed to something that a person is looking at. */
+  isBulk: boolean;
+  /** Milliseconds for the whole exchange. */
+  timeout: number;
+  maxBytes: number;
+  signal: AbortSignal | undefined;
+}
+
+export interface HttpResponse {
+  status: number;
+  /** By lower-case name. `content-encoding` is given only if the body is still encoded. */
+  header(name: string): string | undefined;
+  /** `undefined` if it passed `maxBytes`. */
+  body: Uint8Array | undefined;
+}
+
+/** One exchange, without following redirects where the runtime allows that. Rejects if no whole answer arrives. */
+export interface Transport {
+  send(request: HttpRequest): Promise<HttpResponse>;
+  close(): Promise<void>;
+}
+
+export function timedOut(ms: number): Error {
+  return new Error(`no complete answer within ${ms} ms`);
+}
+
+export function conditionalHeaders(validators: Validators | undefined): Record<string, string> | undefined {
+  if (validators?.etag) return { 'if-none-match': validators.etag };
+  return validators?.lastModified ? { 'if-modified-since': validators.lastModified } : undefined;
+}

@@ -1,0 +1,50 @@
+import { readStream } from '../bytes.ts';
+import { fetchTransport } from '../http/fetch-transport.ts';
+import type { ImagePart, Platform } from './platform.ts';
+
+const scope: Partial<Window> = globalThis as unknown as Window;
+
+function pageUrl(): string | undefined {
+  // Deno throws on reading `location`, and a worker made from a Blob has one that resolves nothing.
+  if ('Deno' in scope) return undefined;
+  return scope.document?.baseURI ?? scope.location?.href.replace(/^blob:/, '');
+}
+
+function listen(target: Partial<EventTarget> | undefined, type: string, listener: () => void): () => void {
+  target?.addEventListener?.(type, listener);
+  return () => target?.removeEventListener?.(type, listener);
+}
+
+async function enlarge(
+  image: Uint8Array,
+  { left, top, side }: ImagePart,
+  isSmooth: boolean,
+): Promise<Uint8Array | undefined> {
+  if (typeof OffscreenCanvas === 'undefined') return undefined;
+  const bitmap = await createImageBitmap(new Blob([image as BlobPart]), {
+    colorSpaceConversion: isSmooth ? 'default' : 'none',
+  });
+  const { width, height } = bitmap;
+  const canvas = new OffscreenCanvas(width, height);
+  // The pixels are read straight back, which is slow from a canvas on the GPU.
+  const pen = canvas.getContext('2d', { willReadFrequently: true });
+  if (!pen) return undefined;
+  pen.imageSmoothingEnabled = isSmooth;
+  pen.drawImage(bitmap, left * width, top * height, side * width, side * height, 0, 0, width, height);
+  bitmap.close();
+  return new Uint8Array(await (await canvas.convertToBlob()).arrayBuffer());
+}
+
+export const platform: Platform = {
+  createTransport: () => fetchTransport((url, init) => fetch(url, init), pageUrl()),
+  pageUrl,
+  decompress(bytes, encoding, maxBytes) {
+    const stream = new Response(bytes as BodyInit).body as ReadableStream<BufferSource>;
+    return readStream(stream.pipeThrough(new DecompressionStream(encoding as CompressionFormat)), maxBytes);
+  },
+  enlarge,
+  thisProcess: () => undefined,
+  hasEnded: () => false,
+  onOnline: (listener) => (pageUrl() ? listen(scope, 'online', listener) : () => {}),
+  onHidden: (listener) => listen(scope.document, 'visibilitychange', () => scope.document?.hidden && listener()),
+};

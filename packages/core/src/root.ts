@@ -1,0 +1,191 @@
+import { platform } from '#platform';
+import type { Backend } from './backend/backend.ts';
+import { Storage } from './backend/storage.ts';
+import { DEFAULT_MEMORY_CACHE, type MemoryCacheOptions, MemoryLayer } from './browse/memory-layer.ts';
+import { createProvider, type Provider } from './browse/provider.ts';
+import type { ProviderOptions } from './browse/provider-options.ts';
+import { WriteBehind } from './browse/write-behind.ts';
+import { randomId } from './bytes.ts';
+import type { Context } from './context.ts';
+import { type AutoResumeOptions, keepResuming } from './download/auto-resume.ts';
+import { createRecovery, type Recovery } from './download/recovery.ts';
+import { FmtcError, messageOf } from './errors.ts';
+import { type FetchFunction, fetchTransport } from './http/fetch-transport.ts';
+import { callSafely } from './listeners.ts';
+import { readStats, type StoreLimitChanges, type StoreStats } from './store/lifecycle.ts';
+import { type Store, storeHandle } from './store/store.ts';
+import { STAGING_PREFIX, storeNames } from './store/store-records.ts';
+import { watchChanges } from './store/watch.ts';
+import { callback, check, duration, flag, optionsOf, positive, rule, withDefaults } from './validate.ts';
+
+export interface RootOptions {
+  backend: Backend;
+  /** Makes every request. Default: undici on Node, the global `fetch` elsewhere. */
+  fetch?: FetchFunction;
+  /** The limits of the memory layer that providers share, or false for none. */
+  memoryCache?: MemoryCacheOptions | false;
+  /** False leaves eviction to another process, or to `store.prune()`. Default true. */
+  sweep?: boolean;
+  /** Resumes interrupted jobs at opening, and when the network returns. Default false. */
+  autoResume?: boolean | AutoResumeOptions;
+  /** Milliseconds after which a job whose owner has gone silent may be taken over. Default 30,000. */
+  leaseDuration?: number;
+  /** Takes errors that have no caller, such as a failed cache write. Default: a console warning, once for each message. */
+  onError?: (error: unknown) => unknown;
+  /** The clock, in milliseconds since 1970. Default `Date.now`. */
+  now?: () => number;
+}
+
+export interface RootStats extends StoreStats {
+  /** The number of stores. */
+  stores: number;
+  /** Bytes on disk. Identical tiles may be kept once, so it can be less than `size`. */
+  realSize: number;
+  /** Bytes left on the disk or in the quota, where the backend can tell. */
+  freeSpace: number | undefined;
+}
+
+/** One backend, with its stores and jobs. Several roots may be open at once. */
+export interface Root {
+  readonly recovery: Recovery;
+  /** Only a handle: it neither creates the store nor checks for it. */
+  store(name: string): Store;
+  /** Does nothing to a store that exists, except to set the limits that are given. */
+  createStore(name: string, limits?: StoreLimitChanges): Promise<Store>;
+  /** In order of name. */
+  listStores(): Promise<Store[]>;
+  stats(): Promise<RootStats>;
+  /** Calls `listener` after any store changes. Returns the function that ends it. */
+  watch(listener: () => unknown): () => void;
+  provider(options?: ProviderOptions): Provider;
+  /** Makes all that browsing has written or counted durable. */
+  flush(): Promise<void>;
+  /** Stops running downloads, keeping their jobs, flushes, and closes the backend. */
+  close(): Promise<void>;
+}
+
+const flagOrObject = rule(
+  (value) => typeof value === 'boolean' || typeof value === 'object',
+  'true, false or an object',
+);
+const schema = optionsOf(
+  {
+    backend: rule(
+      (value) => typeof (value as Backend | undefined)?.swapRecord === 'function',
+      'a backend, such as memoryBackend()',
+    ),
+  },
+  {
+    fetch: callback,
+    memoryCache: flagOrObject,
+    sweep: flag,
+    autoResume: flagOrObject,
+    leaseDuration: positive,
+    onError: callback,
+    now: callback,
+  },
+);
+const memorySchema = optionsOf({}, { maxBytes: duration, maxLength: duration, maxAge: duration });
+const MAX_WARNINGS = 100;
+/** A registered symbol, so that a root works with another copy of this package. */
+const CONTEXT = Symbol.for('@fmtc/core context');
+
+function warnOnce(): (error: unknown) => void {
+  const seen = new Set<string>();
+  return (error) => {
+    const message = messageOf(error);
+    if (seen.has(message) || seen.size >= MAX_WARNINGS) return;
+    seen.add(message);
+    console.warn('[fmtc]', error instanceof FmtcError ? message : error);
+  };
+}
+
+export function contextOf(root: Root): Context {
+  const context = (root as { [CONTEXT]?: Context } | undefined)?.[CONTEXT];
+  if (context) return context;
+  throw new FmtcError('INVALID_ARGUMENT', 'The root must come from openRoot (which returns a promise: await it).');
+}
+
+/** Opens a backend, creating its storage if there is none. */
+export async function openRoot(options: RootOptions): Promise<Root> {
+  check(schema, options, 'openRoot');
+  const {
+    backend,
+    fetch,
+    memoryCache = {},
+    sweep = true,
+    autoResume,
+    leaseDuration = 30_000,
+    onError = warnOnce(),
+  } = options;
+  if (typeof memoryCache === 'object') check(memorySchema, memoryCache, 'memoryCache');
+  const now = options.now ?? (() => Date.now());
+  const report = (error: unknown): void => callSafely(onError, error, () => {});
+  await backend.open?.();
+
+  const storage = new Storage(backend, report);
+  const writeBehind = new WriteBehind(storage, { sweeps: sweep, now, report });
+  const closing = new AbortController();
+  const context: Context = {
+    id: randomId(),
+    storage,
+    writeBehind,
+    memory: new MemoryLayer(storage, withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }), now),
+    closing: closing.signal,
+    transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
+    leaseDuration,
+    downloads: new Set(),
+    sources: new Map(),
+    resources: new Map(),
+    now,
+    random: Math.random,
+    report,
+  };
+  const flush = async (): Promise<void> => {
+    await writeBehind.flush();
+    await storage.backend.flush?.();
+  };
+  const stopListening = platform.onHidden(() => void writeBehind.flush());
+  const close = async (): Promise<void> => {
+    stopListening();
+    closing.abort(new FmtcError('ROOT_CLOSED', 'This root has been closed. Open a new one.'));
+    await Promise.all([...context.downloads].map((download) => download.interrupt()));
+    await flush().finally(() => Promise.all([storage.close(), context.transport.close()]));
+  };
+  let closed: Promise<void> | undefined;
+
+  const root: Root = {
+    recovery: createRecovery(context),
+    store: (name) => storeHandle(context, name),
+    async createStore(name, limits) {
+      const store = storeHandle(context, name);
+      await store.create(limits);
+      return store;
+    },
+    async listStores() {
+      await writeBehind.settle();
+      return (await storeNames(storage)).map((name) => storeHandle(context, name));
+    },
+    async stats() {
+      await writeBehind.flush();
+      const all = await Promise.all((await storeNames(storage)).map((name) => readStats(context, name)));
+      const sum = (field: keyof StoreStats): number => all.reduce((total, stats) => total + (stats?.[field] ?? 0), 0);
+      const { used, free } = await storage.space();
+      return {
+        stores: all.length,
+        length: sum('length'),
+        size: sum('size'),
+        hits: sum('hits'),
+        misses: sum('misses'),
+        realSize: used,
+        freeSpace: free,
+      };
+    },
+    watch: (listener) => watchChanges(context, listener, ({ store }) => !store.startsWith(STAGING_PREFIX)),
+    provider: (providerOptions) => createProvider(context, providerOptions),
+    flush,
+    close: () => (closed ??= close()),
+  };
+  if (autoResume) keepResuming(context, root.recovery, autoResume === true ? {} : autoResume);
+  return Object.defineProperty(root, CONTEXT, { value: context });
+}

@@ -1,0 +1,115 @@
+import { FmtcError } from '../errors.ts';
+
+/** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
+export interface Credentials {
+  /** Values by the name of their placeholder or query parameter. */
+  params?: Record<string, string | number | boolean>;
+  headers?: Record<string, string>;
+}
+
+/** The placeholder that stands for `user:password` in a stored template. */
+export const USER_INFO = 'userinfo';
+
+// Source ids depend on these lists: a name added later would change the id of tiles that are already stored.
+const ALWAYS_SECRET =
+  /^(access[_-]?token|token|key|api[_-]?key|subscription-key|app_(id|code)|signature|sig|secret|client_secret|password|auth|authkey|session|tk|userinfo|x-(amz|goog)-.*)$/i;
+/** The other fields of a signed URL, which change with its signature. */
+const SECRET_BESIDE: [RegExp, RegExp][] = [
+  [/[?&]signature=/i, /^(expires|policy|key-pair-id|keyname|awsaccesskeyid|googleaccessid)$/i],
+  [/[?&]sig=/i, /^(s[eprstvi]|spr|sip|srt|sk(oid|tid|[tesv]))$/i],
+];
+
+export function decodeText(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Tells the names that are credentials in a URL. */
+export function secretTest(url: string, secretParams: readonly string[] = []): (name: string) => boolean {
+  const patterns = [ALWAYS_SECRET, ...SECRET_BESIDE.filter(([sign]) => sign.test(url)).map(([, names]) => names)];
+  const extra = secretParams.map((name) => name.toLowerCase());
+  return (name) => extra.includes(name.toLowerCase()) || patterns.some((pattern) => pattern.test(name));
+}
+
+export interface UrlParts {
+  /** With `://`. */
+  scheme: string;
+  userInfo: string | undefined;
+  host: string;
+  path: string;
+  query: string[];
+}
+
+/** Splits a URL or a template by hand, since `URL` would escape its braces. The fragment is dropped. */
+export function splitUrl(url: string): UrlParts | undefined {
+  const [, scheme, userInfo, host, path, query] =
+    /^([a-z][\w+.-]*:\/\/)(?:([^/?#]*)@)?([^/?#]*)([^?#]*)(?:\?([^#]*))?/i.exec(url) ?? [];
+  if (!scheme || !host) return undefined;
+  return {
+    scheme: scheme.toLowerCase(),
+    userInfo,
+    host,
+    path: path || '/',
+    query: query?.split('&').filter(Boolean) ?? [],
+  };
+}
+
+export function joinUrl({ scheme, userInfo, host, path, query }: UrlParts): string {
+  return `${scheme}${userInfo === undefined ? '' : `${userInfo}@`}${host}${path}${query.length > 0 ? '?' : ''}${query.join('&')}`;
+}
+
+export function splitParam(param: string): [name: string, value: string] {
+  const at = param.indexOf('=');
+  return at < 0 ? [decodeText(param), ''] : [decodeText(param.slice(0, at)), param.slice(at + 1)];
+}
+
+/** A URL, or a template, without its credentials. */
+export function withoutCredentials(url: string, secretParams?: readonly string[]): string {
+  const parts = splitUrl(url);
+  if (!parts) return url;
+  const isSecret = secretTest(url, secretParams);
+  return joinUrl({
+    ...parts,
+    userInfo: undefined,
+    query: parts.query.filter((param) => !isSecret(splitParam(param)[0])),
+  });
+}
+
+export function basicAuthorization(userInfo: string): string {
+  return `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(decodeText(userInfo))))}`;
+}
+
+/** Lower-cases the names, and refuses what cannot be sent. `undefined` if there are none. */
+export function cleanHeaders(headers: Record<string, string> | undefined): Record<string, string> | undefined {
+  const entries = Object.entries(headers ?? {}).map(([name, value]): [string, string] => {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+      throw new FmtcError('INVALID_SOURCE', 'A header name holds a character that HTTP does not allow.');
+    if (typeof value !== 'string' || /[^\t -~\xa0-\xff]/.test(value)) {
+      throw new FmtcError(
+        'INVALID_SOURCE',
+        `The value of the header "${name}" must be a string of Latin-1 with no line break.`,
+      );
+    }
+    return [name.toLowerCase(), value.trim()];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+/** Takes secrets out of text that came from elsewhere, such as a server's error page that quotes the request. */
+export function scrubber(secrets: readonly string[], secretParams?: readonly string[]): (text: string) => string {
+  return (text) => {
+    const isSecret = secretTest(text, secretParams);
+    const forms = secrets
+      .flatMap((secret) => [secret, ...secret.split(/[\s:]/).slice(1)])
+      .flatMap((secret) => [secret, decodeText(secret), encodeURIComponent(secret)])
+      .filter((form) => form.length > 3)
+      .sort((a, b) => b.length - a.length);
+    return forms
+      .reduce((clean, form) => clean.replaceAll(form, '***'), text)
+      .replace(/([\w.-]+)=[^&\s"']+/g, (param, name) => (isSecret(name) ? `${name}=***` : param))
+      .replace(/\/\/[^/\s@]+@/g, '//***@');
+  };
+}

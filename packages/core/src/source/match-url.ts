@@ -1,0 +1,72 @@
+import type { TileCoords } from '../region/mercator.ts';
+import { withoutCredentials } from './credentials.ts';
+import type { SourceInfo } from './source-options.ts';
+import { PLACEHOLDER } from './template.ts';
+import { HALF_WORLD, serverZoomOf } from './tile-url.ts';
+
+const PATTERNS = new Map([
+  ['x', '(-?\\d{1,10})'],
+  ['y', '(-?\\d{1,10})'],
+  ['-y', '(-?\\d{1,10})'],
+  ['quadkey', '([0-3]{0,30})'],
+]);
+const HIGHEST_ZOOM = 64;
+
+function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number): TileCoords {
+  const quadkey = found.get('quadkey');
+  if (quadkey !== undefined) {
+    const axis = (bit: number): number =>
+      [...quadkey].reduce((sum, digit) => sum * 2 + ((Number(digit) >> bit) & 1), 0);
+    return { z: quadkey.length, x: axis(0), y: axis(1) };
+  }
+  const bbox = found.get('bbox-epsg-3857');
+  if (bbox !== undefined) {
+    const [west = Number.NaN, , east = Number.NaN, north = Number.NaN] = bbox.split(/,|%2C/i).map(Number);
+    const near = (value: number): number =>
+      Math.abs(value - Math.round(value)) < 0.01 ? Math.round(value) + 0 : Number.NaN;
+    const z = near(Math.log2((2 * HALF_WORLD) / (east - west)));
+    return {
+      z,
+      x: near(((west + HALF_WORLD) / (2 * HALF_WORLD)) * 2 ** z),
+      y: near(((HALF_WORLD - north) / (2 * HALF_WORLD)) * 2 ** z),
+    };
+  }
+  const z = zoomNamed(found.get('z') ?? '');
+  return {
+    z,
+    x: Number(found.get('x')),
+    y: found.has('y') ? Number(found.get('y')) : 2 ** z - 1 - Number(found.get('-y')),
+  };
+}
+
+/** The reverse of a template: tells which tile some text names. */
+export function templateMatcher(
+  template: string,
+  { info, suffix = '' }: { info?: SourceInfo; suffix?: string } = {},
+): (text: string) => TileCoords | undefined {
+  const pieces = template.split(PLACEHOLDER);
+  const names = pieces.filter((_piece, i) => i % 2 === 1);
+  const body = pieces.map((piece, i) =>
+    i % 2 === 0 ? piece.replace(/[^\w]/g, '\\$&') : (PATTERNS.get(piece) ?? '([^/?&]{1,200}?)'),
+  );
+  const pattern = new RegExp(`^${body.join('')}${suffix}$`);
+  const serverZoom = serverZoomOf(info ?? {});
+  const zooms = Array.from({ length: HIGHEST_ZOOM + 1 }, (_, z) => String(serverZoom(z)));
+  const zoomNamed = (name: string): number => (zooms.includes(name) ? zooms.indexOf(name) : Number.NaN);
+  return (text) => {
+    const match = pattern.exec(text);
+    const tile = match && tileOf(new Map(names.map((name, i) => [name, match[i + 1] ?? ''])), zoomNamed);
+    return tile && [tile.z, tile.x, tile.y].every(Number.isInteger) ? tile : undefined;
+  };
+}
+
+/** Tells which of a source's tiles a URL names, whatever credentials it carries. */
+export function sourceMatcher(info: SourceInfo): (url: string) => TileCoords | undefined {
+  const matchers = info.urls.map((template) =>
+    templateMatcher(withoutCredentials(template, info.secretParams), { info }),
+  );
+  return (url) => {
+    const clean = withoutCredentials(url, info.secretParams);
+    return matchers.map((match) => match(clean)).find((tile) => tile !== undefined);
+  };
+}

@@ -1,0 +1,165 @@
+import { TILE_FORMATS, type TileFormat } from '../http/content.ts';
+import type { TileCoords } from '../region/mercator.ts';
+import {
+  anObject,
+  callback,
+  flag,
+  integer,
+  listOf,
+  oneOf,
+  optionsOf,
+  positive,
+  rule,
+  type Schema,
+  text,
+} from '../validate.ts';
+import type { Credentials } from './credentials.ts';
+
+/** Produces a tile's bytes without a URL: `null` if there is no such tile. Gzipped bytes are recognised. */
+export type TileLoader = (tile: TileCoords, options: { signal: AbortSignal | undefined }) => Promise<Uint8Array | null>;
+
+export interface TileSourceOptions extends Credentials {
+  /**
+   * A template, a list of templates (one for each host), or a function of the coordinates. Placeholders: `{z}` `{x}`
+   * `{y}` `{-y}` `{s}` `{a-c}` `{1-4}` `{r}` `{ratio}` `{quadkey}` `{bbox-epsg-3857}` `{prefix}` `{TileMatrix}`
+   * `{TileRow}` `{TileCol}`, and any that `params` fills.
+   */
+  url?: string | readonly string[] | ((tile: TileCoords) => string);
+  /** In place of `url`, for tiles that do not come over HTTP. */
+  load?: TileLoader;
+  /** With `load`: told which tiles a download will ask for next, so that it can fetch neighbours together. */
+  prepare?: (tiles: readonly TileCoords[]) => void;
+  /** Names the source's tiles in a store. Default: derived from the template. Required with a function. */
+  id?: string;
+  /** A template that is tried when `url` gives no tile. Default: none. */
+  fallbackUrl?: string;
+  /** Values for the template's own placeholders. Any other is added to the query. Default: none. */
+  params?: Record<string, string | number | boolean>;
+  /** Sent with each request, never stored, and not sent on to another origin. Default: none. */
+  headers?: Record<string, string>;
+  /** Further parameter or placeholder names that are credentials. Default: none. */
+  secretParams?: readonly string[];
+  /** Names your app to the server. Browsers send their own. Default: the name of this library. */
+  userAgent?: string;
+  /** The values of `{s}`. Default `'abc'`. */
+  subdomains?: string | readonly string[];
+  /** `tms` counts `{y}` from the south. Default `xyz`. */
+  scheme?: 'xyz' | 'tms';
+  /** Above 1, `{r}` and `{ratio}` become `@2x`. Default 1. */
+  pixelRatio?: number;
+  /** Added to a tile's zoom to give `{z}`. Default 0. */
+  zoomOffset?: number;
+  /** Makes `{z}` count down from `maxZoom`. Default false. */
+  zoomReverse?: boolean;
+  /** The values of `{TileMatrix}` by zoom, where a WMTS names them. Default: the zoom itself. */
+  tileMatrices?: readonly string[];
+  /** Downloads leave out lower zooms. Default 0. */
+  minZoom?: number;
+  /** Downloads leave out higher zooms. Default: no limit. */
+  maxZoom?: number;
+  /** `[west, south, east, north]`. Downloads leave out tiles beyond it. Default: the world. */
+  bounds?: readonly number[];
+  /** The credit that maps must show. Default: none. */
+  attribution?: string;
+  /** The side of a tile in CSS pixels. Default: not recorded. */
+  tileSize?: number;
+  /** What the tiles must be. Default: told from the URL, else any image or binary data. */
+  format?: TileFormat;
+  /** TileJSON's `vector_layers`, for serving and exporting vector tiles. Default: none. */
+  vectorLayers?: readonly unknown[];
+  /** The name of the tile grid. Regions can be downloaded only on the default, `EPSG:3857`. */
+  grid?: string;
+  /** The statuses that mean "no such tile". Default `[204, 404]`. */
+  missingStatuses?: readonly number[];
+}
+
+/** What a store records of a source: all but its credentials. */
+export interface SourceInfo
+  extends Pick<
+    TileSourceOptions,
+    | 'fallbackUrl'
+    | 'secretParams'
+    | 'userAgent'
+    | 'zoomOffset'
+    | 'zoomReverse'
+    | 'tileMatrices'
+    | 'minZoom'
+    | 'maxZoom'
+    | 'bounds'
+    | 'attribution'
+    | 'tileSize'
+    | 'format'
+    | 'vectorLayers'
+    | 'grid'
+    | 'missingStatuses'
+  > {
+  id: string;
+  /** Templates, one for each host, with a placeholder for each credential. Empty if the source is a function. */
+  urls: readonly string[];
+  /** The names of the headers that it was given. */
+  headerNames?: readonly string[];
+}
+
+const MAX_ID_LENGTH = 100;
+const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((each) => typeof each === 'string');
+
+const id = rule(
+  (value) => typeof value === 'string' && value.length <= MAX_ID_LENGTH && /^[^\p{Cc}\p{Cs}]+$/u.test(value),
+  `text of 1 to ${MAX_ID_LENGTH} characters`,
+);
+
+/** The options that go into a source's record as they are. */
+export const recordedOptions: Record<string, Schema> = {
+  secretParams: listOf(text),
+  userAgent: rule((value) => typeof value === 'string' && /^[ -~]+$/.test(value), 'one line of ASCII text'),
+  zoomOffset: integer(-30, 30),
+  zoomReverse: flag,
+  tileMatrices: listOf(text),
+  minZoom: integer(0, 64),
+  maxZoom: integer(0, 64),
+  bounds: anObject,
+  attribution: text,
+  tileSize: positive,
+  format: oneOf(...TILE_FORMATS),
+  vectorLayers: listOf(anObject),
+  grid: text,
+  missingStatuses: listOf(integer(200, 599)),
+};
+
+export const credentialOptions: Record<string, Schema> = {
+  params: rule(
+    (value) =>
+      typeof value === 'object' &&
+      value !== null &&
+      Object.values(value).every((each) => /^(string|number|boolean)$/.test(typeof each)),
+    'an object whose values are strings, numbers or booleans (is one undefined?)',
+  ),
+  headers: anObject,
+};
+
+export const sourceSchema: Schema = optionsOf(
+  {},
+  {
+    url: rule(
+      (value) =>
+        typeof value === 'string' ||
+        typeof value === 'function' ||
+        (isStrings(value) && (value as string[]).length > 0),
+      'a template, a list of templates or a function',
+    ),
+    load: callback,
+    prepare: callback,
+    id,
+    fallbackUrl: text,
+    subdomains: rule((value) => typeof value === 'string' || isStrings(value), 'a string or a list of strings'),
+    scheme: oneOf('xyz', 'tms'),
+    pixelRatio: positive,
+    ...credentialOptions,
+    ...recordedOptions,
+  },
+);
+
+export const sourceInfoSchema: Schema = optionsOf(
+  { id, urls: listOf(text) },
+  { fallbackUrl: text, headerNames: listOf(text), ...recordedOptions },
+);

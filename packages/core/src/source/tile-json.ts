@@ -1,0 +1,106 @@
+import { platform } from '#platform';
+import { FmtcError } from '../errors.ts';
+import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
+import { ask, DEFAULT_TIMEOUT } from '../http/ask.ts';
+import { formatNamed } from '../http/content.ts';
+import { type FetchFunction, fetchTransport } from '../http/fetch-transport.ts';
+import { joinUrl, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
+import { plainUrl, resourceUrl, secretsOf } from './resource.ts';
+import { deriveSourceId } from './source-id.ts';
+import type { TileSourceOptions } from './source-options.ts';
+import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
+import { type TileSource, tileSource } from './tile-source.ts';
+
+/** The fields of a TileJSON document that are used. */
+export interface TileJson {
+  tilejson?: string;
+  name?: string;
+  tiles: string[];
+  scheme?: 'xyz' | 'tms';
+  minzoom?: number;
+  maxzoom?: number;
+  bounds?: number[];
+  attribution?: string;
+  format?: string;
+  tileSize?: number;
+  vector_layers?: unknown[];
+}
+
+export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | 'load' | 'prepare'> {
+  /** The document's address. The source's id comes from it, so tiles stay found when the document names a new template. */
+  url?: string;
+  /** The document itself. Default: fetched from `url`. */
+  tileJson?: TileJson;
+  /** Fetches the document. Default: the runtime's own HTTP client. */
+  fetch?: FetchFunction;
+  signal?: AbortSignal;
+}
+
+async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<TileJson> {
+  const transport = options.fetch ? fetchTransport(options.fetch, platform.pageUrl()) : platform.createTransport();
+  const { target, subject } = plainUrl(url, { ...options, format: 'json' });
+  const asking = { validators: undefined, isBulk: false, timeout: DEFAULT_TIMEOUT, maxBytes: DEFAULT_MAX_TILE_BYTES };
+  try {
+    const answer = await ask(target, subject, { ...asking, transport, now: Date.now, signal: options.signal });
+    if (answer.kind === 'data') return JSON.parse(new TextDecoder().decode(answer.decoded));
+    throw answer.kind === 'failed'
+      ? answer.error
+      : new FmtcError('NEGATIVE_RESPONSE', `There is no TileJSON at ${subject.describe()}.`, { status: 404 });
+  } finally {
+    await transport.close();
+  }
+}
+
+function withParams(url: string, params: TileSourceOptions['params'] = {}): string {
+  const parts = parseUrl(url);
+  const added = Object.entries(params).map((param) => param.map(encodeURIComponent).join('='));
+  return joinUrl({
+    ...parts,
+    query: [...parts.query.filter((param) => !Object.hasOwn(params, splitParam(param)[0])), ...added],
+  });
+}
+
+/** A cached document may name a key that has since been replaced, so the present one is put in its place. */
+function withKeysOf(documentUrl: string, template: string, secretParams: readonly string[] | undefined): string {
+  const [document, parts] = [parseUrl(documentUrl), splitUrl(template)];
+  if (!parts) return template;
+  const keys = new Map(secretsOf(documentUrl, secretParams));
+  const query = parts.query.map((param) => {
+    const [name, value] = splitParam(param);
+    return keys.has(name) && (value === '' || parts.host === document.host) ? `${name}=${keys.get(name)}` : param;
+  });
+  return joinUrl({ ...parts, query, userInfo: parts.host === document.host ? document.userInfo : parts.userInfo });
+}
+
+/** The source that a TileJSON document describes. Options override what the document says. */
+export async function tileJsonSource(options: TileJsonSourceOptions): Promise<TileSource> {
+  const { url: given, tileJson, fetch: _fetch, signal: _signal, ...overrides } = options;
+  const url = given === undefined ? undefined : withParams(given, options.params);
+  const document = tileJson ?? (url === undefined ? undefined : await fetchDocument(url, options));
+  if (
+    !Array.isArray(document?.tiles) ||
+    document.tiles.length === 0 ||
+    document.tiles.some((each) => typeof each !== 'string')
+  ) {
+    const where = url === undefined ? 'The document' : withoutCredentials(url, options.secretParams);
+    throw invalidSource(`${where} is not TileJSON: it has no "tiles" list of URL templates.`);
+  }
+  const tiles = document.tiles.map((each) =>
+    url ? withKeysOf(url, absoluteUrl(each, url), options.secretParams) : each,
+  );
+  const whole = (zoom: unknown): number | undefined =>
+    Number.isFinite(Number(zoom ?? Number.NaN)) ? Math.floor(Number(zoom)) : undefined;
+  const described: TileSourceOptions = {
+    id: url && deriveSourceId([resourceUrl(url, options.secretParams)], ['tilejson']),
+    scheme: document.scheme ?? undefined,
+    minZoom: whole(document.minzoom),
+    maxZoom: whole(document.maxzoom),
+    bounds: Array.isArray(document.bounds) ? document.bounds : undefined,
+    attribution: document.attribution ?? undefined,
+    format: document.vector_layers ? 'pbf' : formatNamed(document.format),
+    tileSize: document.tileSize ?? undefined,
+    vectorLayers: document.vector_layers ?? undefined,
+  };
+  const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
+  return tileSource({ ...described, ...Object.fromEntries(defined), url: tiles });
+}

@@ -1,0 +1,124 @@
+import { FmtcError } from '../errors.ts';
+import type { TileCoords } from '../region/mercator.ts';
+import { toBounds } from '../region/region.ts';
+import { check } from '../validate.ts';
+import { USER_INFO } from './credentials.ts';
+import { functionFetcher, loaderFetcher, type TileFetcher, templateFetcher } from './fetcher.ts';
+import { formatOfUrl } from './resource.ts';
+import { deriveSourceId } from './source-id.ts';
+import { recordedOptions, type SourceInfo, sourceSchema, type TileSourceOptions } from './source-options.ts';
+import { invalidSource, type NormalTemplate, normalizeTemplate } from './template.ts';
+
+/** Says how to fetch tiles. Made by `tileSource`, `wmsSource` or `tileJsonSource`. */
+export interface TileSource {
+  /** Names its tiles in a store. */
+  readonly id: string;
+  /** What a store records of it. Holds no credentials. */
+  readonly info: SourceInfo;
+  /** The address of a tile, with its credentials. Throws for a source that has `load` in place of a URL. */
+  tileUrl(tile: TileCoords): string;
+  /** Options that make the same source, credentials included: for posting to a worker, or for making a variant. */
+  toOptions(): TileSourceOptions;
+}
+
+export const WEB_MERCATOR = 'EPSG:3857';
+/** A registered symbol, so that a source works with another copy of this package. */
+const FETCHER = Symbol.for('@fmtc/core fetcher');
+
+function traitsOf({
+  zoomOffset = 0,
+  zoomReverse,
+  maxZoom = 0,
+  grid = WEB_MERCATOR,
+  tileMatrices,
+}: TileSourceOptions): string[] {
+  return [
+    zoomReverse ? `z=${maxZoom + zoomOffset}-z` : zoomOffset !== 0 && `z=z+${zoomOffset}`,
+    grid !== WEB_MERCATOR && `grid=${grid}`,
+    tileMatrices?.some((name, zoom) => name !== String(zoom)) && `matrices=${tileMatrices[0]}`,
+  ].filter((trait) => typeof trait === 'string');
+}
+
+/** Renames a fallback's credential that has the name of a main one and another value, so that resuming can tell them apart. */
+function keepSecretsApart(templates: readonly NormalTemplate[], fallback: NormalTemplate): void {
+  for (const [name, value] of [...fallback.secrets]) {
+    if (name === USER_INFO || !templates.some(({ secrets }) => secrets.has(name) && secrets.get(name) !== value))
+      continue;
+    fallback.secrets.set(`fallback_${name}`, value);
+    fallback.urls = fallback.urls.map((url) => url.replaceAll(`={${name}}`, `={fallback_${name}}`));
+  }
+}
+
+/** A source of raster or vector tiles. Throws `INVALID_SOURCE` for a template that could not name every tile. */
+export function tileSource(options: TileSourceOptions): TileSource {
+  check(sourceSchema, options, 'tileSource', 'INVALID_SOURCE');
+  const { url, load, minZoom = 0, maxZoom = Infinity } = options;
+  if ((url === undefined) === (load === undefined)) throw invalidSource('A source needs either url or load.');
+  if (minZoom > maxZoom) throw invalidSource(`The source's minZoom (${minZoom}) is above its maxZoom (${maxZoom}).`);
+  if (options.zoomReverse && maxZoom === Infinity)
+    throw invalidSource('zoomReverse needs maxZoom, to count down from.');
+
+  const written = typeof url === 'function' ? [] : [url ?? []].flat();
+  // A parameter goes only to the server that it is meant for: the fallback gets just what its placeholders name.
+  const names = (text: string | undefined, name: string): boolean =>
+    !!text?.toLowerCase().includes(`{${name.toLowerCase()}}`);
+  const withParams = (keep: (name: string) => boolean): TileSourceOptions => ({
+    ...options,
+    params: Object.fromEntries(Object.entries(options.params ?? {}).filter(([name]) => keep(name))),
+  });
+  const { fallbackUrl } = options;
+  const templates = written.map((each) =>
+    normalizeTemplate(
+      each,
+      withParams((name) => names(each, name) || !names(fallbackUrl, name)),
+    ),
+  );
+  const fallback =
+    fallbackUrl === undefined
+      ? undefined
+      : normalizeTemplate(
+          fallbackUrl,
+          withParams((name) => names(fallbackUrl, name)),
+        );
+  if (fallback) keepSecretsApart(templates, fallback);
+
+  let { id } = options;
+  if (id === undefined) {
+    if (templates.length === 0)
+      throw invalidSource('A source that is a function needs an id, to name its tiles in a store.');
+    id = deriveSourceId(
+      templates.map(({ template }) => template),
+      traitsOf(options),
+    );
+  } else if ((options.pixelRatio ?? 1) > 1 && (written.length === 0 || /\{r(atio)?\}/.test(written.join()))) {
+    id += '@2x';
+  }
+
+  const urls = templates.flatMap((each) => each.urls);
+  const headerNames = Object.keys(options.headers ?? {}).map((name) => name.toLowerCase());
+  // Through JSON, so that the record is a copy and has no undefined fields.
+  const info: SourceInfo = JSON.parse(
+    JSON.stringify({
+      id,
+      urls,
+      ...Object.fromEntries(Object.entries(options).filter(([name]) => name in recordedOptions)),
+      fallbackUrl: fallback?.urls[0],
+      headerNames: headerNames.length > 0 ? headerNames : undefined,
+      bounds: options.bounds && toBounds(options.bounds),
+      format: options.format ?? (urls[0] === undefined ? undefined : formatOfUrl(urls[0])),
+    }),
+  );
+  const fetcher = load
+    ? loaderFetcher(info, load, options.prepare)
+    : typeof url === 'function'
+      ? functionFetcher(info, url, fallback, options.headers)
+      : templateFetcher(info, templates, fallback, options.headers);
+  const source: TileSource = { id, info, tileUrl: fetcher.url, toOptions: () => ({ ...options }) };
+  return Object.freeze(Object.defineProperty(source, FETCHER, { value: fetcher }));
+}
+
+export function fetcherOf(source: TileSource): TileFetcher {
+  const fetcher = (source as { [FETCHER]?: TileFetcher } | undefined)?.[FETCHER];
+  if (fetcher) return fetcher;
+  throw new FmtcError('INVALID_SOURCE', 'The source must be made by tileSource, wmsSource or tileJsonSource.');
+}

@@ -1,0 +1,71 @@
+import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '../validate.ts';
+import { joinUrl, splitParam } from './credentials.ts';
+import type { TileSourceOptions } from './source-options.ts';
+import { parseUrl } from './template.ts';
+import { type TileSource, tileSource } from './tile-source.ts';
+
+export interface WmsSourceOptions
+  extends Omit<
+    TileSourceOptions,
+    'url' | 'load' | 'prepare' | 'format' | 'scheme' | 'zoomOffset' | 'zoomReverse' | 'tileMatrices'
+  > {
+  /** The service's address. Its own query parameters are kept. */
+  url: string;
+  layers: string | readonly string[];
+  /** Default: the server's. */
+  styles?: string | readonly string[];
+  /** Default `1.1.1`. */
+  version?: '1.1.1' | '1.3.0';
+  /** Default `image/png`. */
+  format?: string;
+  /** Default false. */
+  transparent?: boolean;
+  /** The side of a tile in CSS pixels. Default 256. */
+  tileSize?: number;
+  /** Multiplies the width and height that are asked for. Default 1. */
+  pixelRatio?: number;
+}
+
+const names = rule((value) => [value].flat().every((name) => typeof name === 'string'), 'a name or a list of names');
+const schema = optionsOf(
+  { url: text, layers: names },
+  { styles: names, version: oneOf('1.1.1', '1.3.0'), format: text, transparent: flag, tileSize: integer(1, 8192) },
+);
+
+/** A WMS, cut into tiles on the Web Mercator grid. Further request parameters go in `params`. */
+export function wmsSource(options: WmsSourceOptions): TileSource {
+  check(anObject, options, 'wmsSource', 'INVALID_SOURCE');
+  const {
+    url,
+    layers,
+    styles = '',
+    version = '1.1.1',
+    format = 'image/png',
+    transparent = false,
+    tileSize = 256,
+    ...rest
+  } = options;
+  check(schema, { url, layers, styles, version, format, transparent, tileSize }, 'wmsSource', 'INVALID_SOURCE');
+  const side = Math.round(tileSize * (rest.pixelRatio ?? 1));
+  const request = {
+    SERVICE: 'WMS',
+    REQUEST: 'GetMap',
+    VERSION: version,
+    LAYERS: [layers].flat().join(','),
+    STYLES: [styles].flat().join(','),
+    FORMAT: format,
+    TRANSPARENT: transparent ? 'TRUE' : 'FALSE',
+    WIDTH: side,
+    HEIGHT: side,
+    [version === '1.3.0' ? 'CRS' : 'SRS']: 'EPSG:3857',
+  };
+  const parts = parseUrl(url);
+  const replaced = [...Object.keys(request), 'CRS', 'SRS', 'BBOX'];
+  const query = [
+    ...parts.query.filter((param) => !replaced.includes(splitParam(param)[0].toUpperCase())),
+    ...Object.entries(request).map(([name, value]) => `${name}=${encodeURIComponent(value)}`),
+    'BBOX={bbox-epsg-3857}',
+  ];
+  const id = rest.id !== undefined && side !== tileSize ? `${rest.id}@${rest.pixelRatio}x` : rest.id;
+  return tileSource({ ...rest, id, tileSize, url: joinUrl({ ...parts, query }) });
+}

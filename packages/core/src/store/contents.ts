@@ -1,0 +1,123 @@
+import type { Entry, EntryInfo } from '../backend/backend.ts';
+import { type ParsedKey, parseKey, TILE_PREFIX, tilePrefix } from '../backend/keys.ts';
+import { readRecords } from '../backend/records.ts';
+import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
+import type { Context } from '../context.ts';
+import { Itinerary } from '../download/itinerary.ts';
+import type { Plan } from '../download/target.ts';
+import { FmtcError } from '../errors.ts';
+import { formatNamed } from '../http/content.ts';
+import { regionBounds } from '../region/bounds.ts';
+import type { Bounds } from '../region/region.ts';
+import type { SourceInfo } from '../source/source-options.ts';
+import { inNewEdition, type RegionRecord } from './region-records.ts';
+import { RECORDS, readSources } from './store-records.ts';
+
+/** An entry with its key taken apart. `data` is as stored: see `contentEncoding`. */
+export type StoredEntry = ParsedKey & Entry;
+
+/** A source that a store holds tiles of. */
+export interface StoredSource extends SourceInfo {
+  /** The zooms at which the store has entries of it, in order. */
+  zooms: number[];
+  /** The bounds of the saved regions that use it, if there are any. */
+  savedBounds: Bounds | undefined;
+}
+
+const HIGHEST_ZOOM = 30;
+
+export function withParsedKey(entry: Entry): StoredEntry[] {
+  const parsed = parseKey(entry.key);
+  return parsed ? [{ ...parsed, ...entry }] : [];
+}
+
+/** Removes those of the keys that are held, and counts the ones with bytes. */
+export async function removeKeys({ storage }: Context, store: string, keys: readonly string[]): Promise<number> {
+  const held = (await storage.backend.stat(store, keys)).filter((info) => info !== undefined);
+  await storage.delete(
+    store,
+    held.map(({ key }) => key),
+  );
+  return held.filter(({ size }) => size !== null).length;
+}
+
+export function removePlanned(context: Context, store: string, plan: Plan): Promise<number> {
+  return inNewEdition(context, store, async () => {
+    let removed = 0;
+    for (const items of batchesOf(new Itinerary(plan).items(), PAGE_LENGTH)) {
+      removed += await removeKeys(
+        context,
+        store,
+        items.map(({ key }) => key),
+      );
+    }
+    return removed;
+  });
+}
+
+export function removeOlder(
+  context: Context,
+  store: string,
+  date: Date | number,
+  keepPinned: boolean,
+): Promise<number> {
+  const time = date instanceof Date ? date.getTime() : date;
+  if (typeof time !== 'number' || Number.isNaN(time)) {
+    throw new FmtcError('INVALID_ARGUMENT', 'removeTilesOlderThan takes a Date, or milliseconds since 1970.');
+  }
+  return inNewEdition(context, store, async () => {
+    let removed = 0;
+    for await (const infos of context.storage.infos(store, TILE_PREFIX)) {
+      const old = infos.filter(({ fetchedAt, pinned }) => fetchedAt < time && !(keepPinned && pinned));
+      await context.storage.delete(
+        store,
+        old.map(({ key }) => key),
+        keepPinned,
+      );
+      removed += old.filter(({ size }) => size !== null).length;
+    }
+    return removed;
+  });
+}
+
+export async function newestTile({ storage }: Context, store: string): Promise<StoredEntry | undefined> {
+  let newest: EntryInfo | undefined;
+  for await (const infos of storage.infos(store, TILE_PREFIX)) {
+    for (const info of infos) {
+      if (
+        info.size !== null &&
+        (!newest || (info.fetchedAt - newest.fetchedAt || info.lastUsedAt - newest.lastUsedAt) > 0)
+      )
+        newest = info;
+    }
+  }
+  const [entry] = newest ? await storage.backend.read(store, [newest.key]) : [];
+  return entry && withParsedKey(entry)[0];
+}
+
+export async function describeSources({ storage }: Context, store: string): Promise<StoredSource[]> {
+  const regions = await readRecords<RegionRecord>(storage, store, RECORDS.region);
+  const describe = async (info: SourceInfo): Promise<StoredSource> => {
+    const firstPages = await Promise.all(
+      Array.from({ length: HIGHEST_ZOOM + 1 }, (_, zoom) => storage.keys(store, tilePrefix(info.id, zoom), 8).next()),
+    );
+    const samples = info.format
+      ? []
+      : await storage.backend.stat(
+          store,
+          firstPages.flatMap((page) => page.value ?? []),
+        );
+    const saved = regions
+      .filter(({ plan }) => plan.layers.some(({ source }) => source.id === info.id))
+      .map(({ plan }) => plan.region);
+    return {
+      ...info,
+      format: info.format ?? formatNamed(samples.find((sample) => sample?.contentType)?.contentType),
+      zooms: firstPages.flatMap((page, zoom) => (page.done ? [] : zoom)),
+      savedBounds: saved.length > 0 ? regionBounds({ type: 'multi', regions: saved }) : undefined,
+    };
+  };
+  const sources: StoredSource[] = [];
+  for (const info of await readSources(storage, store)) sources.push(await describe(info));
+  return sources.filter(({ zooms }) => zooms.length > 0);
+}

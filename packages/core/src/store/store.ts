@@ -1,0 +1,122 @@
+import { storeNotFound } from '../backend/entry.ts';
+import { RESOURCE_PREFIX, tileKey, tilePrefix } from '../backend/keys.ts';
+import type { Context } from '../context.ts';
+import type { Download } from '../download/download.ts';
+import type { DownloadOptions } from '../download/download-options.ts';
+import { startDownload } from '../download/start-download.ts';
+import { type DownloadTarget, planOf } from '../download/target.ts';
+import type { TileCoords } from '../region/mercator.ts';
+import type { TileSource } from '../source/tile-source.ts';
+import {
+  describeSources,
+  newestTile,
+  removeKeys,
+  removeOlder,
+  removePlanned,
+  type StoredEntry,
+  type StoredSource,
+  withParsedKey,
+} from './contents.ts';
+import {
+  createStore,
+  deleteStore,
+  pruneStore,
+  readStats,
+  renameStore,
+  resetStore,
+  type StoreLimitChanges,
+  type StoreStats,
+  setLimits,
+} from './lifecycle.ts';
+import { metadataOf, type StoreMetadata } from './metadata.ts';
+import { inNewEdition } from './region-records.ts';
+import { checkName, readLimits, requireStore, type StoreLimits, storeIsThere } from './store-records.ts';
+import { watchChanges } from './watch.ts';
+
+/** A handle on a store, which need not exist. Methods that need it reject with `STORE_NOT_FOUND`. */
+export interface Store {
+  readonly name: string;
+  readonly metadata: StoreMetadata;
+
+  exists(): Promise<boolean>;
+  /** Does nothing to a store that exists, except to set the limits that are given. */
+  create(limits?: StoreLimitChanges): Promise<void>;
+  /** Resolves to the handle for the new name. Jobs move too. Rejects with `JOB_RUNNING` under a running download. */
+  rename(name: string): Promise<Store>;
+  /** Removes entries, statistics, saved regions and jobs, and keeps metadata and limits. A running download fails. */
+  reset(): Promise<void>;
+  /** Does nothing if there is no such store. A running download fails with `STORE_NOT_FOUND`. */
+  delete(): Promise<void>;
+
+  stats(): Promise<StoreStats>;
+  limits(): Promise<StoreLimits>;
+  setLimits(limits: StoreLimitChanges): Promise<void>;
+  /** Evicts now, even if the root does not sweep. Resolves to the number of entries removed. */
+  prune(): Promise<number>;
+  /** Calls `listener` after the store changes. Returns the function that ends it. */
+  watch(listener: () => unknown): () => void;
+
+  /** Starts at once. Throws for bad options; all else comes through `done`. */
+  download(options: DownloadOptions): Download;
+
+  sources(): Promise<StoredSource[]>;
+  /** Every entry, marks included, in no promised order. */
+  entries(filter?: { sourceId: string; zoom?: number } | 'resources'): AsyncIterable<StoredEntry>;
+  /** The tile fetched last, as a preview. It looks through the dates of all tiles. */
+  newestTile(): Promise<StoredEntry | undefined>;
+  /** Resolves to whether its bytes were held. */
+  removeTile(source: TileSource, tile: TileCoords): Promise<boolean>;
+  /** Removes an area's tiles, whoever needs them, and resolves to their number. */
+  removeTiles(target: DownloadTarget): Promise<number>;
+  /** Removes tiles fetched before `date`: downloaded ones too, unless `keepPinned` is set. Resolves to their number. */
+  removeTilesOlderThan(date: Date | number, options?: { keepPinned?: boolean }): Promise<number>;
+}
+
+export function storeHandle(context: Context, name: string): Store {
+  checkName(name);
+  const { storage, writeBehind } = context;
+  /** Runs `act` on the store as it is once what browsing has begun to write is in it. */
+  const settled = async <T>(act: () => Promise<T>): Promise<T> => {
+    await writeBehind.settle();
+    await requireStore(storage, name);
+    return act();
+  };
+  return {
+    name,
+    metadata: metadataOf(storage, name),
+
+    exists: () => writeBehind.settle().then(() => storeIsThere(storage, name)),
+    create: (limits) => createStore(context, name, limits),
+    rename: (to) => renameStore(context, name, to).then(() => storeHandle(context, to)),
+    reset: () => settled(() => resetStore(context, name)),
+    delete: () => deleteStore(context, name),
+
+    async stats() {
+      await writeBehind.flush();
+      const stats = await readStats(context, name);
+      if (!stats) throw storeNotFound(name);
+      return stats;
+    },
+    limits: () => settled(() => readLimits(storage, name)),
+    setLimits: (limits) => settled(() => setLimits(context, name, limits)),
+    prune: () => settled(() => pruneStore(context, name)),
+    watch: (listener) => watchChanges(context, listener, ({ store }) => store === name),
+
+    download: (options) => startDownload(context, name, options),
+
+    sources: () => settled(() => describeSources(context, name)),
+    async *entries(filter) {
+      const prefix = filter === 'resources' ? RESOURCE_PREFIX : filter ? tilePrefix(filter.sourceId, filter.zoom) : '';
+      for await (const entries of await settled(async () => storage.entries(name, prefix)))
+        yield* entries.flatMap(withParsedKey);
+    },
+    newestTile: () => settled(() => newestTile(context, name)),
+    removeTile: (source, tile) =>
+      settled(() =>
+        inNewEdition(context, name, async () => (await removeKeys(context, name, [tileKey(source.id, tile)])) > 0),
+      ),
+    removeTiles: (target) => settled(() => removePlanned(context, name, planOf(target).plan)),
+    removeTilesOlderThan: (date, { keepPinned = false } = {}) =>
+      settled(() => removeOlder(context, name, date, keepPinned)),
+  };
+}

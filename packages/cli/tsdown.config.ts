@@ -1,3 +1,3 @@
 import { packageBuild } from '../../tsdown.base.ts';
 
-export default packageBuild({"main": "src/main.ts"});
+export default packageBuild({ main: 'src/main.ts' });

@@ -63,10 +63,7 @@ export interface ProviderOptions {
   /** Turns a resource's URL into the one that names it in a store, say without a session id. Default: none. */
   urlTransformer?: (url: string) => string;
   /** Called when there is no tile to give. It may return bytes to stand in, which are not stored. Default: none. */
-  errorHandler?: (
-    error: FmtcError,
-    request: TileRequest,
-  ) => Uint8Array | undefined | void | Promise<Uint8Array | undefined | void>;
+  errorHandler?: (error: FmtcError, request: TileRequest) => Uint8Array | undefined | Promise<Uint8Array | undefined>;
   /** Called after each request that was not aborted. Default: none. */
   onTileLoad?: (event: TileLoadEvent) => unknown;
 }

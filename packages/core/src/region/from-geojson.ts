@@ -56,21 +56,29 @@ function collect(value: unknown, buffer: number, depth: number, into: unknown[])
   };
   switch (node.type) {
     case 'FeatureCollection':
-      return each('features');
+      each('features');
+      return;
     case 'GeometryCollection':
-      return each('geometries');
+      each('geometries');
+      return;
     case 'Feature':
-      return collect(node.geometry, buffer, depth + 1, into);
+      collect(node.geometry, buffer, depth + 1, into);
+      return;
     case 'MultiPoint':
-      return eachAs('Point');
+      eachAs('Point');
+      return;
     case 'MultiLineString':
-      return eachAs('LineString');
+      eachAs('LineString');
+      return;
     case 'MultiPolygon':
-      return eachAs('Polygon');
+      eachAs('Polygon');
+      return;
     case 'Point':
-      return buffered(listIn(node.coordinates, 'coordinates').length > 0 ? [node.coordinates] : []);
+      buffered(listIn(node.coordinates, 'coordinates').length > 0 ? [node.coordinates] : []);
+      return;
     case 'LineString':
-      return buffered(listIn(node.coordinates, 'coordinates'));
+      buffered(listIn(node.coordinates, 'coordinates'));
+      return;
     case 'Polygon': {
       if (listIn(node.coordinates, 'coordinates').length === 0) return;
       const region = polygon(node.coordinates as Position[][]);

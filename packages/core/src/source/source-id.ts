@@ -17,10 +17,11 @@ function oneTemplate(templates: readonly string[]): string {
   let tail = 0;
   while (head + tail < first.length && sorted.every((each) => each.at(-1 - tail) === first.at(-1 - tail))) tail++;
   const shared = `${first.slice(0, head)}{s}${first.slice(first.length - tail)}`;
-  const isOneLabel = sorted.every((each) => /^[\w-]*$/.test(each.slice(head, each.length - tail)));
-  return isOneLabel && /^[^.]*\{s\}[^.]*\.[^.]+\.|^[^.]*\{s\}\.[^.]+$/.test(splitUrl(shared)?.host ?? '')
-    ? shared
-    : first;
+  const names = sorted.map((each) => each.slice(head, each.length - tail));
+  const [label = '', ...domain] = splitUrl(shared)?.host.split('.') ?? [];
+  // With a domain of one label, only single characters count: one.com and two.com are no subdomains of com.
+  const name = domain.length > 1 ? /^[\w-]*$/ : /^\w$/;
+  return label.includes('{s}') && domain.length > 0 && names.every((each) => name.test(each)) ? shared : first;
 }
 
 function canonicalQuery(query: readonly string[]): string[] {

@@ -81,15 +81,13 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
       const [start, skipExistingTiles] = [random(COLUMNS - 3), random(2) === 1];
       const [west, south, , north] = tileBounds(tileAt(start));
       edition++;
-      await root
-        .store(name)
-        .download({
-          source,
-          region: rectangle([west, south, west + 67, north]),
-          minZoom: 4,
-          maxZoom: 4,
-          skipExistingTiles,
-        }).done;
+      await root.store(name).download({
+        source,
+        region: rectangle([west, south, west + 67, north]),
+        minZoom: 4,
+        maxZoom: 4,
+        skipExistingTiles,
+      }).done;
       for (let x = start; x < start + 3; x++) {
         const held = store.tiles.get(x);
         const isSkipped = skipExistingTiles && held && (held.bytes || held.pinned);

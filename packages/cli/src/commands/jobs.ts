@@ -1,0 +1,60 @@
+import { codeOf, exitCodeFor, UsageError } from '../exit-code.ts';
+import type { CredentialFlags, RootFlags, TransferFlags } from '../flags.ts';
+import { type Followed, followDownload, reportDownloads } from '../follow-download.ts';
+import { interruption } from '../interruption.ts';
+import { complain, formatDate, plural, print, table, tell } from '../output.ts';
+import { readCredentials, readTransfer } from '../read-source.ts';
+import { withRoot } from '../with-root.ts';
+
+export function jobs(flags: RootFlags): Promise<void> {
+  return withRoot(flags.root, {}, async (root) => {
+    const all = await root.recovery.list();
+    const rows = all.map((job) => [
+      job.id,
+      job.store,
+      job.name ?? '',
+      job.status,
+      job.total,
+      job.remaining,
+      job.failed,
+      formatDate(job.updatedAt),
+    ]);
+    const errors = all.flatMap(({ id, error }) => (error ? `\n${id}: ${error.message}` : []));
+    const text =
+      table(['id', 'store', 'region', 'status', 'tiles', 'remaining', 'failed', 'updated (UTC)'], rows) +
+      errors.join('');
+    print(flags, all, all.length > 0 ? text : 'No jobs.');
+  });
+}
+
+export function resume(flags: RootFlags & CredentialFlags & TransferFlags, id: string | undefined): Promise<number> {
+  const options = { ...readCredentials(flags), ...readTransfer(flags), signal: interruption() };
+  return withRoot(flags.root, {}, async (root) => {
+    const run = (each: string): Promise<Followed> => followDownload(root, root.recovery.resume(each, options));
+    if (id !== undefined) return reportDownloads(flags, [await run(id)]);
+    const stopped = (await root.recovery.list()).filter((job) => job.isFailed);
+    if (stopped.length === 0) tell('There is no job to resume.');
+    const runs: Followed[] = [];
+    for (const job of stopped) {
+      if (options.signal.aborted) break;
+      tell(`Resuming ${job.id}: ${plural(job.remaining, 'tile')} left.`);
+      try {
+        runs.push(await run(job.id));
+      } catch (error) {
+        // Another process has taken it since it was listed.
+        if (codeOf(error) === 'JOB_RUNNING' || codeOf(error) === 'JOB_NOT_FOUND') continue;
+        complain(error);
+        runs.push({ counts: job, exitCode: exitCodeFor(error) });
+      }
+    }
+    return reportDownloads(flags, runs);
+  });
+}
+
+export function cancel(flags: RootFlags, id: string): Promise<void> {
+  return withRoot(flags.root, {}, async (root) => {
+    if (!(await root.recovery.get(id))) throw new UsageError(`There is no job "${id}". List them with: fmtc jobs`);
+    await root.recovery.cancel(id);
+    print(flags, { id }, `Cancelled ${id}. Its tiles are kept.`);
+  });
+}

@@ -1,0 +1,28 @@
+import { once } from 'node:events';
+import { EXIT, UsageError } from '../exit-code.ts';
+import type { ListenFlags, SourceFlags, StoreFlags } from '../flags.ts';
+import { interruption } from '../interruption.ts';
+import { print } from '../output.ts';
+import { namesSource, readSource } from '../read-source.ts';
+import { Catalog } from '../serve/catalog.ts';
+import { listen } from '../serve/listen.ts';
+import { route } from '../serve/routes.ts';
+import { isAbsent, withRoot } from '../with-root.ts';
+
+export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Promise<number> {
+  const proxy = namesSource(flags) ? { store: flags.store, source: await readSource(flags) } : undefined;
+  if (!proxy && isAbsent(flags.root))
+    throw new UsageError(`${flags.root} does not exist. Download something first, or check --root.`);
+  // Without the memory layer, what another process deletes is gone from the very next answer.
+  return withRoot(flags.root, { creates: true, memoryCache: false }, async (root) => {
+    if (proxy) await root.createStore(proxy.store);
+    const catalog = new Catalog(root, proxy);
+    const server = await listen(flags, (incoming) => route(catalog, incoming));
+    const stopped = once(interruption(), 'abort');
+    const lines = (await catalog.describe(server.url)).map(({ url }) => `\n  ${url}`);
+    print(flags, { url: server.url }, `Serving ${flags.root}, with a map at ${server.url}/${lines.join('')}`);
+    await stopped;
+    await server.close();
+    return EXIT.interrupted;
+  });
+}

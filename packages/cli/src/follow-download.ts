@@ -1,0 +1,79 @@
+import type { Download, DownloadCounts, DownloadProgress, Root } from '@fmtc/core';
+import { EXIT, exitCodeFor } from './exit-code.ts';
+import { complain, formatBytes, formatCount, formatDuration, plural, print, tell } from './output.ts';
+import { ProgressLine } from './progress-line.ts';
+
+export interface Followed {
+  counts: DownloadCounts;
+  exitCode: number;
+}
+
+const FIELDS = ['total', 'successful', 'existing', 'sea', 'missing', 'notModified', 'failed', 'bytes'] as const;
+
+function describe(progress: DownloadProgress): string {
+  const { attempted, total, bytes, tilesPerSecond, estimatedRemainingTime: left, failed } = progress;
+  return [
+    `${formatCount(attempted)}/${formatCount(total)}`,
+    progress.isThrottled ? 'throttled by the server' : `${formatCount(tilesPerSecond)}/s`,
+    formatBytes(bytes),
+    left !== undefined && `${formatDuration(left)} left`,
+    failed > 0 && `${formatCount(failed)} failed`,
+  ]
+    .filter(Boolean)
+    .join('  ');
+}
+
+/** Shows a download's progress, and says how it ended. Rejects only for an error that kept it from starting. */
+export async function followDownload(root: Root, download: Download): Promise<Followed> {
+  const line = new ProgressLine();
+  let [hasStarted, toldOfThrottle] = [false, false];
+  download.on('progress', (progress) => {
+    hasStarted ||= progress.status === 'running';
+    line.update(progress.percentage / 100, () => describe(progress), progress.isThrottled && !toldOfThrottle);
+    toldOfThrottle ||= progress.isThrottled;
+  });
+  const howToResume = `Go on with: fmtc resume ${download.id}`;
+  try {
+    const summary = await download.done.finally(() => line.end());
+    if (summary.emptyZooms.length > 0)
+      tell(`warning: the server has no tiles at zoom ${summary.emptyZooms.join(', ')}.`);
+    if (summary.status === 'completed') return { counts: summary, exitCode: EXIT.done };
+    const isIncomplete = summary.status === 'incomplete';
+    tell(
+      isIncomplete
+        ? `error: ${plural(summary.failed, 'tile')} failed. ${summary.lastError?.message ?? ''}`
+        : 'Interrupted.',
+    );
+    tell(howToResume);
+    return { counts: summary, exitCode: isIncomplete ? EXIT.failed : EXIT.interrupted };
+  } catch (error) {
+    if (!hasStarted) throw error;
+    complain(error);
+    if (await root.recovery.get(download.id).catch(() => undefined))
+      tell(`${howToResume}\nOr drop it with: fmtc cancel ${download.id}`);
+    return { counts: { ...download.progress }, exitCode: exitCodeFor(error) };
+  }
+}
+
+/** Prints the sum of some downloads' counts, and gives the worst of their exit codes. */
+export function reportDownloads(flags: { json?: boolean }, runs: readonly Followed[]): number {
+  const sum = Object.fromEntries(
+    FIELDS.map((field) => [field, runs.reduce((all, { counts }) => all + counts[field], 0)]),
+  ) as unknown as DownloadCounts;
+  const others = {
+    'already held': sum.existing,
+    'not modified': sum.notModified,
+    sea: sum.sea,
+    'not on the server': sum.missing,
+    failed: sum.failed,
+  };
+  const parts = Object.entries(others).flatMap(([label, count]) =>
+    count > 0 ? `, ${formatCount(count)} ${label}` : [],
+  );
+  print(
+    flags,
+    sum,
+    `${formatCount(sum.successful)} of ${plural(sum.total, 'tile')} downloaded (${formatBytes(sum.bytes)})${parts.join('')}.`,
+  );
+  return Math.max(EXIT.done, ...runs.map(({ exitCode }) => exitCode));
+}

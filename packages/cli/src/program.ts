@@ -1,0 +1,159 @@
+import { Command, type Option } from 'commander';
+import { version } from '../package.json' with { type: 'json' };
+import {
+  areaFlags,
+  credentialFlags,
+  downloadFlags,
+  flag,
+  limitFlags,
+  listenFlags,
+  shardFlag,
+  sourceFlags,
+  storeFlag,
+  transferFlags,
+} from './flags.ts';
+import * as values from './values.ts';
+
+/** Takes the flags, then the arguments, and resolves to the exit code if that is not 0. */
+type Action = (flags: never, ...args: never[]) => Promise<number | undefined> | Promise<void>;
+
+interface Spec {
+  usage: string;
+  summary: string;
+  flags?: Option[];
+  examples?: string[];
+  /** Each command's code is loaded when it runs, which keeps `--help` quick. */
+  load?: () => Promise<Action>;
+  commands?: Spec[];
+}
+
+const TILES = "--url 'http://127.0.0.1:7070/{z}/{x}/{y}.png'";
+
+const storeCommands = (): Spec[] => {
+  const load = (name: keyof typeof import('./commands/store.ts')) => async (): Promise<Action> =>
+    (await import('./commands/store.ts'))[name];
+  return [
+    { usage: 'create <name>', summary: 'Create a store, unless it exists', flags: limitFlags(), load: load('create') },
+    { usage: 'rename <name> <new-name>', summary: 'Rename a store', load: load('rename') },
+    { usage: 'reset <name>', summary: 'Remove its tiles, statistics, saved regions and jobs', load: load('reset') },
+    { usage: 'delete <name>', summary: 'Delete a store', load: load('remove') },
+    {
+      usage: 'limit <name>',
+      summary: 'Show or set the limits, which evict browsed tiles and never downloaded ones',
+      flags: limitFlags(),
+      examples: ['store limit alps --max-bytes 500MB --max-unused 30d'],
+      load: load('limit'),
+    },
+    {
+      usage: 'prune <name>',
+      summary: 'Evict now, or remove old tiles',
+      flags: [
+        flag('--older-than <duration>', 'also remove browsed tiles fetched longer ago than this', values.duration),
+        flag('--include-pinned', 'with --older-than, remove downloaded tiles too'),
+      ],
+      load: load('prune'),
+    },
+    {
+      usage: 'meta <name> [key=value...]',
+      summary: 'Show or change the metadata',
+      flags: [
+        flag('--remove <key>', 'remove a key (repeatable)', values.each(String)),
+        flag('--reset', 'remove every key'),
+      ],
+      examples: ['store meta alps owner=ops season=winter'],
+      load: load('meta'),
+    },
+  ];
+};
+
+const commands = (): Spec[] => [
+  {
+    usage: 'count',
+    summary: 'Count the tiles of an area',
+    flags: [...areaFlags(), shardFlag(), flag('--list', 'print z/x/y, one a line')],
+    examples: [
+      'count --circle 7.75,46.02,5km --zoom 0-15',
+      'count --region walk.gpx --buffer 500m --zoom 10-16 --list',
+    ],
+    load: async () => (await import('./commands/count.ts')).count,
+  },
+  {
+    usage: 'download',
+    summary: 'Download an area into a store',
+    flags: [...downloadFlags(), shardFlag()],
+    examples: [
+      `download --bbox 5.9,45.8,10.5,47.8 --zoom 0-10 ${TILES} --store alps`,
+      "download --circle 7.75,46.02,5km --zoom 0-15 --url 'https://tiles.example/{z}/{x}/{y}.png?key={key}' --param key=SECRET",
+    ],
+    load: async () => (await import('./commands/download.ts')).download,
+  },
+  {
+    usage: 'jobs',
+    summary: 'List the downloads that have not completed',
+    load: async () => (await import('./commands/jobs.ts')).jobs,
+  },
+  {
+    usage: 'resume [id]',
+    summary: 'Go on with a job, or with every job that has stopped',
+    flags: [...credentialFlags(), ...transferFlags()],
+    examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET'],
+    load: async () => (await import('./commands/jobs.ts')).resume,
+  },
+  {
+    usage: 'cancel <id>',
+    summary: 'Drop a job, and keep its tiles',
+    load: async () => (await import('./commands/jobs.ts')).cancel,
+  },
+  { usage: 'stores', summary: 'List the stores', load: async () => (await import('./commands/store.ts')).list },
+  { usage: 'store', summary: 'Manage one store', commands: storeCommands() },
+  {
+    usage: 'serve',
+    summary: 'Serve the stores at /STORE/{z}/{x}/{y}, with TileJSON and a map',
+    flags: [...listenFlags(8080), ...sourceFlags(), storeFlag().default('default', 'default; where --url is cached')],
+    examples: ['serve', `serve ${TILES} --store cache`],
+    load: async () => (await import('./commands/serve.ts')).serve,
+  },
+  {
+    usage: 'tile-server',
+    summary: 'Run a tile server with Natural Earth data, to try things against',
+    flags: [...listenFlags(7070), flag('--delay <ms>', 'wait before each answer', values.duration)],
+    examples: ['tile-server --delay 50'],
+    load: async () => (await import('./commands/tile-server.ts')).tileServer,
+  },
+];
+
+function add(
+  parent: Command,
+  { usage, summary, flags = [], examples, load, commands = [] }: Spec,
+  onExit: (code: number) => void,
+): void {
+  const command = parent.command(usage).description(summary);
+  for (const option of flags) command.addOption(option);
+  for (const spec of commands) add(command, spec, onExit);
+  if (examples)
+    command.addHelpText('after', `\nExamples:\n${examples.map((example) => `  fmtc ${example}`).join('\n')}`);
+  if (!load) return;
+  command.action(async () => {
+    const action = await load();
+    onExit((await action(command.optsWithGlobals() as never, ...(command.processedArgs as never[]))) ?? 0);
+  });
+}
+
+export function buildProgram(onExit: (code: number) => void): Command {
+  const program = new Command('fmtc')
+    .description('Download maps for offline use, serve them, and move them between devices.')
+    .version(version)
+    .option('--root <path>', 'a SQLite file, or s3://bucket/prefix', 'fmtc.db')
+    .option('--json', 'print one JSON value on standard output')
+    .configureHelp({ showGlobalOptions: true })
+    // An unknown flag is quoted back whole, and what follows its "=" may be a secret.
+    .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^='\s]+)=[^\n]*'/, "$1'")) })
+    .exitOverride()
+    .addHelpText(
+      'after',
+      `\nExamples:\n  fmtc tile-server &\n  fmtc download --circle 7.75,46.02,50km --zoom 0-10 ${TILES}\n  fmtc serve\n\n` +
+        'Exit codes: 0 done, 1 failed, 2 wrong usage or input, 130 interrupted.',
+    );
+  for (const spec of commands()) add(program, spec, onExit);
+  return program;
+}

@@ -1,0 +1,29 @@
+const REDRAW_INTERVAL = 100;
+const LOG_INTERVAL = 5000;
+const BAR_WIDTH = 24;
+
+/** Progress on standard error: a bar on a terminal, a line now and then elsewhere. */
+export class ProgressLine {
+  readonly #isTerminal = process.stderr.isTTY === true;
+  #shownAt = Date.now();
+  #isDrawn = false;
+
+  /** `describe` is called only when the line is due. */
+  update(share: number, describe: () => string, isUrgent = false): void {
+    if (!isUrgent && Date.now() - this.#shownAt < (this.#isTerminal ? REDRAW_INTERVAL : LOG_INTERVAL)) return;
+    this.#shownAt = Date.now();
+    const text = `${String(Math.floor(share * 100)).padStart(3)}%  ${describe()}`;
+    if (!this.#isTerminal) {
+      process.stderr.write(`${text}\n`);
+      return;
+    }
+    const bar = '█'.repeat(Math.round(Math.min(1, share) * BAR_WIDTH)).padEnd(BAR_WIDTH, '░');
+    process.stderr.write(`\r${`${bar} ${text}`.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
+    this.#isDrawn = true;
+  }
+
+  end(): void {
+    if (this.#isDrawn) process.stderr.write('\r\x1b[K');
+    this.#isDrawn = false;
+  }
+}

@@ -1,0 +1,122 @@
+import {
+  createFetchHandler,
+  type FetchHandler,
+  type Provider,
+  type Root,
+  type StoredSource,
+  type TileSource,
+  tileSource,
+} from '@fmtc/core';
+import { codeOf } from '../exit-code.ts';
+
+/** The one source that is fetched when it is not cached. */
+export interface Proxy {
+  store: string;
+  source: TileSource;
+}
+
+export interface Layer {
+  store: string;
+  source: StoredSource;
+  /** True if it answers at /STORE/… as well as at /STORE/SOURCE/…. */
+  isMain: boolean;
+  isProxied: boolean;
+  /** Answers requests for /{z}/{x}/{y}. */
+  handle: FetchHandler;
+}
+
+export interface Shelf {
+  provider: Provider;
+  layers: Layer[];
+}
+
+export interface Listing {
+  title: string;
+  kind: 'tiles' | 'style';
+  /** A tile template or a style. */
+  url: string;
+  /** TileJSON or a style. */
+  document: string;
+}
+
+/** For backends that tell nothing of changes: milliseconds for which a store's list of sources is kept. */
+const MAX_AGE = 60_000;
+
+export function baseOf({ store, source, isMain }: Layer, origin: string): string {
+  return [origin, ...(isMain ? [store] : [store, source.id]).map(encodeURIComponent)].join('/');
+}
+
+export function templateOf(layer: Layer, origin: string): string {
+  return `${baseOf(layer, origin)}/{z}/{x}/{y}${layer.source.format ? `.${layer.source.format}` : ''}`;
+}
+
+/** What a root has to serve, kept up to date. */
+export class Catalog {
+  readonly root: Root;
+  readonly #proxy: (Proxy & { provider: Provider }) | undefined;
+  readonly #shelves = new Map<string, { shelf: Promise<Shelf | undefined>; readAt: number }>();
+
+  constructor(root: Root, proxy: Proxy | undefined) {
+    this.root = root;
+    this.#proxy = proxy && { ...proxy, provider: root.provider({ stores: { [proxy.store]: 'readUpdateCreate' } }) };
+    root.watch(() => this.#shelves.clear());
+  }
+
+  /** `undefined` if there is no such store. */
+  shelf(store: string): Promise<Shelf | undefined> {
+    const kept = this.#shelves.get(store);
+    if (kept && Date.now() - kept.readAt < MAX_AGE) return kept.shelf;
+    const shelf = this.#read(store);
+    const forget = (): boolean => this.#shelves.delete(store);
+    this.#shelves.set(store, { shelf, readAt: Date.now() });
+    shelf.then((found) => found?.layers.length || forget(), forget);
+    return shelf;
+  }
+
+  async describe(origin: string): Promise<Listing[]> {
+    const listings: Listing[] = [];
+    for (const { name } of await this.root.listStores()) {
+      for (const layer of (await this.shelf(name))?.layers ?? []) {
+        const title = layer.isMain ? name : `${name} (${layer.source.id})`;
+        listings.push({
+          title,
+          kind: 'tiles',
+          url: templateOf(layer, origin),
+          document: `${baseOf(layer, origin)}/tiles.json`,
+        });
+      }
+    }
+    return listings;
+  }
+
+  async #read(store: string): Promise<Shelf | undefined> {
+    let stored: StoredSource[];
+    try {
+      stored = await this.root.store(store).sources();
+    } catch (error) {
+      if (codeOf(error) === 'STORE_NOT_FOUND' || codeOf(error) === 'INVALID_ARGUMENT') return undefined;
+      throw error;
+    }
+    const proxy = this.#proxy?.store === store ? this.#proxy : undefined;
+    const provider = this.root.provider({ stores: { [store]: 'read' }, loadingStrategy: 'cacheOnly' });
+    const handler = (source: TileSource, through: Provider): FetchHandler =>
+      createFetchHandler({ provider: through, routes: [{ source, path: '/{z}/{x}/{y}' }], keepEncoding: true });
+    const layers = stored
+      .filter(({ id }) => id !== proxy?.source.id)
+      .map((source): Layer => {
+        const handle = handler(tileSource({ id: source.id, load: async () => null }), provider);
+        return { store, source, isMain: !proxy && stored.length === 1, isProxied: false, handle };
+      });
+    if (proxy) {
+      const { info } = proxy.source;
+      const source = {
+        ...stored.find(({ id }) => id === info.id),
+        ...info,
+        zooms: [info.minZoom ?? 0, info.maxZoom ?? 22],
+        savedBounds: undefined,
+      };
+      layers.unshift({ store, source, isMain: true, isProxied: true, handle: handler(proxy.source, proxy.provider) });
+    }
+    return { provider, layers };
+  }
+}

@@ -1,0 +1,94 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { codeOf, UsageError } from '../exit-code.ts';
+import type { ListenFlags } from '../flags.ts';
+import { complain } from '../output.ts';
+
+export interface Incoming {
+  /** The path's segments, decoded. They are never joined into a file's path. */
+  segments: string[];
+  /** The server's address as the client knows it. */
+  origin: string;
+  /** The request, as if it had been made for `path`. */
+  at(path: string): Request;
+}
+
+const PASSED_HEADERS = ['accept-encoding', 'if-none-match'];
+const METHODS = ['GET', 'HEAD', 'OPTIONS'];
+
+export function plainResponse(status: number, text: string, headers?: Record<string, string>): Response {
+  return new Response(`${text}\n`, {
+    status,
+    headers: { 'access-control-allow-origin': '*', 'x-content-type-options': 'nosniff', ...headers },
+  });
+}
+
+async function answer(
+  request: IncomingMessage,
+  signal: AbortSignal,
+  ownUrl: string,
+  handle: (incoming: Incoming) => Promise<Response>,
+): Promise<Response> {
+  const { method = 'GET', url = '/', headers } = request;
+  if (!METHODS.includes(method)) return plainResponse(405, 'Method not allowed', { allow: METHODS.join(', ') });
+  if (!url.startsWith('/')) return plainResponse(400, 'A path must start with a slash.');
+  let segments: string[];
+  try {
+    segments = url.replace(/\?.*/s, '').split('/').slice(1).map(decodeURIComponent);
+  } catch {
+    return plainResponse(400, 'The path is not valid percent-encoded UTF-8.');
+  }
+  const scheme = headers['x-forwarded-proto'] === 'https' ? 'https' : 'http';
+  const origin = /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i.test(headers.host ?? '')
+    ? `${scheme}://${headers.host}`
+    : ownUrl;
+  const passed = PASSED_HEADERS.flatMap((name): [string, string][] =>
+    headers[name] ? [[name, String(headers[name])]] : [],
+  );
+  return handle({
+    segments,
+    origin,
+    at: (path) => new Request(`http://localhost${path}`, { method, headers: passed, signal }),
+  });
+}
+
+async function send(response: Response, outgoing: ServerResponse): Promise<void> {
+  const body = new Uint8Array(await response.arrayBuffer());
+  outgoing.writeHead(response.status, Object.fromEntries(response.headers)).end(body);
+}
+
+/** Runs a function from request to response as an HTTP server. No request can end it. */
+export async function listen(
+  { port, host }: ListenFlags,
+  handle: (incoming: Incoming) => Promise<Response>,
+): Promise<{ url: string; close(): Promise<void> }> {
+  let url = '';
+  const server = createServer((request, outgoing) => {
+    const left = new AbortController();
+    outgoing.on('close', () => outgoing.writableEnded || left.abort());
+    answer(request, left.signal, url, handle)
+      .then((response) => send(response, outgoing))
+      .catch((error) => {
+        if (!left.signal.aborted) complain(error);
+        if (outgoing.headersSent) outgoing.destroy();
+        else outgoing.writeHead(500, { 'content-type': 'text/plain' }).end('Internal error\n');
+      });
+  });
+  await once(server.listen({ port, host, backlog: 1024 }), 'listening').catch((error: Error) => {
+    throw new UsageError(
+      codeOf(error) === 'EADDRINUSE'
+        ? `Port ${port} is in use. Choose another with --port.`
+        : `Cannot listen on ${host}:${port}: ${error.message}`,
+    );
+  });
+  server.on('error', complain);
+  url = `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  return {
+    url,
+    async close() {
+      server.close().closeAllConnections();
+      await once(server, 'close');
+    },
+  };
+}

@@ -1,0 +1,53 @@
+import type { Catalog, Layer, Shelf } from './catalog.ts';
+import { type Incoming, plainResponse } from './listen.ts';
+import { pageFile } from './page-files.ts';
+import { tileJsonOf } from './tile-json.ts';
+
+const TILE = /^(\d{1,2})\/(-?\d{1,10})\/(-?\d{1,10})(\.\w+)?$/;
+
+function json(value: unknown): Response {
+  return Response.json(value, {
+    headers: { 'access-control-allow-origin': '*', 'x-content-type-options': 'nosniff', 'cache-control': 'no-cache' },
+  });
+}
+
+/** A proxy asks its server only for tiles that can exist. */
+function isOnGrid({ source }: Layer, [z = 0, x = 0, y = 0]: number[]): boolean {
+  return z >= (source.minZoom ?? 0) && z <= (source.maxZoom ?? 30) && Math.min(x, y) >= 0 && Math.max(x, y) < 2 ** z;
+}
+
+async function routeInStore({ layers }: Shelf, rest: string[], incoming: Incoming): Promise<Response | undefined> {
+  const namesSource = rest.length % 2 === 0;
+  const layer = layers.find(({ source, isMain }) => (namesSource ? source.id === rest[0] : isMain));
+  const path = rest.slice(namesSource ? 1 : 0).join('/');
+  if (!layer) {
+    const ids = layers.map(({ source }) => source.id).join('\n');
+    return layers.length > 1
+      ? plainResponse(404, `This store has several sources. Use /STORE/SOURCE/{z}/{x}/{y} with one of:\n${ids}`)
+      : undefined;
+  }
+  if (path === 'tiles.json') return json(tileJsonOf(layer, incoming.origin));
+  const tile = TILE.exec(path)?.slice(1, 4).map(Number);
+  return tile && (!layer.isProxied || isOnGrid(layer, tile)) ? layer.handle(incoming.at(`/${path}`)) : undefined;
+}
+
+async function find(catalog: Catalog, incoming: Incoming): Promise<Response | undefined> {
+  const [first = '', ...rest] = incoming.segments;
+  if (rest.length === 0) {
+    if (first === '') return pageFile('index.html');
+    return first.endsWith('.json')
+      ? find(catalog, { ...incoming, segments: [first.slice(0, -5), 'tiles.json'] })
+      : undefined;
+  }
+  if (first === '_fmtc' && rest.length === 1) {
+    const file =
+      rest[0] === 'catalog.json' ? json(await catalog.describe(incoming.origin)) : await pageFile(rest[0] ?? '');
+    if (file) return file;
+  }
+  const shelf = await catalog.shelf(first);
+  return shelf && routeInStore(shelf, rest, incoming);
+}
+
+export async function route(catalog: Catalog, incoming: Incoming): Promise<Response> {
+  return (await find(catalog, incoming)) ?? plainResponse(404, 'Not found');
+}

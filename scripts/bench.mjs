@@ -1,0 +1,8 @@
+import { build, install, run } from './shell.mjs';
+import { provide } from './system-programs.mjs';
+
+const notice = provide(['nginx', 'mapproxy-util', 'chromium', 'radosgw']);
+if (notice) console.warn(notice);
+install();
+build();
+run('node', ['bench/main.mjs', ...process.argv.slice(2)]);

@@ -1,0 +1,44 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { run } from './shell.mjs';
+
+/** The programs that tests and benchmarks run, with the Debian packages that supply them. */
+export const PROGRAMS = {
+  chromium: {
+    packages: ['chromium', 'fonts-dejavu-core'],
+    suites: 'browser',
+    names: ['chromium', 'chromium-browser', 'google-chrome'],
+  },
+  'mapproxy-util': { packages: ['mapproxy'], suites: 'MapProxy' },
+  gdalinfo: { packages: ['gdal-bin'], suites: 'GDAL' },
+  'redis-server': { packages: ['redis-server'], suites: 'queue' },
+  radosgw: { packages: ['radosgw', 'ceph-mon', 'ceph-osd', 'curl'], suites: 'S3' },
+  nginx: { packages: ['nginx-light'], suites: 'benchmark' },
+};
+
+export function findProgram(name) {
+  if (name === 'chromium' && process.env.FMTC_CHROMIUM) return process.env.FMTC_CHROMIUM;
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  return (PROGRAMS[name]?.names ?? [name])
+    .flatMap((each) => folders.map((folder) => join(folder, each)))
+    .find(existsSync);
+}
+
+const lacking = (names) => names.filter((name) => !findProgram(name));
+const installArgs = (names) => [
+  'install',
+  '--no-install-recommends',
+  ...names.flatMap((name) => PROGRAMS[name].packages),
+];
+
+/** Installs what is lacking if this is root on Debian. Returns a notice of what is still lacking, if anything is. */
+export function provide(names) {
+  if (lacking(names).length > 0 && process.getuid?.() === 0 && existsSync('/etc/debian_version')) {
+    run('apt-get', ['update', '-qq']);
+    run('apt-get', [...installArgs(lacking(names)), '-y', '-qq'], { DEBIAN_FRONTEND: 'noninteractive' });
+  }
+  const missing = lacking(names);
+  if (missing.length === 0) return undefined;
+  const suites = missing.map((name) => `${PROGRAMS[name].suites} (needs ${name})`).join(', ');
+  return `Skipped suites: ${suites}.\nTo run them: sudo apt-get ${installArgs(missing).join(' ')}`;
+}

@@ -1,0 +1,40 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+import { findProgram } from '../../scripts/system-programs.mjs';
+
+export const repository = fileURLToPath(new URL('../..', import.meta.url));
+
+/** For `skipIf`. With CI=true nothing is skipped, so a missing program fails its suite. */
+export const lacks = (name: string) => !findProgram(name) && process.env.CI !== 'true';
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as { port: number };
+  await once(server.close(), 'close');
+  return port;
+}
+
+export interface Running {
+  child: ChildProcess;
+  output: { stdout: string; stderr: string };
+  exited: Promise<{ code: number | null; stdout: string; stderr: string }>;
+}
+
+/** A process that ends with the test at the latest. */
+export function start(command: string, args: string[], options = {}): Running {
+  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  const output = { stdout: '', stderr: '' };
+  child.stdout?.setEncoding('utf8').on('data', (text) => {
+    output.stdout += text;
+  });
+  child.stderr?.setEncoding('utf8').on('data', (text) => {
+    output.stderr += text;
+  });
+  const exited = once(child, 'close').then(([code]) => ({ code, ...output }));
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return { child, output, exited };
+}

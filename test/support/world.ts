@@ -1,0 +1,51 @@
+import { listTiles, memoryBackend, openRoot, rectangle, tileSource } from '@fmtc/core';
+import { startTileServer } from '@fmtc/testing/tile-server';
+import { expect, onTestFinished } from 'vitest';
+
+export const WORLD = rectangle([-180, -85, 180, 85]);
+/** 1, 5, 21, 85, 341, 1,365 … tiles. */
+export const worldTo = (maxZoom: number, minZoom = 0) => ({ region: WORLD, minZoom, maxZoom });
+export const syntheticPath = ({ z, x, y }) => `/synthetic/${z}/${x}/${y}.png`;
+
+export async function tileServer(options = {}) {
+  const server = await startTileServer({ port: 0, ...options });
+  onTestFinished(() => server.close());
+  return server;
+}
+
+export async function rootOn(backend = memoryBackend(), options = {}) {
+  const root = await openRoot({ backend, ...options });
+  onTestFinished(() => root.close());
+  return root;
+}
+
+/** A tile server, a root with the store `alps`, and a source of distinct tiles. */
+export async function setUp({ backend = memoryBackend(), ...rootOptions } = {}) {
+  const server = await tileServer();
+  const errors: Error[] = [];
+  const root = await rootOn(backend, { onError: (error) => errors.push(error), ...rootOptions });
+  return {
+    server,
+    root,
+    backend,
+    errors,
+    store: await root.createStore('alps'),
+    source: tileSource({ url: server.syntheticUrl }),
+  };
+}
+
+/** Checks that a store holds exactly an area's synthetic tiles, byte for byte. */
+export async function expectWhole(store, server, area, query = '') {
+  const wanted = new Set(Array.from(listTiles(area), syntheticPath));
+  const total = wanted.size;
+  const wrong: string[] = [];
+  let size = 0;
+  for await (const entry of store.entries()) {
+    const path = syntheticPath(entry);
+    if (!wanted.delete(path) || !entry.data || Buffer.compare(entry.data, server.body(path + query)) !== 0)
+      wrong.push(path);
+    size += entry.data?.length ?? 0;
+  }
+  expect({ lacking: [...wanted].slice(0, 10), wrong: wrong.slice(0, 10) }).toEqual({ lacking: [], wrong: [] });
+  expect(await store.stats()).toMatchObject({ length: total, size });
+}

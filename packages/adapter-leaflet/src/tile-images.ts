@@ -1,0 +1,72 @@
+import type { FmtcError, Provider, TileCoords, TileResult, TileSource } from '@fmtc/core';
+
+/** Shows a tile in an image. Resolves to true if what it shows is only a stand-in. */
+export type ShowTile = (
+  image: HTMLImageElement,
+  source: TileSource,
+  tile: TileCoords,
+  signal: AbortSignal,
+) => Promise<boolean>;
+
+export function showUrl(image: HTMLImageElement, url: string, signal?: AbortSignal): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', reject);
+    image.addEventListener('load', resolve, { once: true });
+    image.addEventListener('error', reject, { once: true });
+    image.src = url;
+  });
+}
+
+/** `reload` is called when stand-ins turn out to be needless. */
+export function tileImages(provider: Provider, wantsAncestors: boolean, reload: () => void): ShowTile {
+  let lacksCors = false;
+  let hasProbed = false;
+
+  // To a script, a missing CORS header looks like a missing network. Only a plain image tells them apart.
+  const showPlain = async (
+    error: unknown,
+    image: HTMLImageElement,
+    source: TileSource,
+    tile: TileCoords,
+    signal?: AbortSignal,
+  ): Promise<boolean> => {
+    if ((error as FmtcError).code !== 'NO_CONNECTION') return false;
+    try {
+      await showUrl(image, source.tileUrl(tile), signal);
+    } catch {
+      return false;
+    }
+    if (!lacksCors) {
+      console.warn(
+        `Tiles of "${source.id}" are shown but not cached: the server seems to send no CORS header (Access-Control-Allow-Origin).`,
+      );
+    }
+    lacksCors = true;
+    return true;
+  };
+
+  return async (image, source, tile, signal) => {
+    const get = (ancestorFallback: boolean): Promise<TileResult> =>
+      provider.getTile(source, tile, { signal, ancestorFallback });
+    const triesPlainFirst = lacksCors;
+    let result: TileResult;
+    try {
+      result = await get(wantsAncestors && !triesPlainFirst);
+    } catch (error) {
+      if (await showPlain(error, image, source, tile, signal)) return false;
+      if (!wantsAncestors || !triesPlainFirst) throw error;
+      result = await get(true);
+    }
+    // A stand-in hides why the tile failed, so one tile is asked for again without it.
+    if (result.from === 'ancestor' && !hasProbed && navigator.onLine) {
+      hasProbed = true;
+      provider
+        .getTile(source, tile)
+        .catch(async (error) => (await showPlain(error, new Image(), source, tile)) && reload());
+    }
+    const url = URL.createObjectURL(new Blob([result.data], { type: result.contentType }));
+    await showUrl(image, url, signal).finally(() => URL.revokeObjectURL(url));
+    return result.from === 'ancestor' || result.from === 'errorHandler';
+  };
+}

@@ -1,0 +1,134 @@
+import {
+  FmtcError,
+  type TileCoords,
+  type TileSource,
+  type TileSourceOptions,
+  tileBounds,
+  tileSource,
+} from '@fmtc/core';
+import { toSize } from 'ol/size.js';
+import type UrlTile from 'ol/source/UrlTile.js';
+import type { UrlFunction } from 'ol/Tile.js';
+import type TileGrid from 'ol/tilegrid/TileGrid.js';
+import { safeAttribution } from './attribution.ts';
+import { type Grid, gridOf, otherGrid, webMercator } from './grid.ts';
+import type { OfflineOptions } from './options.ts';
+
+/** The core source behind an OpenLayers source, and how their zooms relate. */
+export interface Binding {
+  source: TileSource;
+  /** Added to a tile's zoom in OpenLayers to give its key's. */
+  shift: number;
+}
+
+export function keyOf({ shift }: Binding, [z = 0, x = 0, y = 0]: readonly number[]): TileCoords {
+  return { z: z + shift, x, y };
+}
+
+/** What a store records of an OpenLayers source besides its address. */
+export function describe(tileGrid: TileGrid, attributions: unknown): TileSourceOptions {
+  const credits = [attributions].flat().filter((each) => typeof each === 'string');
+  return {
+    attribution: credits.join(', ') || undefined,
+    tileSize: toSize(tileGrid.getTileSize(tileGrid.getMinZoom()))[0],
+  };
+}
+
+/** A source whose addresses come from OpenLayers. */
+export function functionBinding(
+  options: TileSourceOptions,
+  { name, shift }: Grid,
+  urlOf: (tileCoord: number[]) => string | undefined,
+): Binding {
+  const url = ({ z, x, y }: TileCoords): string => {
+    const address = urlOf([z - shift, x, y]);
+    if (address !== undefined) return address;
+    throw new FmtcError('INVALID_SOURCE', `tileUrlFunction gives no URL for the tile ${z - shift}/${x}/${y}.`);
+  };
+  return { source: tileSource({ ...options, grid: name, url }), shift };
+}
+
+/** OpenLayers' options for showing a core source. The URLs are only names: no request is made for one. */
+export function optionsFor({ id, info }: TileSource): {
+  attributions: string | undefined;
+  maxZoom: number | undefined;
+  tileSize: number | undefined;
+  tileUrlFunction: UrlFunction;
+} {
+  const { attribution, maxZoom, tileSize } = info;
+  return {
+    // Without a DOM there is nothing to show it in.
+    attributions: attribution && typeof DOMParser !== 'undefined' ? safeAttribution(attribution) : undefined,
+    maxZoom,
+    tileSize,
+    tileUrlFunction: (tileCoord) => `${id}/${tileCoord.join('/')}`,
+  };
+}
+
+/** False where a source says that it has no tiles. */
+export function covers({ info: { minZoom = 0, bounds, grid = 'EPSG:3857' } }: TileSource, tile: TileCoords): boolean {
+  if (tile.z < minZoom) return false;
+  if (!bounds || grid !== 'EPSG:3857') return true;
+  const [west = 0, south = 0, east = 0, north = 0] = bounds;
+  const [left, bottom, right, top] = tileBounds(tile);
+  return bottom < north && top > south && (west > east || west < -180 || east > 180 || (left < east && right > west));
+}
+
+/** The URL functions that OpenLayers made from templates. It makes the first before a subclass has its fields. */
+const fromTemplates = new WeakMap<UrlFunction, string[]>();
+
+export function noteUrlFunction(owner: UrlTile, urlFunction: UrlFunction, key: string | undefined): void {
+  const urls = owner.getUrls();
+  if (urls && key === urls.join('\n')) fromTemplates.set(urlFunction, urls);
+}
+
+function bindTemplates(urls: string[], urlFunction: UrlFunction, owner: UrlTile, common: TileSourceOptions): Binding {
+  const projection = owner.getProjection() ?? webMercator();
+  const tileGrid = owner.getTileGridForProjection(projection);
+  let grid = gridOf(tileGrid, projection);
+  // OpenLayers counts {-y} within the grid's extent, which may be less than the world.
+  const z = Math.min(tileGrid.getMaxZoom(), 20);
+  const rows = tileGrid.getFullTileRange(z)?.getHeight();
+  if (urls.join().includes('{-y}') && (grid.name || rows !== 2 ** (z + grid.shift))) {
+    grid = otherGrid(tileGrid, projection, `${rows} rows`);
+  }
+  if (!grid.name) {
+    const maxZoom = Math.min(tileGrid.getMaxZoom() + grid.shift, 64);
+    return { source: tileSource({ ...common, url: urls, zoomOffset: 0 - grid.shift, maxZoom }), shift: grid.shift };
+  }
+  // The template only names the source here, and core wants all three coordinates in it.
+  const names = urls.map((url) => (url.includes('{z}') ? url : `${url}${url.includes('?') ? '&' : '?'}z={z}`));
+  const { id } = tileSource({ ...common, url: names, grid: grid.name });
+  return functionBinding({ ...common, id }, grid, (tileCoord) => urlFunction(tileCoord, 1, projection));
+}
+
+/** Returns a function that gives the present binding of a source with templates, a URL function or a core source. */
+export function urlBinder(
+  owner: UrlTile,
+  options: OfflineOptions & { attributions?: unknown },
+  standsForTileSource: UrlFunction | undefined,
+): () => Binding {
+  const bind = (urlFunction: UrlFunction): Binding => {
+    const projection = owner.getProjection() ?? webMercator();
+    const tileGrid = owner.getTileGridForProjection(projection);
+    const common = { ...describe(tileGrid, options.attributions), ...options.sourceOptions };
+    const urls = fromTemplates.get(urlFunction);
+    if (urls) return bindTemplates(urls, urlFunction, owner, common);
+    const grid = gridOf(tileGrid, projection);
+    if (options.tileSource && urlFunction === standsForTileSource)
+      return { source: options.tileSource, shift: grid.shift };
+    if (common.id === undefined) {
+      throw new FmtcError(
+        'INVALID_SOURCE',
+        'An offline source needs url, urls or tileSource, or a tileUrlFunction with sourceOptions.id to name its tiles.',
+      );
+    }
+    return functionBinding(common, grid, (tileCoord) => urlFunction(tileCoord, 1, projection));
+  };
+  let kept: { urlFunction: UrlFunction; binding: Binding } | undefined;
+  return () => {
+    const urlFunction = owner.getTileUrlFunction();
+    if (kept?.urlFunction !== urlFunction) kept = { urlFunction, binding: bind(urlFunction) };
+    return kept.binding;
+  };
+}

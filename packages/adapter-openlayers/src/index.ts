@@ -1,0 +1,4 @@
+export type { OfflineOptions, OfflineRasterOptions, OfflineSource } from './options.ts';
+export { OfflineTileWMS, type OfflineTileWMSOptions } from './tile-wms.ts';
+export { OfflineVectorTile, type OfflineVectorTileOptions } from './vector-tile.ts';
+export { OfflineXYZ, type OfflineXYZOptions } from './xyz.ts';

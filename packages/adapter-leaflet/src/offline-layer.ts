@@ -50,7 +50,9 @@ export function makeOffline<Layer extends TileLayer>(
   const requests = new WeakMap<HTMLElement, AbortController>();
   /** Stand-ins and failed tiles, each with the function that loads it again. */
   const retries = new Map<HTMLElement, () => void>();
+  let round = 0;
   const retryAll = (): void => {
+    round++;
     for (const retry of [...retries.values()]) retry();
   };
   const showTile = tileImages(provider, ancestorFallback, retryAll);
@@ -68,12 +70,15 @@ export function makeOffline<Layer extends TileLayer>(
       const { signal } = controller;
       release({ tile: image });
       requests.set(image, controller);
+      const startedIn = round;
+      // A tile that was under way during a round of retries has missed it.
+      const retryLater = (): unknown => (startedIn === round ? retries.set(image, load) : load());
       try {
         const isStandIn = await showTile(image, source, tile, signal);
-        if (isStandIn && !signal.aborted) retries.set(image, load);
+        if (isStandIn && !signal.aborted) retryLater();
       } catch (error) {
+        if (!signal.aborted) retryLater();
         if (signal.aborted) return;
-        retries.set(image, load);
         done(error, image);
         // Leaflet shows only an image that is reported as loaded.
         if (!errorTileUrl || !(await showUrl(image, errorTileUrl, signal).catch(() => false))) return;

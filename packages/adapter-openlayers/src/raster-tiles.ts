@@ -30,7 +30,13 @@ export class RasterTiles {
   /** Settles what a new tile is to show, since the URL or the parameters may change before it loads. */
   assign(tile: Tile, projection: Projection, bind: () => Binding): void {
     if (this.#assigned.has(tile) || tile.getState() !== TileState.IDLE) return;
-    const binding = bind();
+    let binding: Binding;
+    try {
+      binding = bind();
+    } catch {
+      // setUrl has thrown this already. Thrown in a frame, it would stop every layer; the tile fails instead.
+      return;
+    }
     const key = keyOf(binding, this.#owner.getTileCoordForTileUrlFunction(tile.getTileCoord(), projection) ?? []);
     if (covers(binding.source, key)) this.#assigned.set(tile, { source: binding.source, key });
     else tile.setState(TileState.EMPTY);
@@ -49,7 +55,7 @@ export class RasterTiles {
     const image = (tile.getImage() as HTMLImageElement).cloneNode() as HTMLImageElement;
     this.requests.run(tile, this.#watched.has(tile), async (signal) => {
       try {
-        if (!assigned) throw new Error('The tile is not of this source.');
+        if (!assigned) throw new Error('The source has no valid URL.');
         if (await this.#show(image, assigned.source, assigned.key, signal)) this.requests.reloadWhenOnline();
         // Decoding now keeps it off the frame that draws the tile.
         await image.decode().catch(() => {});

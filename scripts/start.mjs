@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { build, install, repository } from './shell.mjs';
 
@@ -16,38 +17,57 @@ async function fmtc(...args) {
   const child = spawn(process.execPath, [join(repository, 'packages/cli/bin/fmtc.js'), '--root', root, ...args], {
     stdio: 'inherit',
   });
+  process.once('SIGTERM', () => child.kill());
   const [code] = await once(child, 'exit');
   if (code !== 0) process.exit(code ?? 1);
+}
+
+/** The port itself if it is free, else the next that is. */
+async function portNear(port) {
+  const probe = createServer().listen(port, '127.0.0.1');
+  const isFree = await once(probe, 'listening').then(
+    () => true,
+    () => false,
+  );
+  if (!isFree) return portNear(port + 1);
+  await once(probe.close(), 'close');
+  return port;
 }
 
 const require = createRequire(join(repository, 'packages/testing/'));
 const world = JSON.parse(readFileSync(require.resolve('world-atlas/countries-10m.json'), 'utf8'));
 const switzerland = world.objects.countries.geometries.find(({ properties }) => properties.name === 'Switzerland');
-mkdirSync(folder, { recursive: true });
+rmSync(folder, { recursive: true, force: true });
+mkdirSync(folder);
 writeFileSync(border, JSON.stringify(require('topojson-client').feature(world, switzerland)));
 
 const { startTileServer } = await import('@fmtc/testing/tile-server');
-const server = await startTileServer({ port: 0 });
+const first = await startTileServer({ port: await portNear(7070) });
 console.log('\nDownloading Switzerland from the built-in tile server.');
+const area = ['--region', border, '--buffer', '40km', '--zoom', '0-11', '--name', 'Switzerland'];
 await fmtc(
   'download',
-  '--region',
-  border,
-  '--buffer',
-  '40km',
-  '--zoom',
-  '0-11',
+  ...area,
   '--url',
-  server.rasterUrl,
-  '--source-id',
-  'natural-earth',
+  first.rasterUrl,
   '--attribution',
-  'Natural Earth',
+  'Made with Natural Earth',
   '--store',
   'switzerland',
-  '--name',
-  'Switzerland',
 );
-await server.close();
-console.log('The tile server has stopped. What you see now comes from the store.\n');
-await fmtc('serve', '--port', process.env.PORT ?? '8080');
+await first.close();
+console.log('The tile server has stopped. Switzerland now comes from the store.');
+
+const demo = join(repository, 'apps/demo');
+await fmtc('export', join(demo, 'dist/starter.fmtc'), '--store', 'switzerland');
+const { preview } = await import('vite');
+const site = await preview({
+  root: demo,
+  configFile: false,
+  preview: { host: '127.0.0.1', port: await portNear(5173) },
+});
+// The demo needs a server of its own to browse and download from; its "Go offline" switch does without.
+const { url } = await startTileServer({ port: Number(new URL(first.url).port) });
+const address = `${site.resolvedUrls.local[0]}${url.endsWith(':7070') ? '' : `?tiles=${url}`}`;
+console.log(`\nOpen the demo, which imports that download into your browser:\n\n  ${address}\n`);
+await fmtc('serve', '--port', String(await portNear(Number(process.env.PORT ?? 8080))));

@@ -1,5 +1,6 @@
-import { chromium } from 'playwright-core';
-import { onTestFinished } from 'vitest';
+import { type BrowserContext, chromium } from 'playwright-core';
+import { PNG } from 'pngjs';
+import { expect, onTestFinished } from 'vitest';
 import { findProgram } from '../../scripts/system-programs.mjs';
 
 const QUIET = [
@@ -26,4 +27,21 @@ export async function openBrowser(profile: string, options = {}) {
   const browser = await launchChromium(profile, options);
   onTestFinished(() => browser.close());
   return browser;
+}
+
+/** A new tab whose `/page.js` has set `window.lib`. An uncaught error in it fails the test. */
+export async function openTab(browser: BrowserContext, url: string) {
+  const page = await browser.newPage();
+  const uncaught: string[] = [];
+  page.on('pageerror', (error) => uncaught.push(error.stack ?? error.message));
+  onTestFinished(() => expect(uncaught).toEqual([]));
+  await page.goto(url);
+  await page.waitForFunction('window.lib');
+  return page;
+}
+
+/** The number of pixels in which two screenshots differ, and the number of colours in the first. */
+export function comparePixels(first: Buffer, second: Buffer) {
+  const [a, b] = [first, second].map((png) => new Uint32Array(new Uint8Array(PNG.sync.read(png).data).buffer));
+  return { different: a.filter((pixel, i) => pixel !== b[i]).length, colours: new Set(a).size };
 }

@@ -49,3 +49,16 @@ export async function expectWhole(store, server, area, query = '') {
   expect({ lacking: [...wanted].slice(0, 10), wrong: wrong.slice(0, 10) }).toEqual({ lacking: [], wrong: [] });
   expect(await store.stats()).toMatchObject({ length: total, size });
 }
+
+/** All of a store that an archive must carry. */
+export async function contentsOf(store) {
+  const entries = {};
+  for await (const { key, data, pinned: _pinned, ...meta } of store.entries())
+    entries[key] = { ...meta, data: data && Buffer.from(data).toString('base64') };
+  return {
+    entries,
+    sources: await store.sources(),
+    metadata: await store.metadata.read(),
+    limits: await store.limits(),
+  };
+}

@@ -1,4 +1,5 @@
 import {
+  countDownload,
   countTiles,
   type Download,
   type DownloadOptions,
@@ -121,10 +122,8 @@ export function downloadControl(options: DownloadControlOptions): Control {
       .filter((part) => part.source?.info.grid || countTiles(part) > 0);
     const [first] = parts;
     const sources = parts.map(({ region: _region, ...zooms }) => zooms as SourceZooms);
-    return {
-      tiles: parts.reduce((sum, part) => sum + countTiles(part), 0),
-      target: first && { region: first.region, minZoom: first.minZoom, maxZoom: first.maxZoom, sources },
-    };
+    const target = first && { region: first.region, minZoom: first.minZoom, maxZoom: first.maxZoom, sources };
+    return { tiles: target ? countDownload(target) : 0, target };
   }
 
   function render(): void {

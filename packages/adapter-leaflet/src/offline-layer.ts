@@ -7,9 +7,9 @@ import {
   type TileSourceOptions,
 } from '@fmtc/core';
 import type { LeafletEvent, TileEvent, TileLayer } from 'leaflet';
+import { showUrl, tileImages } from '../../adapter-shared/src/tile-images.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
-import { showUrl, tileImages } from './tile-images.ts';
 import { viewTarget } from './view-target.ts';
 
 /** What an offline layer takes besides Leaflet's own options. */

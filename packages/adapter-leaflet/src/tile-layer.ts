@@ -1,6 +1,6 @@
 import { type SourceInfo, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { Browser, TileLayer, type TileLayerOptions } from 'leaflet';
-import { safeAttribution } from './attribution.ts';
+import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 import { sourceKeeper } from './layer-source.ts';

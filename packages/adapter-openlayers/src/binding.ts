@@ -10,7 +10,7 @@ import { toSize } from 'ol/size.js';
 import type UrlTile from 'ol/source/UrlTile.js';
 import type { UrlFunction } from 'ol/Tile.js';
 import type TileGrid from 'ol/tilegrid/TileGrid.js';
-import { safeAttribution } from './attribution.ts';
+import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
 import { type Grid, gridOf, otherGrid, webMercator } from './grid.ts';
 import type { OfflineOptions } from './options.ts';
 

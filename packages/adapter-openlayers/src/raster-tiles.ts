@@ -4,10 +4,10 @@ import type { Projection } from 'ol/proj.js';
 import type TileImage from 'ol/source/TileImage.js';
 import type Tile from 'ol/Tile.js';
 import TileState from 'ol/TileState.js';
+import { type ShowTile, showUrl, tileImages } from '../../adapter-shared/src/tile-images.ts';
 import { type Binding, covers, keyOf } from './binding.ts';
 import type { OfflineRasterOptions } from './options.ts';
 import { Requests } from './requests.ts';
-import { type ShowTile, showUrl, tileImages } from './tile-images.ts';
 
 /** Loads the tiles of an XYZ or WMS source from a provider. */
 export class RasterTiles {

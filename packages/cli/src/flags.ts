@@ -28,6 +28,7 @@ export interface AreaFlags {
   circle?: ReturnType<typeof values.circle>[];
   region?: string[];
   buffer?: number;
+  polylinePrecision?: number;
   zoom: ReturnType<typeof values.zooms>;
 }
 
@@ -37,6 +38,11 @@ export const areaFlags = (): Option[] =>
     flag('--circle <lng,lat,radius>', 'a circle; the radius takes m, km or mi', values.each(values.circle)),
     flag('--region <file>', "GeoJSON, GPX, KML, KMZ, an encoded polyline, or a region's own JSON", values.each(String)),
     flag('--buffer <distance>', 'how far to cover around what --region holds', values.distance),
+    flag(
+      '--polyline-precision <n>',
+      'the decimals of an encoded polyline (default: 5, or 6 if need be)',
+      values.integer(1, 9),
+    ),
     flag('--zoom <min-max>', 'zooms, from 0 to 24', values.zooms).makeOptionMandatory(),
   ]);
 
@@ -62,6 +68,7 @@ export const credentialFlags = (): Option[] =>
 export interface SourceFlags extends CredentialFlags {
   url?: string[];
   tilejson?: string;
+  style?: string;
   wmsLayers?: string;
   wmsVersion?: '1.1.1' | '1.3.0';
   fallbackUrl?: string;
@@ -75,8 +82,6 @@ export interface SourceFlags extends CredentialFlags {
   sourceId?: string;
   attribution?: string;
 }
-
-export const schemeFlag = (help: string): Option => flag('--scheme <scheme>', help).choices(['xyz', 'tms']);
 
 export const sourceFlags = (): Option[] =>
   group('Source:', [
@@ -92,7 +97,7 @@ export const sourceFlags = (): Option[] =>
     ...credentialFlags(),
     flag('--secret-param <name>', 'a further parameter that is a credential (repeatable)', values.each(String)),
     flag('--user-agent <text>', 'names your app to the server'),
-    schemeFlag('tms counts {y} from the south'),
+    flag('--scheme <scheme>', 'tms counts {y}, or the rows of a file, from the south').choices(['xyz', 'tms']),
     flag('--subdomains <a,b,c>', 'the values of {s}', (text) => (text.includes(',') ? text.split(',') : [...text])),
     flag('--pixel-ratio <ratio>', 'above 1, {r} becomes @2x', values.positive),
     flag('--zoom-offset <n>', 'added to the zoom to give {z}', values.integer(-30, 30)),
@@ -100,6 +105,11 @@ export const sourceFlags = (): Option[] =>
     flag('--source-id <id>', "names the source's tiles (default: derived from the URL)"),
     flag('--attribution <text>', 'the credit that maps must show'),
   ]);
+
+export const styleFlag = (): Option =>
+  flag('--style <url>', "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's")
+    .conflicts(['url', 'tilejson'])
+    .helpGroup('Source:');
 
 export interface TransferFlags {
   concurrency?: number;
@@ -131,6 +141,7 @@ export interface DownloadFlags extends StoreFlags, AreaFlags, SourceFlags, Trans
 export const downloadFlags = (): Option[] => [
   ...areaFlags(),
   ...sourceFlags(),
+  styleFlag(),
   ...transferFlags(),
   storeFlag(),
   flag('--name <region>', 'the name of the saved region'),
@@ -138,6 +149,26 @@ export const downloadFlags = (): Option[] => [
   flag('--skip-sea', 'do not store open sea; the map has holes there'),
   flag('--allow-all-missing', 'accept that the server has none of the tiles'),
   flag('--yes', 'go ahead with more than 10 million tiles'),
+];
+
+export interface ImportFlags extends RootFlags {
+  store?: string[];
+  as?: string;
+  onConflict?: 'skip' | 'replace' | 'rename' | 'merge';
+}
+
+export const storesFlag = (): Option =>
+  flag('--store <name>', 'only this store (repeatable; default: all)', values.each(String));
+
+export const importFlags = (): Option[] => [
+  storesFlag(),
+  flag('--as <name>', 'a new name for the one store'),
+  flag('--on-conflict <action>', 'if a store of that name exists (default: rename)').choices([
+    'skip',
+    'replace',
+    'rename',
+    'merge',
+  ]),
 ];
 
 export interface ListenFlags {

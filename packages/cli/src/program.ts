@@ -5,11 +5,13 @@ import {
   credentialFlags,
   downloadFlags,
   flag,
+  importFlags,
   limitFlags,
   listenFlags,
   shardFlag,
   sourceFlags,
   storeFlag,
+  storesFlag,
   transferFlags,
 } from './flags.ts';
 import * as values from './values.ts';
@@ -112,6 +114,35 @@ const commands = (): Spec[] => [
     flags: [...listenFlags(8080), ...sourceFlags(), storeFlag().default('default', 'default; where --url is cached')],
     examples: ['serve', `serve ${TILES} --store cache`],
     load: async () => (await import('./commands/serve.ts')).serve,
+  },
+  {
+    usage: 'export <file>',
+    summary: 'Write stores to .fmtc, or one store to .mbtiles, .pmtiles or a folder',
+    flags: [
+      storesFlag(),
+      flag('--source-id <id>', 'which source, where the store has several and the format holds one'),
+    ],
+    examples: ['export everything.fmtc', 'export alps.pmtiles --store alps'],
+    load: async () => (await import('./commands/export.ts')).exportFile,
+  },
+  {
+    usage: 'import <file>',
+    summary: 'Read .fmtc, MBTiles, PMTiles or a folder; --url names the source that its tiles are of',
+    flags: [...importFlags(), ...sourceFlags()],
+    examples: ['import everything.fmtc --store alps --on-conflict merge', `import alps.mbtiles --as alps ${TILES}`],
+    load: async () => (await import('./commands/import.ts')).importFile,
+  },
+  {
+    usage: 'inspect <file>',
+    summary: 'Say what a .fmtc, MBTiles or PMTiles file or a folder holds',
+    load: async () => (await import('./commands/import.ts')).inspect,
+  },
+  {
+    usage: 'copy',
+    summary: 'Copy stores to another root',
+    flags: [flag('--to <root>', 'a SQLite file, or s3://bucket/prefix').makeOptionMandatory(), ...importFlags()],
+    examples: ['copy --to s3://tiles/maps --store alps'],
+    load: async () => (await import('./commands/import.ts')).copy,
   },
   {
     usage: 'tile-server',

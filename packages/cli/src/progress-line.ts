@@ -1,3 +1,7 @@
+import type { ImportOptions, TransferProgress } from '@fmtc/core';
+import { interruption } from './interruption.ts';
+import { formatBytes, plural } from './output.ts';
+
 const REDRAW_INTERVAL = 100;
 const LOG_INTERVAL = 5000;
 const BAR_WIDTH = 24;
@@ -26,4 +30,14 @@ export class ProgressLine {
     if (this.#isDrawn) process.stderr.write('\r\x1b[K');
     this.#isDrawn = false;
   }
+}
+
+/** Runs an import, export or copy with a progress line, and a signal that Ctrl-C aborts. */
+export async function withProgress<T>(
+  act: (options: Pick<ImportOptions, 'signal' | 'onProgress'>) => Promise<T>,
+): Promise<T> {
+  const line = new ProgressLine();
+  const onProgress = ({ done, total, bytes }: TransferProgress): void =>
+    line.update(total ? done / total : 0, () => `${plural(done, 'entry')}  ${formatBytes(bytes)}`);
+  return act({ signal: interruption(), onProgress }).finally(() => line.end());
 }

@@ -1,11 +1,15 @@
-import { readFile } from 'node:fs/promises';
-import { type Area, circle, multi, parseRegion, type Region, rectangle, regionFromGeoJson } from '@fmtc/core';
+import { openAsBlob } from 'node:fs';
+import { readFile, stat } from 'node:fs/promises';
+import { type Area, circle, multi, type Region, rectangle } from '@fmtc/core';
 import { UsageError } from './exit-code.ts';
 import type { AreaFlags } from './flags.ts';
 
-async function readRegionFile(path: string, buffer: number | undefined): Promise<Region> {
-  const json = JSON.parse(await readFile(path, 'utf8'));
-  return /^[a-z]/.test(json.type) ? parseRegion(json) : regionFromGeoJson(json, { buffer });
+async function readRegionFile(path: string, { buffer, polylinePrecision }: AreaFlags): Promise<Region> {
+  const { readRegion } = await import('@fmtc/formats');
+  const stats = await stat(path).catch(() => undefined);
+  if (!stats || stats.isDirectory()) throw new Error('there is no such file.');
+  // As a Blob, a file that is too large is refused unread. A pipe has no size, and must be read.
+  return readRegion(stats.isFile() ? await openAsBlob(path) : await readFile(path), { buffer, polylinePrecision });
 }
 
 export async function readArea(flags: AreaFlags): Promise<Area> {
@@ -16,7 +20,7 @@ export async function readArea(flags: AreaFlags): Promise<Area> {
   ];
   for (const path of flags.region ?? []) {
     regions.push(
-      await readRegionFile(path, flags.buffer).catch((error: Error) => {
+      await readRegionFile(path, flags).catch((error: Error) => {
         throw new UsageError(`${path}: ${error.message.replace('give a buffer', 'give --buffer')}`);
       }),
     );

@@ -1,13 +1,17 @@
+import { existsSync } from 'node:fs';
 import {
   type Credentials,
+  type SourceInfo,
   type TileSource,
   type TransferOptions,
   tileJsonSource,
   tileSource,
   wmsSource,
 } from '@fmtc/core';
+import type { Tileset } from '@fmtc/formats';
 import { UsageError } from './exit-code.ts';
 import type { CredentialFlags, SourceFlags, TransferFlags } from './flags.ts';
+import { tell } from './output.ts';
 
 export function pairs(
   texts: readonly string[] | undefined,
@@ -45,6 +49,43 @@ export function namesSource(flags: SourceFlags): boolean {
   return flags.url !== undefined || flags.tilejson !== undefined;
 }
 
+function namesFile(url: string): boolean {
+  return !url.includes('{') && (/\.(pm|mb)tiles(\?|$)/i.test(url) || existsSync(url));
+}
+
+export function withQuery(url: string, params: Record<string, unknown>): string {
+  const query = Object.entries(params).map((pair) => pair.map((part) => encodeURIComponent(String(part))).join('='));
+  return query.length === 0 ? url : `${url}${url.includes('?') ? '&' : '?'}${query.join('&')}`;
+}
+
+/** A local file or folder, or PMTiles at a URL. */
+export async function openFile(location: string, flags: SourceFlags): Promise<Tileset> {
+  const { openTileset } = await import('@fmtc/formats/node');
+  const { headers, params } = readCredentials(flags);
+  const address = /^https?:/i.test(location) ? withQuery(location, params) : location;
+  return openTileset(address, {
+    scheme: flags.scheme,
+    secretParams: flags.secretParam,
+    headers: { ...(flags.userAgent && { 'user-agent': flags.userAgent }), ...headers },
+  });
+}
+
+/** The file stays open until the process ends. */
+async function fileSource(location: string, flags: SourceFlags): Promise<TileSource> {
+  const tileset = await openFile(location, flags);
+  for (const warning of tileset.warnings) tell(`warning: ${warning}`);
+  return (await import('@fmtc/formats')).tilesetSource(tileset, { id: flags.sourceId, attribution: flags.attribution });
+}
+
+/** Opens again the files that stored sources were read from. */
+export function reopenFiles(infos: readonly SourceInfo[], flags: SourceFlags): Promise<TileSource[]> {
+  return Promise.all(
+    infos.flatMap(({ id, file, urls }) =>
+      file !== undefined && urls.length === 0 ? fileSource(file, { ...flags, sourceId: id }) : [],
+    ),
+  );
+}
+
 export async function readSource(flags: SourceFlags): Promise<TileSource> {
   const {
     url = [],
@@ -70,7 +111,8 @@ export async function readSource(flags: SourceFlags): Promise<TileSource> {
   };
   if (flags.tilejson !== undefined) return tileJsonSource({ ...options, scheme, zoomOffset, url: flags.tilejson });
   const [first] = url;
-  if (first === undefined) throw new UsageError('Name a source with --url or --tilejson.');
+  if (first === undefined) throw new UsageError('Name a source with --url, --tilejson or --style.');
+  if (wmsLayers === undefined && url.length === 1 && namesFile(first)) return fileSource(first, flags);
   if (wmsLayers !== undefined)
     return wmsSource({ ...options, url: first, layers: wmsLayers, version: flags.wmsVersion });
   return tileSource({ ...options, scheme, zoomOffset, url });

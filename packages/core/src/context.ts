@@ -4,6 +4,7 @@ import type { WriteBehind } from './browse/write-behind.ts';
 import type { Download } from './download/download.ts';
 import type { FmtcError } from './errors.ts';
 import type { Transport } from './http/transport.ts';
+import type { Listeners } from './listeners.ts';
 import type { ResourceRequest } from './source/resource.ts';
 import type { TileSource } from './source/tile-source.ts';
 
@@ -29,6 +30,7 @@ export interface Context {
   readonly transport: Transport;
   readonly leaseDuration: number;
   readonly downloads: Set<RunningDownload>;
+  readonly downloadStarts: Listeners<Download>;
   /** Sources and resources with their credentials, so that this root can resume its own jobs. Never stored. */
   readonly sources: Map<string, TileSource>;
   readonly resources: Map<string, ResourceRequest>;

@@ -1,3 +1,13 @@
+export { copyStores } from './archive/copy-stores.ts';
+export { archiveStream, type ExportOptions, type ExportResult, exportArchive } from './archive/export-archive.ts';
+export {
+  type ArchivedStore,
+  type ImportArchiveOptions,
+  importArchive,
+  inspectArchive,
+} from './archive/import-archive.ts';
+export type { ImportOptions, ImportResult, OnConflict, TransferProgress } from './archive/importer.ts';
+export type { ByteDestination, ByteInput } from './archive/io.ts';
 export type { Backend } from './backend/backend.ts';
 export { memoryBackend } from './backend/memory-backend.ts';
 export {
@@ -27,6 +37,7 @@ export type {
   TileEvent,
 } from './download/progress.ts';
 export type { Job, Recovery, ResumeOptions } from './download/recovery.ts';
+export { countDownload } from './download/start-download.ts';
 export type { DownloadTarget, SourceZooms } from './download/target.ts';
 export { FmtcError, type FmtcErrorCode } from './errors.ts';
 export type { TileFormat } from './http/content.ts';
@@ -54,7 +65,7 @@ export {
   rectangle,
 } from './region/region.ts';
 export { openRoot, type Root, type RootOptions, type RootStats } from './root.ts';
-export type { Credentials } from './source/credentials.ts';
+export type { Credentials, RequestTransformer, TransformedRequest } from './source/credentials.ts';
 export type { ResourceOptions, ResourceRequest } from './source/resource.ts';
 export type { SourceAccess } from './source/revive.ts';
 export type { SourceInfo, TileLoader, TileSourceOptions } from './source/source-options.ts';
@@ -66,3 +77,6 @@ export type { StoreLimitChanges, StoreStats } from './store/lifecycle.ts';
 export type { StoreMetadata } from './store/metadata.ts';
 export type { Store } from './store/store.ts';
 export type { StoreLimits } from './store/store-records.ts';
+export { connectDownloads, type RemoteDownloads } from './worker/connect-downloads.ts';
+export type { MessageEndpoint } from './worker/messages.ts';
+export { serveDownloads } from './worker/serve-downloads.ts';

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { removeAbandonedImports } from './archive/staged-store.ts';
 import type { Backend } from './backend/backend.ts';
 import { Storage } from './backend/storage.ts';
 import { DEFAULT_MEMORY_CACHE, type MemoryCacheOptions, MemoryLayer } from './browse/memory-layer.ts';
@@ -11,7 +12,7 @@ import { type AutoResumeOptions, keepResuming } from './download/auto-resume.ts'
 import { createRecovery, type Recovery } from './download/recovery.ts';
 import { FmtcError, messageOf } from './errors.ts';
 import { type FetchFunction, fetchTransport } from './http/fetch-transport.ts';
-import { callSafely } from './listeners.ts';
+import { callSafely, Listeners } from './listeners.ts';
 import { readStats, type StoreLimitChanges, type StoreStats } from './store/lifecycle.ts';
 import { type Store, storeHandle } from './store/store.ts';
 import { STAGING_PREFIX, storeNames } from './store/store-records.ts';
@@ -135,6 +136,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
     leaseDuration,
     downloads: new Set(),
+    downloadStarts: new Listeners(report),
     sources: new Map(),
     resources: new Map(),
     now,
@@ -186,6 +188,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     flush,
     close: () => (closed ??= close()),
   };
+  void writeBehind.enqueue(() => removeAbandonedImports(context).catch(() => {}));
   if (autoResume) keepResuming(context, root.recovery, autoResume === true ? {} : autoResume);
   return Object.defineProperty(root, CONTEXT, { value: context });
 }

@@ -1,9 +1,9 @@
 import { codeOf, exitCodeFor, UsageError } from '../exit-code.ts';
-import type { CredentialFlags, RootFlags, TransferFlags } from '../flags.ts';
+import type { RootFlags, SourceFlags, TransferFlags } from '../flags.ts';
 import { type Followed, followDownload, reportDownloads } from '../follow-download.ts';
 import { interruption } from '../interruption.ts';
 import { complain, formatDate, plural, print, table, tell } from '../output.ts';
-import { readCredentials, readTransfer } from '../read-source.ts';
+import { readCredentials, readTransfer, reopenFiles } from '../read-source.ts';
 import { withRoot } from '../with-root.ts';
 
 export function jobs(flags: RootFlags): Promise<void> {
@@ -27,10 +27,13 @@ export function jobs(flags: RootFlags): Promise<void> {
   });
 }
 
-export function resume(flags: RootFlags & CredentialFlags & TransferFlags, id: string | undefined): Promise<number> {
+export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: string | undefined): Promise<number> {
   const options = { ...readCredentials(flags), ...readTransfer(flags), signal: interruption() };
   return withRoot(flags.root, {}, async (root) => {
-    const run = (each: string): Promise<Followed> => followDownload(root, root.recovery.resume(each, options));
+    const run = async (each: string): Promise<Followed> => {
+      const sources = await reopenFiles((await root.recovery.get(each))?.sources ?? [], flags);
+      return followDownload(root, root.recovery.resume(each, { ...options, sources }));
+    };
     if (id !== undefined) return reportDownloads(flags, [await run(id)]);
     const stopped = (await root.recovery.list()).filter((job) => job.isFailed);
     if (stopped.length === 0) tell('There is no job to resume.');

@@ -8,6 +8,8 @@ import {
   tileSource,
 } from '@fmtc/core';
 import { codeOf } from '../exit-code.ts';
+import { type StoredStyle, storedStyles, styleFileName } from './styles.ts';
+import { baseOf, templateOf, withVectorLayers } from './tile-json.ts';
 
 /** The one source that is fetched when it is not cached. */
 export interface Proxy {
@@ -28,6 +30,8 @@ export interface Layer {
 export interface Shelf {
   provider: Provider;
   layers: Layer[];
+  /** Read on demand, as that goes through every resource. */
+  styles(): Promise<StoredStyle[]>;
 }
 
 export interface Listing {
@@ -41,14 +45,6 @@ export interface Listing {
 
 /** For backends that tell nothing of changes: milliseconds for which a store's list of sources is kept. */
 const MAX_AGE = 60_000;
-
-export function baseOf({ store, source, isMain }: Layer, origin: string): string {
-  return [origin, ...(isMain ? [store] : [store, source.id]).map(encodeURIComponent)].join('/');
-}
-
-export function templateOf(layer: Layer, origin: string): string {
-  return `${baseOf(layer, origin)}/{z}/{x}/{y}${layer.source.format ? `.${layer.source.format}` : ''}`;
-}
 
 /** What a root has to serve, kept up to date. */
 export class Catalog {
@@ -76,7 +72,12 @@ export class Catalog {
   async describe(origin: string): Promise<Listing[]> {
     const listings: Listing[] = [];
     for (const { name } of await this.root.listStores()) {
-      for (const layer of (await this.shelf(name))?.layers ?? []) {
+      const shelf = await this.shelf(name);
+      for (const index of (await shelf?.styles())?.keys() ?? []) {
+        const url = `${origin}/${encodeURIComponent(name)}/${styleFileName(index)}`;
+        listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url });
+      }
+      for (const layer of shelf?.layers ?? []) {
         const title = layer.isMain ? name : `${name} (${layer.source.id})`;
         listings.push({
           title,
@@ -97,6 +98,7 @@ export class Catalog {
       if (codeOf(error) === 'STORE_NOT_FOUND' || codeOf(error) === 'INVALID_ARGUMENT') return undefined;
       throw error;
     }
+    stored = await Promise.all(stored.map((source) => withVectorLayers(this.root.store(store), source)));
     const proxy = this.#proxy?.store === store ? this.#proxy : undefined;
     const provider = this.root.provider({ stores: { [store]: 'read' }, loadingStrategy: 'cacheOnly' });
     const handler = (source: TileSource, through: Provider): FetchHandler =>
@@ -117,6 +119,7 @@ export class Catalog {
       };
       layers.unshift({ store, source, isMain: true, isProxied: true, handle: handler(proxy.source, proxy.provider) });
     }
-    return { provider, layers };
+    let styles: Promise<StoredStyle[]> | undefined;
+    return { provider, layers, styles: () => (styles ??= storedStyles(this.root.store(store), { provider })) };
   }
 }

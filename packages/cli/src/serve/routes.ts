@@ -1,6 +1,8 @@
+import { createFetchHandler, type Provider } from '@fmtc/core';
 import type { Catalog, Layer, Shelf } from './catalog.ts';
 import { type Incoming, plainResponse } from './listen.ts';
 import { pageFile } from './page-files.ts';
+import { localStyle, resourceNamed, styleFileName } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
 
 const TILE = /^(\d{1,2})\/(-?\d{1,10})\/(-?\d{1,10})(\.\w+)?$/;
@@ -45,7 +47,20 @@ async function find(catalog: Catalog, incoming: Incoming): Promise<Response | un
     if (file) return file;
   }
   const shelf = await catalog.shelf(first);
-  return shelf && routeInStore(shelf, rest, incoming);
+  if (!shelf) return undefined;
+  if (rest.length === 3 && rest[0] === 'resource') {
+    const url = resourceNamed(rest.slice(1));
+    if (!URL.canParse(url)) return undefined;
+    const provider: Provider = {
+      ...shelf.provider,
+      getResource: (_url, options) => shelf.provider.getResource(url, options),
+    };
+    return createFetchHandler({ provider, isResource: () => true, keepEncoding: true })(incoming.at('/'));
+  }
+  const style = rest[0]?.startsWith('style')
+    ? (await shelf.styles()).find((_each, i) => rest.join('/') === styleFileName(i))
+    : undefined;
+  return style ? json(await localStyle(first, shelf, style, incoming.origin)) : routeInStore(shelf, rest, incoming);
 }
 
 export async function route(catalog: Catalog, incoming: Incoming): Promise<Response> {

@@ -1,5 +1,17 @@
-import type { TileJson } from '@fmtc/core';
-import { type Layer, templateOf } from './catalog.ts';
+import type { Store, StoredSource, TileJson } from '@fmtc/core';
+import { decodeTile } from '@fmtc/core/format';
+import { vectorLayersOf } from '@fmtc/formats';
+import type { Layer } from './catalog.ts';
+
+const SAMPLES_PER_ZOOM = 32;
+
+export function baseOf({ store, source, isMain }: Layer, origin: string): string {
+  return [origin, ...(isMain ? [store] : [store, source.id]).map(encodeURIComponent)].join('/');
+}
+
+export function templateOf(layer: Layer, origin: string): string {
+  return `${baseOf(layer, origin)}/{z}/{x}/{y}${layer.source.format ? `.${layer.source.format}` : ''}`;
+}
 
 export function tileJsonOf(layer: Layer, origin: string): TileJson {
   const { zooms, savedBounds, bounds, attribution, format, tileSize, vectorLayers } = layer.source;
@@ -19,4 +31,18 @@ export function tileJsonOf(layer: Layer, origin: string): TileJson {
     tileSize,
     vector_layers: format === 'pbf' ? [...(vectorLayers ?? [])] : undefined,
   };
+}
+
+/** TileJSON must list a vector source's layers. Where the source does not say, some tiles of each zoom do. */
+export async function withVectorLayers(store: Store, source: StoredSource): Promise<StoredSource> {
+  if (source.format !== 'pbf' || source.vectorLayers) return source;
+  const samples: Uint8Array[] = [];
+  for (const zoom of source.zooms) {
+    let taken = 0;
+    for await (const { data } of store.entries({ sourceId: source.id, zoom })) {
+      if (data) samples.push(await decodeTile(data).catch(() => new Uint8Array()));
+      if (++taken === SAMPLES_PER_ZOOM) break;
+    }
+  }
+  return { ...source, vectorLayers: vectorLayersOf(samples) };
 }

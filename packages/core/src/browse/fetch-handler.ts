@@ -1,5 +1,5 @@
 import { FmtcError } from '../errors.ts';
-import { sourceMatcher, templateMatcher } from '../source/match-url.ts';
+import { templateMatcher } from '../source/match-url.ts';
 import { fetcherOf, type TileSource } from '../source/tile-source.ts';
 import { anObject, callback, check, flag, listOf, optionsOf, rule } from '../validate.ts';
 import type { GetOptions, Provider, TileResult } from './provider.ts';
@@ -77,6 +77,7 @@ function respond(request: Request, result: TileResult): Response {
 
 function statusFor({ code, status }: FmtcError): number {
   if (code === 'TILE_MISSING' || code === 'NOT_CACHED') return 404;
+  if (code === 'INVALID_SOURCE') return 400;
   if (code === 'NEGATIVE_RESPONSE') return status === 429 ? 429 : 502;
   return code === 'NO_CONNECTION' || code === 'INVALID_DATA' ? 502 : 500;
 }
@@ -87,7 +88,7 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
   const { provider, routes = [], isResource } = options;
   const matchers = routes.map(({ source, path }) => {
     fetcherOf(source);
-    const match = path === undefined ? sourceMatcher(source.info) : templateMatcher(path, { suffix: '(?:\\.\\w+)?' });
+    const match = path === undefined ? source.tileOf : templateMatcher(path, { suffix: '(?:\\.\\w+)?' });
     return (url: URL) => {
       const tile = match(path === undefined ? url.href : url.pathname);
       return tile && ((getOptions: GetOptions) => provider.getTile(source, tile, getOptions));

@@ -4,13 +4,14 @@ import { keyUnder, RESOURCE_PREFIX } from '../backend/keys.ts';
 import type { Context } from '../context.ts';
 import { resourceSchema } from '../download/target.ts';
 import { FmtcError } from '../errors.ts';
-import { decode } from '../http/answer.ts';
 import { contentTypeOf, formatNamed, sniffFormat } from '../http/content.ts';
+import { decodeTile } from '../http/decode.ts';
 import { callSafely } from '../listeners.ts';
 import type { TileCoords } from '../region/mercator.ts';
+import { splitUrl } from '../source/credentials.ts';
 import { withEmbeddedCredentials, withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
 import { fetchResource, keyOfResource, type ResourceOptions } from '../source/resource.ts';
-import { parseUrl } from '../source/template.ts';
+import { absoluteUrl } from '../source/template.ts';
 import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
 import { check } from '../validate.ts';
 import { expiryOf } from './decide.ts';
@@ -32,6 +33,8 @@ export interface TileResult {
   from: TileOrigin;
   /** True if it has expired, and stands in because the server could not be asked in time. */
   isStale: boolean;
+  /** Why the server's own tile could not be given, where something stands in for it. */
+  error: FmtcError | undefined;
 }
 
 export interface GetOptions {
@@ -42,17 +45,11 @@ export interface GetOptions {
 }
 
 export interface GetTileOptions extends GetOptions {
-  /**
-   * In a browser, makes a raster tile that cannot be had from its nearest cached ancestor. `pixelated` keeps exact
-   * colours, as elevation tiles need. Default false.
-   */
-  ancestorFallback?: boolean | 'pixelated' | undefined;
+  /** In a browser, makes a raster tile that cannot be had from its nearest cached ancestor. Default false. */
+  ancestorFallback?: boolean | undefined;
 }
 
-export interface GetResourceOptions extends GetOptions, ResourceOptions {
-  /** The URL that names it in a store. Default: `url`, through `urlTransformer`. */
-  storeAs?: string | undefined;
-}
+export interface GetResourceOptions extends GetOptions, ResourceOptions {}
 
 /** Answers a map's requests from the stores and the network. */
 export interface Provider {
@@ -66,7 +63,6 @@ export interface Provider {
 
 /** Further up, one pixel would fill the tile. */
 const MAX_ANCESTOR_LEVELS = 8;
-const MAX_STORED_BYTES = 2 ** 30;
 
 function keyOf(source: TileSource, tile: TileCoords): string {
   if (
@@ -89,12 +85,12 @@ function errorOf({ entry, error }: Loaded, { tile, sourceId, url }: TileRequest)
 }
 
 async function decodeStored(data: Uint8Array, key: string): Promise<Uint8Array> {
-  const decoded = await decode(data, undefined, MAX_STORED_BYTES).catch(() => undefined);
+  const decoded = await decodeTile(data).catch(() => undefined);
   if (decoded) return decoded;
   throw new FmtcError('STORAGE_DAMAGED', `The stored bytes of ${key} cannot be decompressed. Run verify with repair.`);
 }
 
-function substitute(data: Uint8Array, from: TileOrigin): TileResult {
+function substitute(data: Uint8Array, from: TileOrigin, error: FmtcError): TileResult {
   const contentType = contentTypeOf(sniffFormat(data));
   return {
     data: new Uint8Array(data),
@@ -105,6 +101,7 @@ function substitute(data: Uint8Array, from: TileOrigin): TileResult {
     expiresAt: 0,
     from,
     isStale: true,
+    error,
   };
 }
 
@@ -124,11 +121,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
     if (recordHitsAndMisses && !isCached) for (const { store } of members.first) writeBehind.count(store, 'misses');
   };
 
-  const fromAncestor = async (
-    source: TileSource,
-    tile: TileCoords,
-    isSmooth: boolean,
-  ): Promise<TileResult | undefined> => {
+  const fromAncestor = async (source: TileSource, tile: TileCoords): Promise<Uint8Array | undefined> => {
     if ((source.info.grid ?? WEB_MERCATOR) !== WEB_MERCATOR) return undefined;
     const { first, fallback } = await stores.members();
     for (let up = 1; up <= Math.min(tile.z, MAX_ANCESTOR_LEVELS); up++) {
@@ -139,10 +132,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
       )?.entry;
       if (!entry?.data) continue;
       const part = { left: tile.x * side - x, top: tile.y * side - y, side };
-      const image = await platform
-        .enlarge(await decodeStored(entry.data, entry.key), part, isSmooth)
-        .catch(() => undefined);
-      return image && substitute(image, 'ancestor');
+      return platform.enlarge(await decodeStored(entry.data, entry.key), part).catch(() => undefined);
     }
     return undefined;
   };
@@ -151,7 +141,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
     wanted: Wanted,
     request: TileRequest,
     { signal, keepEncoding }: GetOptions,
-    standIn?: () => Promise<TileResult | undefined>,
+    standIn?: () => Promise<Uint8Array | undefined>,
   ): Promise<TileResult> {
     const started = onTileLoad ? performance.now() : 0;
     const loaded = await loader.load(wanted, signal);
@@ -183,13 +173,14 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
           expiresAt: expiryOf(entry, cachedValidDuration),
           from,
           isStale: entry === loaded.best?.entry && !loader.isFresh(entry),
+          error,
         };
         return result;
       }
       error = errorOf(loaded, request);
-      result = entry ? undefined : await standIn?.();
-      const bytes = result ? undefined : await errorHandler?.(error, request);
-      if (bytes) result = substitute(bytes, 'errorHandler');
+      const enlarged = entry ? undefined : await standIn?.();
+      const bytes = enlarged ?? (await errorHandler?.(error, request));
+      result = bytes && substitute(bytes, enlarged ? 'ancestor' : 'errorHandler', error);
       if (result) return result;
       throw error;
     } finally {
@@ -218,7 +209,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
         return fetcherOf(source).fetch(tile, asking);
       };
       const { ancestorFallback } = getOptions;
-      const standIn = ancestorFallback ? () => fromAncestor(source, tile, ancestorFallback !== 'pixelated') : undefined;
+      const standIn = ancestorFallback ? () => fromAncestor(source, tile) : undefined;
       return get(
         { key, server: source.id, source: source.info, fetch },
         { sourceId: source.id, tile },
@@ -229,13 +220,13 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
 
     async getResource(url, { signal, keepEncoding, ...given } = {}) {
       check(resourceSchema, { ...given, url }, 'getResource');
-      const request = { ...given, url, storeAs: urlTransformer?.(given.storeAs ?? url) ?? given.storeAs };
+      const request = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) };
       const key = keyOfResource(request);
       const isPlainJson = ({ contentType, contentEncoding }: Pick<Entry, 'contentType' | 'contentEncoding'>): boolean =>
         formatNamed(contentType) === 'json' && contentEncoding === undefined;
       const wanted: Wanted = {
         key,
-        server: parseUrl(url).host,
+        server: splitUrl(key.slice(RESOURCE_PREFIX.length))?.host ?? key,
         source: undefined,
         fetch(asking) {
           context.resources.set(key, request);

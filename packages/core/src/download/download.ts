@@ -44,8 +44,9 @@ export class DownloadEmitter {
     this.tile = new Listeners(report);
   }
 
-  methods(done: Promise<unknown>): Pick<Download, 'on' | 'events'> {
+  methods(done: Promise<unknown>, onListen?: (type: keyof DownloadEvents) => void): Pick<Download, 'on' | 'events'> {
     const on: Download['on'] = (type, listener) => {
+      onListen?.(type);
       if (type === 'progress' || type === 'tile') return this[type].add(listener as (event: unknown) => unknown);
       throw new FmtcError(
         'INVALID_ARGUMENT',

@@ -82,6 +82,32 @@ export function emptyTally(): Tally {
   return { successful: 0, existing: 0, sea: 0, missing: 0, notModified: 0, bytes: 0, existingBytes: 0, seaBytes: 0 };
 }
 
+/** The progress of a download of which nothing is known yet. */
+export function startingProgress(): DownloadProgress {
+  return {
+    ...emptyTally(),
+    status: 'starting',
+    total: 0,
+    failed: 0,
+    negativeResponses: 0,
+    failedRequests: 0,
+    buffered: 0,
+    bufferedBytes: 0,
+    flushed: 0,
+    flushedBytes: 0,
+    attempted: 0,
+    remaining: 0,
+    queuedForRetry: 0,
+    percentage: 0,
+    elapsed: 0,
+    tilesPerSecond: 0,
+    isRateCapped: false,
+    isThrottled: false,
+    estimatedTotalTime: undefined,
+    estimatedRemainingTime: undefined,
+  };
+}
+
 export function addToTally(tally: Tally, outcome: TileOutcome): void {
   if ('error' in outcome) return;
   tally[outcome.type]++;

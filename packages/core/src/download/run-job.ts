@@ -257,5 +257,6 @@ export function runJob(context: Context, start: JobStart): Download {
     fail: stop,
   };
   context.downloads.add(running);
+  context.downloadStarts.emit(handle);
   return handle;
 }

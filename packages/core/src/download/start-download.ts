@@ -2,6 +2,7 @@ import { randomId } from '../bytes.ts';
 import type { Context } from '../context.ts';
 import { FmtcError } from '../errors.ts';
 import { resolveRange } from '../region/area.ts';
+import type { Range } from '../region/ranges.ts';
 import { keyOfResource } from '../source/resource.ts';
 import { readEdition, regionIdOf } from '../store/region-records.ts';
 import { checkName, recordSource, requireStore } from '../store/store-records.ts';
@@ -50,20 +51,37 @@ async function assertSpace({ storage }: Context, needed: number): Promise<void> 
   );
 }
 
-export function startDownload(context: Context, store: string, options: DownloadOptions): Download {
+function prepare(options: DownloadOptions): { live: LivePlan; itinerary: Itinerary; range: Range } {
   check(schema, options, 'download');
   const live = planOf(options);
+  assertMayDownload(live.plan);
+  if (options.name !== undefined) checkName(options.name, 'A region');
+  const itinerary = new Itinerary(live.plan);
+  return { live, itinerary, range: resolveRange(options, itinerary.total) };
+}
+
+/**
+ * The `total` that a download with these options would have: its tiles, within each source's zooms and bounds, and its
+ * resources. It throws what `store.download` would throw, and makes no request.
+ */
+export function countDownload(options: DownloadOptions): number {
+  const [start, end] = prepare(options).range;
+  return end - start;
+}
+
+export function assertNotEmpty({ total }: Itinerary): void {
+  if (total > 0) return;
+  throw new FmtcError(
+    'INVALID_REGION',
+    "The area holds no tile: it has no extent, or lies outside the source's bounds or zooms.",
+  );
+}
+
+export function startDownload(context: Context, store: string, options: DownloadOptions): Download {
+  const { live, itinerary, range } = prepare(options);
   const { plan } = live;
-  assertMayDownload(plan);
-  const name = options.name === undefined ? undefined : checkName(options.name, 'A region');
-  const itinerary = new Itinerary(plan);
-  if (itinerary.total === 0) {
-    throw new FmtcError(
-      'INVALID_REGION',
-      "The area holds no tile: it has no extent, or lies outside the source's bounds or zooms.",
-    );
-  }
-  const range = resolveRange(options, itinerary.total);
+  const { name } = options;
+  assertNotEmpty(itinerary);
   const settings = withDefaults(DEFAULT_SETTINGS, options);
   const spec: JobSpec = { kind: 'download', plan, range, settings, name, regionId: regionIdOf(plan, name) };
   const id = options.jobId ?? randomId();

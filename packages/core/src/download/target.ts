@@ -8,7 +8,7 @@ import { type ResourceInfo, resourceInfo } from '../source/revive.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { PLACEHOLDER } from '../source/template.ts';
 import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
-import { anObject, check, integer, listOf, oneOf, optionsOf, type Schema, text } from '../validate.ts';
+import { anObject, callback, check, flag, integer, listOf, oneOf, optionsOf, type Schema, text } from '../validate.ts';
 
 /** A source with zooms of its own, for maps whose sources count zoom differently. */
 export interface SourceZooms {
@@ -52,9 +52,20 @@ const MAX_RESOURCES = 100_000;
 const zoom = integer(0, MAX_ZOOM);
 const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom });
 
+const resourceOptions = {
+  storeAs: text,
+  secretParams: listOf(text),
+  userAgent: text,
+  format: oneOf(...TILE_FORMATS),
+  type: text,
+};
 export const resourceSchema: Schema = optionsOf(
   { url: text },
-  { storeAs: text, headers: anObject, secretParams: listOf(text), userAgent: text, format: oneOf(...TILE_FORMATS) },
+  { ...resourceOptions, headers: anObject, transformRequest: callback },
+);
+export const resourceInfoSchema: Schema = optionsOf(
+  { url: text },
+  { ...resourceOptions, paramNames: listOf(text), headerNames: listOf(text), isTransformed: flag },
 );
 
 /** The fields of a target, for the schemas of options that include one. */

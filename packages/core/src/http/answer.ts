@@ -3,6 +3,7 @@ import type { Entry } from '../backend/backend.ts';
 import { isGzip } from '../bytes.ts';
 import { FmtcError, type FmtcErrorCode } from '../errors.ts';
 import { contentTypeOf, formatNamed, judge, type TileFormat, wordsOf } from './content.ts';
+import { decode } from './decode.ts';
 import { type Freshness, freshnessOf, retryAfterOf } from './freshness.ts';
 import type { HttpResponse, Validators } from './transport.ts';
 
@@ -42,20 +43,6 @@ export type Answer =
   | ({ kind: 'notModified'; etag: string | undefined } & Freshness)
   | ({ kind: 'missing' } & Freshness)
   | Failure;
-
-/** Undoes a Content-Encoding, and any gzip that is not declared, as in most vector tile files. */
-export async function decode(
-  bytes: Uint8Array,
-  encoding: string | undefined,
-  maxBytes: number,
-): Promise<Uint8Array | undefined> {
-  let decoded: Uint8Array | undefined = bytes;
-  if (encoding === 'br' || encoding === 'deflate') decoded = await platform.decompress(bytes, encoding, maxBytes);
-  for (let layers = 0; decoded && isGzip(decoded) && layers < 2; layers++) {
-    decoded = await platform.decompress(decoded, 'gzip', maxBytes);
-  }
-  return decoded;
-}
 
 /** Checks that a body is what was asked for. Gzip is kept, since it saves space and can be served as it is. */
 export async function readContent(

@@ -21,6 +21,7 @@ export interface Target {
   url: string;
   userAgent: string | undefined;
   headers: HttpRequest['headers'];
+  credentials?: HttpRequest['credentials'];
 }
 
 /** The cause is rebuilt, because a runtime's own error may quote the URL with its credentials. */
@@ -37,6 +38,7 @@ export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error
 export async function ask(target: Target, subject: Subject, asking: Asking): Promise<Answer> {
   const { transport, validators, isBulk, timeout, maxBytes, signal } = asking;
   const userAgent = target.userAgent ?? DEFAULT_USER_AGENT;
+  const { credentials } = target;
   let { headers } = target;
   let url: URL | undefined;
   for (let location = target.url, hops = 0; ; hops++) {
@@ -48,7 +50,17 @@ export async function ask(target: Target, subject: Subject, asking: Asking): Pro
       if (url && next.origin !== url.origin) headers = undefined;
       if (url && !next.protocol.startsWith('http')) throw new Error(`a redirect leads to ${next.protocol}`);
       url = next;
-      const response = await transport.send({ url, userAgent, headers, validators, isBulk, timeout, maxBytes, signal });
+      const response = await transport.send({
+        url,
+        userAgent,
+        headers,
+        credentials,
+        validators,
+        isBulk,
+        timeout,
+        maxBytes,
+        signal,
+      });
       const redirect = REDIRECTS.includes(response.status) ? response.header('location') : undefined;
       if (redirect === undefined)
         return await readAnswer(response, subject, { validators, maxBytes, now: asking.now() });

@@ -18,17 +18,18 @@ export function fetchTransport(fetch: FetchFunction, pageUrl?: string): Transpor
   const refusesPreflight = new Set<string>();
 
   async function fromPage(request: HttpRequest, signal: AbortSignal): Promise<Response> {
-    const { url, headers, isBulk } = request;
+    const { url, headers, isBulk, credentials } = request;
     const conditions = conditionalHeaders(request.validators);
     // A browser would carry custom headers across a redirect, and does not say where one leads.
     const send = async (cache: RequestCache, extra?: Record<string, string>): Promise<Response> => {
       const response = await fetch(url.href, {
         signal,
         cache,
+        credentials,
         headers: { ...headers, ...extra },
         redirect: headers ? 'manual' : 'follow',
       });
-      return response.type === 'opaqueredirect' ? fetch(url.href, { signal, cache }) : response;
+      return response.type === 'opaqueredirect' ? fetch(url.href, { signal, cache, credentials }) : response;
     };
     // Bulk tiles would only push the user's other data out of the HTTP cache, at the cost of a second write.
     if (!request.validators) return send(isBulk ? 'no-store' : 'default');

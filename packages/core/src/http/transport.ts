@@ -3,11 +3,15 @@ export interface Validators {
   lastModified?: string | undefined;
 }
 
+export type CookiePolicy = 'omit' | 'same-origin' | 'include';
+
 export interface HttpRequest {
   url: URL;
   userAgent: string;
   /** The source's own headers, which count as credentials. Names are lower case. */
   headers: Readonly<Record<string, string>> | undefined;
+  /** Whether a browser sends cookies. */
+  credentials: CookiePolicy | undefined;
   /** Makes the request conditional. */
   validators: Validators | undefined;
   /** Part of a download, as opposed to something that a person is looking at. */

@@ -1,10 +1,14 @@
 import { readFileSync, readlinkSync } from 'node:fs';
+import { lstat, open, readdir, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
+import { basename, dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
+import { crc32 } from '../archive/crc32.ts';
+import { FmtcError } from '../errors.ts';
 import { fetchTransport } from '../http/fetch-transport.ts';
 import { undiciTransport } from '../http/undici-transport.ts';
-import type { Platform, ProcessId } from './platform.ts';
+import type { Files, Platform, ProcessId } from './platform.ts';
 
 /** Below this, a trip to the thread pool costs more than the work. */
 const SMALL_BODY = 16_384;
@@ -60,6 +64,80 @@ async function decompress(bytes: Uint8Array, encoding: string, maxBytes: number)
   }
 }
 
+function fileError(error: unknown, path: string): unknown {
+  const code = String(codeOf(error));
+  if (error instanceof FmtcError || !/^E[A-Z]+$/.test(code)) return error;
+  if (/^E(NOSPC|DQUOT|FBIG)$/.test(code))
+    return new FmtcError('STORAGE_FULL', `There is no room for ${path}. Free some disk space.`, { cause: error });
+  const reason = code === 'ENOENT' ? 'it or its folder does not exist' : (error as Error).message;
+  return new FmtcError('FILE_UNAVAILABLE', `${path} cannot be used: ${reason}. Check the path and its permissions.`, {
+    cause: error,
+  });
+}
+
+let temporaries = 0;
+
+/** A temporary name holds its process's id, so that what a killed process left can be told and removed. */
+async function temporaryBeside(path: string): Promise<string> {
+  for (const name of await readdir(dirname(path))) {
+    const pid =
+      name.startsWith(basename(path)) && /^\.(\d+)-\d+\.partial$/.exec(name.slice(basename(path).length))?.[1];
+    if (pid && hasEnded({ machine: machineName(), pid: Number(pid) }))
+      await rm(join(dirname(path), name), { recursive: true, force: true });
+  }
+  return `${path}.${process.pid}-${temporaries++}.partial`;
+}
+
+async function swapIn(temporary: string, path: string): Promise<void> {
+  const [made, held] = [await lstat(temporary), await lstat(path).catch(() => undefined)];
+  if (made.isFile()) {
+    const handle = await open(temporary, 'r+');
+    await handle.sync().finally(() => handle.close());
+  }
+  if (!made.isDirectory() || !held?.isDirectory()) return rename(temporary, path);
+  const earlier = await temporaryBeside(path);
+  await rename(path, earlier);
+  await rename(temporary, path);
+  await rm(earlier, { recursive: true });
+}
+
+const files: Files = {
+  async open(path) {
+    const fail = (error: unknown): never => {
+      throw fileError(error, path);
+    };
+    const handle = await open(path, 'r').catch(fail);
+    const { size, mtimeMs } = await handle.stat();
+    return {
+      size,
+      modifiedAt: Math.floor(mtimeMs),
+      async read(offset, length) {
+        const bytes = new Uint8Array(Math.max(0, Math.min(length, size - offset)));
+        const { bytesRead } = await handle.read(bytes, 0, bytes.length, offset).catch(fail);
+        if ((await handle.stat()).mtimeMs === mtimeMs) return bytes.subarray(0, bytesRead);
+        throw new FmtcError('SOURCE_CHANGED', `${path} changed while it was being read. Start again.`);
+      },
+      close: () => handle.close(),
+    };
+  },
+  async replace(given, make) {
+    let temporary: string | undefined;
+    try {
+      const path = await realpath(given).catch(() => resolve(given));
+      const held = await lstat(path).catch(() => undefined);
+      if (held && !held.isFile() && !held.isDirectory())
+        throw new FmtcError('FILE_UNAVAILABLE', `${given} is a device or a pipe. Name a file.`);
+      temporary = await temporaryBeside(path);
+      await make(temporary);
+      await swapIn(temporary, path);
+    } catch (error) {
+      if (temporary) await rm(temporary, { recursive: true, force: true });
+      throw fileError(error, given);
+    }
+  },
+  write: (path, chunks) => writeFile(path, chunks),
+};
+
 export const platform: Platform = {
   createTransport() {
     if (process.versions.bun || process.versions.deno) return fetchTransport(fetch);
@@ -68,6 +146,8 @@ export const platform: Platform = {
   },
   pageUrl: () => undefined,
   decompress,
+  crc32: zlib.crc32 ?? crc32,
+  files,
   enlarge: async () => undefined,
   thisProcess: () => ({ machine: machineName(), pid: process.pid, started: statusOf(process.pid)?.started }),
   hasEnded,

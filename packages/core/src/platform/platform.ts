@@ -15,6 +15,24 @@ export interface ImagePart {
   side: number;
 }
 
+/** Bytes that can be read from anywhere. */
+export interface RandomAccess {
+  readonly size: number;
+  /** Milliseconds since 1970, where it is known. */
+  readonly modifiedAt?: number | undefined;
+  /** Shorter than `length` only at the end. */
+  read(offset: number, length: number): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
+
+export interface Files {
+  /** Read-only. */
+  open(path: string): Promise<RandomAccess>;
+  /** Has `make` create a file or folder under another name, which takes the place of `path` only once it is whole. */
+  replace(path: string, make: (temporary: string) => Promise<void>): Promise<void>;
+  write(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void>;
+}
+
 /** All that differs between runtimes. The import condition of `#platform` chooses the file that supplies it. */
 export interface Platform {
   createTransport(): Transport;
@@ -23,7 +41,10 @@ export interface Platform {
   /** `undefined` if the result would pass `maxBytes`. Throws if the data is damaged. */
   decompress(bytes: Uint8Array, encoding: string, maxBytes: number): Promise<Uint8Array | undefined>;
   /** Enlarges a square part of an image to its full size, as a PNG. `undefined` where the runtime cannot draw. */
-  enlarge(image: Uint8Array, part: ImagePart, isSmooth: boolean): Promise<Uint8Array | undefined>;
+  enlarge(image: Uint8Array, part: ImagePart): Promise<Uint8Array | undefined>;
+  crc32(bytes: Uint8Array, previous?: number): number;
+  /** Absent where there is no file system. */
+  files?: Files;
   thisProcess(): ProcessId | undefined;
   /** True only if it is known to have ended. */
   hasEnded(process: ProcessId): boolean;

@@ -1,3 +1,4 @@
+import { crc32 } from '../archive/crc32.ts';
 import { readStream } from '../bytes.ts';
 import { fetchTransport } from '../http/fetch-transport.ts';
 import type { ImagePart, Platform } from './platform.ts';
@@ -15,21 +16,14 @@ function listen(target: Partial<EventTarget> | undefined, type: string, listener
   return () => target?.removeEventListener?.(type, listener);
 }
 
-async function enlarge(
-  image: Uint8Array,
-  { left, top, side }: ImagePart,
-  isSmooth: boolean,
-): Promise<Uint8Array | undefined> {
+async function enlarge(image: Uint8Array, { left, top, side }: ImagePart): Promise<Uint8Array | undefined> {
   if (typeof OffscreenCanvas === 'undefined') return undefined;
-  const bitmap = await createImageBitmap(new Blob([image as BlobPart]), {
-    colorSpaceConversion: isSmooth ? 'default' : 'none',
-  });
+  const bitmap = await createImageBitmap(new Blob([image as BlobPart]));
   const { width, height } = bitmap;
   const canvas = new OffscreenCanvas(width, height);
   // The pixels are read straight back, which is slow from a canvas on the GPU.
   const pen = canvas.getContext('2d', { willReadFrequently: true });
   if (!pen) return undefined;
-  pen.imageSmoothingEnabled = isSmooth;
   pen.drawImage(bitmap, left * width, top * height, side * width, side * height, 0, 0, width, height);
   bitmap.close();
   return new Uint8Array(await (await canvas.convertToBlob()).arrayBuffer());
@@ -43,6 +37,7 @@ export const platform: Platform = {
     return readStream(stream.pipeThrough(new DecompressionStream(encoding as CompressionFormat)), maxBytes);
   },
   enlarge,
+  crc32,
   thisProcess: () => undefined,
   hasEnded: () => false,
   onOnline: (listener) => (pageUrl() ? listen(scope, 'online', listener) : () => {}),

@@ -1,4 +1,5 @@
 import { FmtcError } from '../errors.ts';
+import type { CookiePolicy } from '../http/transport.ts';
 
 /** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
 export interface Credentials {
@@ -6,6 +7,23 @@ export interface Credentials {
   params?: Record<string, string | number | boolean>;
   headers?: Record<string, string>;
 }
+
+/** The request to make in place of the one that was offered. */
+export interface TransformedRequest {
+  url: string;
+  headers?: Record<string, string> | undefined;
+  /** Whether a browser sends cookies. */
+  credentials?: CookiePolicy | undefined;
+}
+
+/**
+ * Changes a request just before it is sent, say to sign it. What is stored is named by the URL from before. `type` is
+ * `Tile`, or a resource's own `type`; MapLibre's function of the same name fits.
+ */
+export type RequestTransformer = {
+  // Declared as a method so that a function which takes a narrower `type` is accepted.
+  transform(url: string, type?: string): TransformedRequest | undefined | Promise<TransformedRequest | undefined>;
+}['transform'];
 
 /** The placeholder that stands for `user:password` in a stored template. */
 export const USER_INFO = 'userinfo';
@@ -78,8 +96,13 @@ export function withoutCredentials(url: string, secretParams?: readonly string[]
   });
 }
 
-export function basicAuthorization(userInfo: string): string {
-  return `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(decodeText(userInfo))))}`;
+/** Clean headers, with a URL's `user:password` among them: `fetch` refuses it in the URL. */
+export function withUserInfo(
+  userInfo: string | undefined,
+  headers: Record<string, string> | undefined,
+): Record<string, string> | undefined {
+  const basic = userInfo && btoa(String.fromCharCode(...new TextEncoder().encode(decodeText(userInfo))));
+  return cleanHeaders({ ...(basic && { authorization: `Basic ${basic}` }), ...headers });
 }
 
 /** Lower-cases the names, and refuses what cannot be sent. `undefined` if there are none. */

@@ -34,7 +34,7 @@ export function withEmbeddedCredentials(
   const text = new TextDecoder().decode(document);
   const isSecret = secretTest(text, request.secretParams);
   const keys = new Map(secretsOf(request.url, request.secretParams));
-  const { host } = parseUrl(request.url);
+  const { host } = parseUrl(request.url, true);
   let isWhole = true;
   const filled = text.replace(PARAM, (param, _before, name, value, at) => {
     if (value !== '' || !isSecret(name)) return param;

@@ -4,8 +4,8 @@ import { type Answer, readContent, type Subject } from '../http/answer.ts';
 import { type Asking, ask, noConnection } from '../http/ask.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { abortable, within } from '../timing.ts';
-import { basicAuthorization, cleanHeaders, scrubber, USER_INFO } from './credentials.ts';
-import { MISSING_STATUSES, plainUrl } from './resource.ts';
+import { cleanHeaders, scrubber, USER_INFO, withUserInfo } from './credentials.ts';
+import { fetchUrl, MISSING_STATUSES } from './resource.ts';
 import type { SourceInfo, TileLoader, TileSourceOptions } from './source-options.ts';
 import { invalidSource, type NormalTemplate } from './template.ts';
 import { compileTemplate, serverZoomOf } from './tile-url.ts';
@@ -25,7 +25,7 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
   const { userAgent, format } = info;
   const serverZoom = serverZoomOf(info);
   const userInfo = secrets.get(USER_INFO);
-  const headers = cleanHeaders({ ...(userInfo && { authorization: basicAuthorization(userInfo) }), ...given });
+  const headers = withUserInfo(userInfo, given);
   const scrub = scrubber([...secrets.values(), ...Object.values(headers ?? {})], info.secretParams);
   const missingStatuses = info.missingStatuses ?? MISSING_STATUSES;
   return urls.map((template) => {
@@ -71,31 +71,32 @@ export function templateFetcher(
   info: SourceInfo,
   templates: readonly NormalTemplate[],
   fallback: NormalTemplate | undefined,
-  headers: Headers,
+  options: TileSourceOptions,
 ): TileFetcher {
+  const { headers } = options;
   const routes = templates.flatMap((template) => routesOf(info, template, headers));
   const route = ({ x, y }: TileCoords): Route => routes[Math.abs(x + y) % routes.length] as Route;
   const main: Route = {
     url: (tile) => route(tile).url(tile),
     fetch: (tile, asking) => route(tile).fetch(tile, asking),
   };
-  return withFallback(info, main, fallback, headers);
+  if (!options.transformRequest) return withFallback(info, main, fallback, headers);
+  const userInfo = templates[0]?.secrets.get(USER_INFO);
+  return functionFetcher(info, main.url, fallback, { ...options, headers: withUserInfo(userInfo, headers) });
 }
 
+/** For URLs that are known only one at a time: from a function, or through `transformRequest`. */
 export function functionFetcher(
   info: SourceInfo,
   url: (tile: TileCoords) => string,
   fallback: NormalTemplate | undefined,
-  headers: Headers,
+  { headers, transformRequest }: TileSourceOptions,
 ): TileFetcher {
   const { secretParams, userAgent, format, missingStatuses = MISSING_STATUSES } = info;
-  cleanHeaders(headers);
+  const options = { headers: cleanHeaders(headers), secretParams, userAgent, format, transformRequest, type: 'Tile' };
   const main: Route = {
     url,
-    async fetch({ z, x, y }, asking) {
-      const { target, subject } = plainUrl(url({ z, x, y }), { headers, secretParams, userAgent });
-      return ask(target, { ...subject, format: format ?? subject.format, missingStatuses }, asking);
-    },
+    fetch: async ({ z, x, y }, asking) => fetchUrl({ ...options, url: url({ z, x, y }) }, { missingStatuses }, asking),
   };
   return withFallback(info, main, fallback, headers);
 }

@@ -62,11 +62,10 @@ export function templateMatcher(
 
 /** Tells which of a source's tiles a URL names, whatever credentials it carries. */
 export function sourceMatcher(info: SourceInfo): (url: string) => TileCoords | undefined {
-  const matchers = info.urls.map((template) =>
-    templateMatcher(withoutCredentials(template, info.secretParams), { info }),
-  );
+  const spelling = (url: string): string => withoutCredentials(url, info.secretParams).replaceAll(' ', '%20');
+  const matchers = info.urls.map((template) => templateMatcher(spelling(template), { info }));
   return (url) => {
-    const clean = withoutCredentials(url, info.secretParams);
+    const clean = spelling(url);
     return matchers.map((match) => match(clean)).find((tile) => tile !== undefined);
   };
 }

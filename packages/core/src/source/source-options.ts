@@ -13,7 +13,7 @@ import {
   type Schema,
   text,
 } from '../validate.ts';
-import type { Credentials } from './credentials.ts';
+import type { Credentials, RequestTransformer } from './credentials.ts';
 
 /** Produces a tile's bytes without a URL: `null` if there is no such tile. Gzipped bytes are recognised. */
 export type TileLoader = (tile: TileCoords, options: { signal: AbortSignal | undefined }) => Promise<Uint8Array | null>;
@@ -29,6 +29,8 @@ export interface TileSourceOptions extends Credentials {
   load?: TileLoader;
   /** With `load`: told which tiles a download will ask for next, so that it can fetch neighbours together. */
   prepare?: (tiles: readonly TileCoords[]) => void;
+  /** With `load`: the path or URL of the file that it reads, recorded so that it can be opened again. Default: none. */
+  file?: string;
   /** Names the source's tiles in a store. Default: derived from the template. Required with a function. */
   id?: string;
   /** A template that is tried when `url` gives no tile. Default: none. */
@@ -37,6 +39,8 @@ export interface TileSourceOptions extends Credentials {
   params?: Record<string, string | number | boolean>;
   /** Sent with each request, never stored, and not sent on to another origin. Default: none. */
   headers?: Record<string, string>;
+  /** Changes each request before it is sent. It cannot be stored, so resuming takes it again. Default: none. */
+  transformRequest?: RequestTransformer;
   /** Further parameter or placeholder names that are credentials. Default: none. */
   secretParams?: readonly string[];
   /** Names your app to the server. Browsers send their own. Default: the name of this library. */
@@ -77,6 +81,7 @@ export interface TileSourceOptions extends Credentials {
 export interface SourceInfo
   extends Pick<
     TileSourceOptions,
+    | 'file'
     | 'fallbackUrl'
     | 'secretParams'
     | 'userAgent'
@@ -98,6 +103,8 @@ export interface SourceInfo
   urls: readonly string[];
   /** The names of the headers that it was given. */
   headerNames?: readonly string[];
+  /** True if it was given a `transformRequest`. */
+  isTransformed?: boolean;
 }
 
 const MAX_ID_LENGTH = 100;
@@ -110,6 +117,7 @@ const id = rule(
 
 /** The options that go into a source's record as they are. */
 export const recordedOptions: Record<string, Schema> = {
+  file: text,
   secretParams: listOf(text),
   userAgent: rule((value) => typeof value === 'string' && /^[ -~]+$/.test(value), 'one line of ASCII text'),
   zoomOffset: integer(-30, 30),
@@ -135,6 +143,7 @@ export const credentialOptions: Record<string, Schema> = {
     'an object whose values are strings, numbers or booleans (is one undefined?)',
   ),
   headers: anObject,
+  transformRequest: callback,
 };
 
 export const sourceSchema: Schema = optionsOf(
@@ -161,5 +170,5 @@ export const sourceSchema: Schema = optionsOf(
 
 export const sourceInfoSchema: Schema = optionsOf(
   { id, urls: listOf(text) },
-  { fallbackUrl: text, headerNames: listOf(text), ...recordedOptions },
+  { fallbackUrl: text, headerNames: listOf(text), isTransformed: flag, ...recordedOptions },
 );

@@ -29,6 +29,7 @@ export interface TemplateOptions {
   subdomains?: string | readonly string[] | undefined;
   pixelRatio?: number | undefined;
   scheme?: 'xyz' | 'tms' | undefined;
+  transformRequest?: unknown;
 }
 
 export interface NormalTemplate {
@@ -50,10 +51,12 @@ export function absoluteUrl(url: string, base: string | undefined = platform.pag
   return new URL(url, base).href.replace(/%7B/gi, '{').replace(/%7D/gi, '}');
 }
 
-export function parseUrl(url: string): UrlParts {
+/** With `anyScheme`, the URL is only a name: something else will turn it into an address. */
+export function parseUrl(url: string, anyScheme = false): UrlParts {
   if (url.length > MAX_URL_LENGTH) throw invalidSource(`A URL may have ${MAX_URL_LENGTH} characters at most.`);
   const parts = splitUrl(absoluteUrl(url.trim()));
-  if (parts && (/^https?:/.test(parts.scheme) || platform.pageUrl()?.startsWith(parts.scheme))) return parts;
+  if (parts && (anyScheme || /^https?:/.test(parts.scheme) || platform.pageUrl()?.startsWith(parts.scheme)))
+    return parts;
   throw invalidSource(`A URL must start with http:// or https://${parts ? `, not ${parts.scheme}` : ''}.`);
 }
 
@@ -86,7 +89,10 @@ function assertCoordinates(template: string): void {
 }
 
 export function normalizeTemplate(url: string, options: TemplateOptions): NormalTemplate {
-  const parts = parseUrl(url.replace(/%7B(-?[xyz]|quadkey|bbox-epsg-3857)%7D/gi, '{$1}'));
+  const parts = parseUrl(
+    url.replace(/%7B(-?[xyz]|quadkey|bbox-epsg-3857)%7D/gi, '{$1}'),
+    options.transformRequest !== undefined,
+  );
   const params = new Map(Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]));
   const unused = new Set(params.keys());
   const isSecret = secretTest([joinUrl(parts), ...params.keys(), ''].join('=&'), options.secretParams);
@@ -110,7 +116,7 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
         hosts = hostRange(name) ?? hosts;
         if (name === 's' || hostRange(name)) return '{s}';
         throw invalidSource(
-          `The URL template has the placeholder {${name}}, and no value for it. Give one in params (--param ${name}=…).`,
+          `The URL template has the placeholder {${name}}, and no value for it. Give it one: in the source's params, a Leaflet layer's options, or --param.`,
         );
       }
       if (!hides || !isSecret(name)) return encode(name, value);

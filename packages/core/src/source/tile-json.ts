@@ -1,11 +1,11 @@
 import { platform } from '#platform';
 import { FmtcError } from '../errors.ts';
 import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
-import { ask, DEFAULT_TIMEOUT } from '../http/ask.ts';
+import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import { formatNamed } from '../http/content.ts';
 import { type FetchFunction, fetchTransport } from '../http/fetch-transport.ts';
 import { joinUrl, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
-import { plainUrl, resourceUrl, secretsOf } from './resource.ts';
+import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
 import { deriveSourceId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
@@ -38,21 +38,27 @@ export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | '
 
 async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<TileJson> {
   const transport = options.fetch ? fetchTransport(options.fetch, platform.pageUrl()) : platform.createTransport();
-  const { target, subject } = plainUrl(url, { ...options, format: 'json' });
   const asking = { validators: undefined, isBulk: false, timeout: DEFAULT_TIMEOUT, maxBytes: DEFAULT_MAX_TILE_BYTES };
   try {
-    const answer = await ask(target, subject, { ...asking, transport, now: Date.now, signal: options.signal });
+    const answer = await fetchResource(
+      { ...options, url, format: 'json', type: 'Source' },
+      { ...asking, transport, now: Date.now, signal: options.signal },
+    );
     if (answer.kind === 'data') return JSON.parse(new TextDecoder().decode(answer.decoded));
     throw answer.kind === 'failed'
       ? answer.error
-      : new FmtcError('NEGATIVE_RESPONSE', `There is no TileJSON at ${subject.describe()}.`, { status: 404 });
+      : new FmtcError(
+          'NEGATIVE_RESPONSE',
+          `There is no TileJSON at ${withoutCredentials(url, options.secretParams)}.`,
+          { status: 404 },
+        );
   } finally {
     await transport.close();
   }
 }
 
 function withParams(url: string, params: TileSourceOptions['params'] = {}): string {
-  const parts = parseUrl(url);
+  const parts = parseUrl(url, true);
   const added = Object.entries(params).map((param) => param.map(encodeURIComponent).join('='));
   return joinUrl({
     ...parts,
@@ -62,7 +68,7 @@ function withParams(url: string, params: TileSourceOptions['params'] = {}): stri
 
 /** A cached document may name a key that has since been replaced, so the present one is put in its place. */
 function withKeysOf(documentUrl: string, template: string, secretParams: readonly string[] | undefined): string {
-  const [document, parts] = [parseUrl(documentUrl), splitUrl(template)];
+  const [document, parts] = [parseUrl(documentUrl, true), splitUrl(template)];
   if (!parts) return template;
   const keys = new Map(secretsOf(documentUrl, secretParams));
   const query = parts.query.map((param) => {

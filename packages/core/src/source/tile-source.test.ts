@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tileServer } from '../../../../test/support/world.ts';
 import { shortHash } from '../bytes.ts';
-import { sourceMatcher } from './match-url.ts';
 import { reviveSource } from './revive.ts';
 import { tileJsonSource } from './tile-json.ts';
 import { tileSource } from './tile-source.ts';
@@ -127,8 +126,8 @@ test('a URL tells its tile', () => {
   ];
   fc.assert(
     fc.property(coords, fc.constantFrom(...sources), (each, source) => {
-      expect(sourceMatcher(source.info)(source.tileUrl(each))).toEqual({ ...each });
-      expect(sourceMatcher(source.info)(source.tileUrl(each).replace('h/', 'other/'))).toBeUndefined();
+      expect(source.tileOf(source.tileUrl(each))).toEqual({ ...each });
+      expect(source.tileOf(source.tileUrl(each).replace('h/', 'other/'))).toBeUndefined();
     }),
     { seed: 1 },
   );

@@ -2,12 +2,13 @@ import { FmtcError } from '../errors.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { toBounds } from '../region/region.ts';
 import { check } from '../validate.ts';
-import { USER_INFO } from './credentials.ts';
+import { USER_INFO, withoutCredentials } from './credentials.ts';
 import { functionFetcher, loaderFetcher, type TileFetcher, templateFetcher } from './fetcher.ts';
+import { sourceMatcher } from './match-url.ts';
 import { formatOfUrl } from './resource.ts';
 import { deriveSourceId } from './source-id.ts';
 import { recordedOptions, type SourceInfo, sourceSchema, type TileSourceOptions } from './source-options.ts';
-import { invalidSource, type NormalTemplate, normalizeTemplate } from './template.ts';
+import { absoluteUrl, invalidSource, type NormalTemplate, normalizeTemplate } from './template.ts';
 
 /** Says how to fetch tiles. Made by `tileSource`, `wmsSource` or `tileJsonSource`. */
 export interface TileSource {
@@ -17,6 +18,8 @@ export interface TileSource {
   readonly info: SourceInfo;
   /** The address of a tile, with its credentials. Throws for a source that has `load` in place of a URL. */
   tileUrl(tile: TileCoords): string;
+  /** The tile that a URL of this source names, whatever its credentials. `undefined` for any other URL. */
+  tileOf(url: string): TileCoords | undefined;
   /** Options that make the same source, credentials included: for posting to a worker, or for making a variant. */
   toOptions(): TileSourceOptions;
 }
@@ -104,6 +107,8 @@ export function tileSource(options: TileSourceOptions): TileSource {
       ...Object.fromEntries(Object.entries(options).filter(([name]) => name in recordedOptions)),
       fallbackUrl: fallback?.urls[0],
       headerNames: headerNames.length > 0 ? headerNames : undefined,
+      file: options.file && withoutCredentials(options.file, options.secretParams),
+      isTransformed: options.transformRequest && true,
       bounds: options.bounds && toBounds(options.bounds),
       format: options.format ?? (urls[0] === undefined ? undefined : formatOfUrl(urls[0])),
     }),
@@ -111,9 +116,14 @@ export function tileSource(options: TileSourceOptions): TileSource {
   const fetcher = load
     ? loaderFetcher(info, load, options.prepare)
     : typeof url === 'function'
-      ? functionFetcher(info, url, fallback, options.headers)
-      : templateFetcher(info, templates, fallback, options.headers);
-  const source: TileSource = { id, info, tileUrl: fetcher.url, toOptions: () => ({ ...options }) };
+      ? functionFetcher(info, url, fallback, options)
+      : templateFetcher(info, templates, fallback, options);
+  let matcher: TileSource['tileOf'] | undefined;
+  const tileOf: TileSource['tileOf'] = (address) => {
+    matcher ??= sourceMatcher(info);
+    return matcher(absoluteUrl(address));
+  };
+  const source: TileSource = { id, info, tileUrl: fetcher.url, tileOf, toOptions: () => ({ ...options }) };
   return Object.freeze(Object.defineProperty(source, FETCHER, { value: fetcher }));
 }
 

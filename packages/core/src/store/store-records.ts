@@ -36,7 +36,7 @@ export const RECORDS = {
 
 /** Starts the name of a store that an import is still filling. No user's name can hold a control character. */
 export const STAGING_PREFIX = '\u0001';
-const MAX_NAME_LENGTH = 200;
+export const MAX_NAME_LENGTH = 200;
 
 export function checkName(name: string, what = 'A store'): string {
   if (typeof name === 'string' && name.length <= MAX_NAME_LENGTH && /^[^\p{Cc}\p{Cs}]+$/u.test(name)) return name;
@@ -62,13 +62,17 @@ export async function readLimits(storage: Storage, store: string): Promise<Store
   return (await readRecord<StoreLimits>(storage, store, RECORDS.limits)) ?? {};
 }
 
+export function sourceRecordKey(id: string): string {
+  return RECORDS.source + encodeURIComponent(id);
+}
+
 export function readSources(storage: Storage, store: string): Promise<SourceInfo[]> {
   return readRecords<SourceInfo>(storage, store, RECORDS.source);
 }
 
 /** Keeps what an earlier record knew and this one does not say, such as the template of a source that is now a file. */
 export function recordSource(storage: Storage, store: string, info: SourceInfo): Promise<void> {
-  return changeRecord<SourceInfo>(storage, store, RECORDS.source + encodeURIComponent(info.id), (held) => {
+  return changeRecord<SourceInfo>(storage, store, sourceRecordKey(info.id), (held) => {
     if (!held) return info;
     if (info.urls.length === 0) return { ...held, ...info, urls: held.urls };
     const { attribution, format, tileSize, vectorLayers } = held;

@@ -1,5 +1,7 @@
 import { storeNotFound } from '../backend/entry.ts';
 import { RESOURCE_PREFIX, tileKey, tilePrefix } from '../backend/keys.ts';
+import { createProvider, type Provider } from '../browse/provider.ts';
+import type { ProviderOptions } from '../browse/provider-options.ts';
 import type { Context } from '../context.ts';
 import type { Download } from '../download/download.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
@@ -56,12 +58,16 @@ export interface Store {
   /** Calls `listener` after the store changes. Returns the function that ends it. */
   watch(listener: () => unknown): () => void;
 
+  /** A provider that reads this store and adds to it. */
+  provider(options?: Omit<ProviderOptions, 'stores'>): Provider;
   /** Starts at once. Throws for bad options; all else comes through `done`. */
   download(options: DownloadOptions): Download;
 
   sources(): Promise<StoredSource[]>;
   /** Every entry, marks included, in no promised order. */
   entries(filter?: { sourceId: string; zoom?: number } | 'resources'): AsyncIterable<StoredEntry>;
+  /** One result for each tile, in order. It counts as no use of them. */
+  readTiles(sourceId: string, tiles: readonly TileCoords[]): Promise<(StoredEntry | undefined)[]>;
   /** The tile fetched last, as a preview. It looks through the dates of all tiles. */
   newestTile(): Promise<StoredEntry | undefined>;
   /** Resolves to whether its bytes were held. */
@@ -102,6 +108,7 @@ export function storeHandle(context: Context, name: string): Store {
     prune: () => settled(() => pruneStore(context, name)),
     watch: (listener) => watchChanges(context, listener, ({ store }) => store === name),
 
+    provider: (options) => createProvider(context, { ...options, stores: { [name]: 'readUpdateCreate' } }),
     download: (options) => startDownload(context, name, options),
 
     sources: () => settled(() => describeSources(context, name)),
@@ -109,6 +116,14 @@ export function storeHandle(context: Context, name: string): Store {
       const prefix = filter === 'resources' ? RESOURCE_PREFIX : filter ? tilePrefix(filter.sourceId, filter.zoom) : '';
       for await (const entries of await settled(async () => storage.entries(name, prefix)))
         yield* entries.flatMap(withParsedKey);
+    },
+    async readTiles(sourceId, tiles) {
+      await writeBehind.settle();
+      const entries = await storage.backend.read(
+        name,
+        tiles.map((tile) => tileKey(sourceId, tile)),
+      );
+      return entries.map((entry) => entry && withParsedKey(entry)[0]);
     },
     newestTile: () => settled(() => newestTile(context, name)),
     removeTile: (source, tile) =>

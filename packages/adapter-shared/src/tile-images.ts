@@ -11,7 +11,10 @@ export type ShowTile = (
 export function showUrl(image: HTMLImageElement, url: string, signal?: AbortSignal): Promise<unknown> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
-    signal?.addEventListener('abort', reject);
+    signal?.addEventListener('abort', () => {
+      if (!image.complete) image.removeAttribute('src');
+      reject(signal.reason);
+    });
     image.addEventListener('load', resolve, { once: true });
     image.addEventListener('error', reject, { once: true });
     image.src = url;
@@ -31,7 +34,7 @@ export function tileImages(provider: Provider, wantsAncestors: boolean, reload: 
     tile: TileCoords,
     signal?: AbortSignal,
   ): Promise<boolean> => {
-    if ((error as FmtcError).code !== 'NO_CONNECTION') return false;
+    if ((error as FmtcError | undefined)?.code !== 'NO_CONNECTION') return false;
     try {
       await showUrl(image, source.tileUrl(tile), signal);
     } catch {
@@ -58,12 +61,10 @@ export function tileImages(provider: Provider, wantsAncestors: boolean, reload: 
       if (!wantsAncestors || !triesPlainFirst) throw error;
       result = await get(true);
     }
-    // A stand-in hides why the tile failed, so one tile is asked for again without it.
+    // A server without CORS may hide behind a stand-in, so one tile is tried as a plain image.
     if (result.from === 'ancestor' && !hasProbed && navigator.onLine) {
       hasProbed = true;
-      provider
-        .getTile(source, tile)
-        .catch(async (error) => (await showPlain(error, new Image(), source, tile)) && reload());
+      void showPlain(result.error, new Image(), source, tile).then((isShown) => isShown && reload());
     }
     const url = URL.createObjectURL(new Blob([result.data], { type: result.contentType }));
     await showUrl(image, url, signal).finally(() => URL.revokeObjectURL(url));

@@ -1,0 +1,89 @@
+export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
+  return document.getElementById(id) as T;
+}
+
+let noticeTimer: ReturnType<typeof setTimeout> | undefined;
+
+/** Shows a message, or an error's, over the map. */
+export function notify(message: unknown): void {
+  const notice = byId('notice');
+  notice.textContent = message instanceof Error ? message.message : String(message);
+  notice.hidden = false;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => {
+    notice.hidden = true;
+  }, 7000);
+}
+
+/** An event handler whose failure is shown to the user. */
+export function handler(act: () => unknown): (event?: Event) => void {
+  return (event) => {
+    if (event?.type === 'submit') event.preventDefault();
+    (async () => act())().catch(notify);
+  };
+}
+
+export interface Card {
+  key: string;
+  title: string;
+  detail: string;
+  /** 0–100. */
+  progress?: number;
+  isCurrent?: boolean;
+  actions: [label: string, act: () => unknown][];
+}
+
+function fill(item: HTMLElement, { title, detail, progress, isCurrent, actions }: Card): void {
+  const [heading, bar, text, buttons] = item.children as unknown as [
+    HTMLElement,
+    HTMLProgressElement,
+    HTMLElement,
+    HTMLElement,
+  ];
+  item.ariaCurrent = isCurrent ? 'true' : null;
+  heading.textContent = bar.ariaLabel = title;
+  text.textContent = detail;
+  Object.assign(bar, { hidden: progress === undefined, value: progress ?? 0 });
+  while (buttons.children.length > actions.length) buttons.lastChild?.remove();
+  actions.forEach(([label, act], i) => {
+    const button = buttons.children[i] ?? buttons.appendChild(document.createElement('button'));
+    if (button.textContent !== label) button.textContent = label;
+    Object.assign(button, {
+      onclick: handler(act),
+      className: /Delete|Cancel|Empty/.test(label) ? 'danger' : '',
+      ariaLabel: `${label}: ${title}`,
+    });
+  });
+}
+
+/** Updates a list in place, so that live figures do not take the keyboard's focus away. */
+export function showCards(list: HTMLElement, cards: readonly Card[]): void {
+  const items = new Map([...list.children].map((item) => [(item as HTMLElement).dataset.key, item as HTMLElement]));
+  for (const [key, item] of items) if (!cards.some((card) => card.key === key)) item.remove();
+  for (const card of cards) {
+    let item = items.get(card.key);
+    if (!item) {
+      item = list.appendChild(document.createElement('li'));
+      item.dataset.key = card.key;
+      item.innerHTML =
+        '<strong></strong><progress max="100"></progress><p class="quiet"></p><div class="actions"></div>';
+    }
+    fill(item, card);
+  }
+}
+
+/** Runs `render` at once or, if it is running, once more when it is done. */
+export function coalesced(render: () => Promise<void>): () => void {
+  let [isRunning, isWanted] = [false, false];
+  const run = async (): Promise<void> => {
+    isWanted = true;
+    if (isRunning) return;
+    isRunning = true;
+    while (isWanted) {
+      isWanted = false;
+      await render().catch(notify);
+    }
+    isRunning = false;
+  };
+  return () => void run();
+}

@@ -1,0 +1,37 @@
+import type { Area, Bounds, DownloadTarget, Position, Provider } from '@fmtc/core';
+import type { FeatureCollection } from 'geojson';
+
+export type Library = 'leaflet' | 'openlayers' | 'maplibre' | 'vector';
+
+/** Zooms here are those of 256-pixel tiles, whatever the library counts in. */
+export interface Camera {
+  center: Position;
+  zoom: number;
+}
+
+export interface MapSetup {
+  container: HTMLElement;
+  provider: Provider;
+  camera: Camera;
+  onMove(camera: Camera): void;
+  /** `isClick` is false while the pointer only passes over. */
+  onPointer(position: Position, isClick: boolean): void;
+}
+
+/** What the app needs of a map, so that the rest of it knows no map library. */
+export interface MapView {
+  bounds(): Bounds;
+  fit(bounds: Bounds): void;
+  /** Draws features in the colour of their `color` property. */
+  show(shapes: FeatureCollection): void;
+  /** What this map requests over an area. */
+  downloadTarget(area: Area): DownloadTarget | Promise<DownloadTarget>;
+  remove(): void;
+}
+
+/** Each library is loaded when it is first chosen. */
+export async function openMap(library: Library, setup: MapSetup): Promise<MapView> {
+  if (library === 'leaflet') return (await import('./leaflet.ts')).open(setup);
+  if (library === 'openlayers') return (await import('./openlayers.ts')).open(setup);
+  return (await import('./maplibre.ts')).open(setup, library === 'vector');
+}

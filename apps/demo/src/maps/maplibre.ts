@@ -1,0 +1,71 @@
+import { downloadTarget, offlineMap } from '@fmtc/adapter-maplibre';
+import type { Bounds } from '@fmtc/core';
+import type { FeatureCollection } from 'geojson';
+import * as maplibregl from 'maplibre-gl';
+import 'maplibre-gl/dist/maplibre-gl.css';
+import workerUrl from 'maplibre-gl/dist/maplibre-gl-worker.mjs?worker&url';
+import { ATTRIBUTION, MAX_ZOOM, RASTER_URL, STYLE_URL } from '../config.ts';
+import { notify } from '../dom.ts';
+import type { MapSetup, MapView } from './map-view.ts';
+
+maplibregl.setWorkerUrl(workerUrl);
+
+const RASTER_STYLE: maplibregl.StyleSpecification = {
+  version: 8,
+  sources: {
+    tiles: { type: 'raster', tiles: [RASTER_URL], tileSize: 256, maxzoom: MAX_ZOOM, attribution: ATTRIBUTION },
+  },
+  layers: [{ id: 'tiles', type: 'raster', source: 'tiles' }],
+};
+
+/** MapLibre counts zoom in 512-pixel tiles, so its zooms are one lower than the app's. */
+export function open({ container, provider, camera, onMove, onPointer }: MapSetup, isVector: boolean): MapView {
+  const style = isVector ? STYLE_URL : RASTER_STYLE;
+  const map = offlineMap(maplibregl, {
+    provider,
+    container,
+    style,
+    center: camera.center,
+    zoom: camera.zoom - 1,
+    maxZoom: MAX_ZOOM - 1,
+    doubleClickZoom: false,
+  });
+  map.addControl(new maplibregl.NavigationControl({ showCompass: false }), 'top-left');
+
+  let shapes: FeatureCollection = { type: 'FeatureCollection', features: [] };
+  map.on('style.load', () => {
+    const color: maplibregl.ExpressionSpecification = ['get', 'color'];
+    map.addSource('shapes', { type: 'geojson', data: shapes });
+    map.addLayer({
+      id: 'fill',
+      type: 'fill',
+      source: 'shapes',
+      filter: ['==', '$type', 'Polygon'],
+      paint: { 'fill-color': color, 'fill-opacity': 0.15 },
+    });
+    map.addLayer({ id: 'line', type: 'line', source: 'shapes', paint: { 'line-color': color, 'line-width': 2 } });
+    map.addLayer({
+      id: 'point',
+      type: 'circle',
+      source: 'shapes',
+      filter: ['==', '$type', 'Point'],
+      paint: { 'circle-color': color },
+    });
+  });
+  // Offline, tiles that fail are to be expected. A style that fails leaves nothing to show.
+  map.on('error', ({ error }) => map.getStyle() || notify(error.message));
+  map.on('moveend', () => onMove({ center: map.getCenter().toArray(), zoom: map.getZoom() + 1 }));
+  for (const type of ['click', 'mousemove'] as const)
+    map.on(type, ({ lngLat }) => onPointer(lngLat.toArray(), type === 'click'));
+  return {
+    bounds: () => map.getBounds().toArray().flat() as Bounds,
+    fit: (bounds) => void map.fitBounds(bounds, { padding: 30, animate: false }),
+    show(features) {
+      shapes = features;
+      map.getSource<maplibregl.GeoJSONSource>('shapes')?.setData(features);
+    },
+    downloadTarget: ({ region, maxZoom }) =>
+      downloadTarget(map, { region, minZoom: 0, maxZoom: Math.max(0, maxZoom - 1) }),
+    remove: () => map.remove(),
+  };
+}

@@ -1,0 +1,74 @@
+import type { Tables } from './schema.ts';
+
+/** Bytes as they are stored: in a buffer of their own, with their hash. */
+export interface Body {
+  buffer: ArrayBuffer;
+  hash: string;
+}
+
+/**
+ * 64 bits and the length. It only finds candidates, so it need not resist attack; and unlike `crypto.subtle` it works
+ * on pages that are not served securely. It is stored, so it may never change.
+ */
+export function hashOf(buffer: ArrayBuffer): string {
+  const words = new Int32Array(buffer, 0, buffer.byteLength >>> 2);
+  let a = new Uint8Array(buffer, words.byteLength).reduce((tail, byte) => (tail << 8) | byte, 1);
+  let b = 0x6a09e667;
+  for (let i = 0; i < words.length; i++) {
+    a = Math.imul(a ^ (words[i] as number), 0x9e3779b1);
+    a ^= a >>> 15;
+    b = Math.imul(b + (words[i] as number), 0x85ebca6b);
+    b ^= b >>> 13;
+  }
+  return [a, b, buffer.byteLength].map((part) => (part >>> 0).toString(36)).join('.');
+}
+
+export function bodyOf(data: Uint8Array): Body {
+  const { buffer } = new Uint8Array(data);
+  return { buffer, hash: hashOf(buffer) };
+}
+
+function isSame(first: ArrayBuffer, second: ArrayBuffer): boolean {
+  const [a, b] = [new Uint8Array(first), new Uint8Array(second)];
+  if (a.length !== b.length) return false;
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
+}
+
+/** Within a transaction: adds a use of each of `acquired`, giving their keys, and takes one from each of `released`. */
+export async function exchangeBlobs(
+  db: Tables,
+  acquired: readonly Body[],
+  released: readonly string[],
+): Promise<string[]> {
+  const hashes = [...new Set(acquired.map(({ hash }) => hash))];
+  const found = await Promise.all(hashes.map((hash) => db.blobs.get(hash)));
+  const held = new Map(hashes.map((hash, i) => [hash, found[i]]));
+  const added = new Map<string, ArrayBuffer>();
+  const changes = new Map<string, number>();
+  const change = (key: string, by: number): unknown => changes.set(key, (changes.get(key) ?? 0) + by);
+  const keys = acquired.map(({ buffer, hash }) => {
+    const candidate = held.get(hash) ?? added.get(hash);
+    const isShared = candidate !== undefined && isSame(candidate, buffer);
+    // Other bytes with the same hash get a key of their own.
+    const key = candidate && !isShared ? `${hash}/${crypto.getRandomValues(new Uint32Array(3)).join('.')}` : hash;
+    if (!isShared) added.set(key, buffer);
+    change(key, 1);
+    return key;
+  });
+  for (const key of released) change(key, -1);
+
+  const old = [...changes.keys()].filter((key) => !added.has(key));
+  const shares = await Promise.all(old.map((key) => db.shares.get(key)));
+  const uses = new Map(changes);
+  old.forEach((key, i) => void uses.set(key, (shares[i] ?? 1) + (changes.get(key) ?? 0)));
+  const wasShared = new Set(old.filter((_key, i) => shares[i] !== undefined));
+  await Promise.all([
+    ...Array.from(added, ([key, buffer]) => db.blobs.put(buffer, key)),
+    ...Array.from(uses, ([key, count]) => count < 1 && db.blobs.delete(key)),
+    ...Array.from(uses, ([key, count]) =>
+      count > 1 ? db.shares.put(count, key) : wasShared.has(key) && db.shares.delete(key),
+    ),
+  ]);
+  return keys;
+}

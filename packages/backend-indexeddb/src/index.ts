@@ -1,0 +1,6 @@
+export {
+  type IndexedDbBackend,
+  type IndexedDbBackendOptions,
+  indexedDbBackend,
+  type StorageQuota,
+} from './indexeddb-backend.ts';

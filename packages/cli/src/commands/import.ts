@@ -1,0 +1,102 @@
+import { resolve } from 'node:path';
+import { type ArchivedStore, copyStores, type ImportResult, importArchive, inspectArchive } from '@fmtc/core';
+import { importTileset, type Tileset } from '@fmtc/formats';
+import { codeOf, UsageError } from '../exit-code.ts';
+import type { ImportFlags, RootFlags, SourceFlags } from '../flags.ts';
+import { formatBytes, formatCount, print, table, tell } from '../output.ts';
+import { withProgress } from '../progress-line.ts';
+import { namesSource, openFile, readSource } from '../read-source.ts';
+import { withRoot } from '../with-root.ts';
+
+type Found = { tileset: Tileset } | { archive: { createdAt: number; stores: ArchivedStore[] } };
+
+/** By content, whatever the file is called. */
+async function identify(path: string, flags: SourceFlags): Promise<Found> {
+  try {
+    return { tileset: await openFile(path, flags) };
+  } catch (error) {
+    if (codeOf(error) !== 'UNKNOWN_FORMAT' || !(error as Error).message.includes('neither MBTiles')) throw error;
+  }
+  try {
+    return { archive: await inspectArchive(path) };
+  } catch (error) {
+    const { message } = error as Error;
+    throw message.endsWith('not an FMTC archive.')
+      ? new UsageError(`${message.slice(0, -1)}, MBTiles, PMTiles 3 or a tile folder.`)
+      : error;
+  }
+}
+
+function report(flags: RootFlags, results: ImportResult[]): void {
+  const rows = results.map(({ name, outcome, store, length, size }) => [
+    name,
+    outcome,
+    store,
+    length,
+    formatBytes(size),
+  ]);
+  print(flags, results, table(['from', 'outcome', 'store', 'length', 'size'], rows));
+}
+
+export async function importFile(flags: ImportFlags & SourceFlags, path: string): Promise<void> {
+  const { store: stores, onConflict } = flags;
+  const found = await identify(path, flags);
+  if ('archive' in found) {
+    if (namesSource(flags)) throw new UsageError('An archive records its own sources, so it takes no --url.');
+    return withRoot(flags.root, { creates: true }, async (root) =>
+      report(
+        flags,
+        await withProgress((options) => importArchive(root, path, { ...options, stores, as: flags.as, onConflict })),
+      ),
+    );
+  }
+  if (stores && (stores.length > 1 || flags.as !== undefined))
+    throw new UsageError(`${path} becomes one store: name it once, with --as or --store.`);
+  // Here --scheme is about the file's rows. A server's own is told by {y} or {-y}.
+  const source = namesSource(flags) ? await readSource({ ...flags, scheme: undefined }) : undefined;
+  await withRoot(flags.root, { creates: true }, async (root) => {
+    const result = await withProgress((options) =>
+      importTileset(root, found.tileset, { ...options, source, as: flags.as ?? stores?.[0], onConflict }),
+    );
+    for (const warning of result.warnings) tell(`warning: ${warning}`);
+    report(flags, [result]);
+  }).finally(() => found.tileset.close());
+}
+
+export async function inspect(flags: RootFlags, path: string): Promise<void> {
+  const found = await identify(path, {});
+  if ('archive' in found) {
+    const rows = found.archive.stores.map(({ name, length, size }) => [name, length, formatBytes(size)]);
+    return print(flags, { kind: 'fmtc', ...found.archive }, table(['store', 'length', 'size'], rows));
+  }
+  const { info, warnings } = found.tileset;
+  await found.tileset.close();
+  for (const warning of warnings) tell(`warning: ${warning}`);
+  const { kind, format, length, minZoom, maxZoom, bounds, attribution } = info;
+  const fields = {
+    kind,
+    format,
+    tiles: length && formatCount(length),
+    zoom: `${minZoom}-${maxZoom}`,
+    bounds: bounds?.join(),
+    attribution,
+  };
+  print(
+    flags,
+    info,
+    Object.entries(fields)
+      .map(([name, value]) => `${name.padEnd(12)}${value ?? '-'}`)
+      .join('\n'),
+  );
+}
+
+export function copy(flags: ImportFlags & { to: string }): Promise<void> {
+  const { store: stores, as, onConflict } = flags;
+  if (resolve(flags.to) === resolve(flags.root) && as === undefined)
+    throw new UsageError('--to names the root itself. To copy a store within it, add --as.');
+  return withRoot(flags.root, {}, (from) =>
+    withRoot(flags.to, { creates: true }, async (to) =>
+      report(flags, await withProgress((options) => copyStores(from, to, { ...options, stores, as, onConflict }))),
+    ),
+  );
+}

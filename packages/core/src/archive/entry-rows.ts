@@ -1,0 +1,60 @@
+import type { Entry, EntryMeta } from '../backend/backend.ts';
+import { parseKey } from '../backend/keys.ts';
+
+/** Where the bytes of an entry were first written: in which store and entry, at which byte, with which CRC-32. */
+export type Reference = [store: number, key: string, offset: number, checksum: number];
+
+/** An entry in an archive. `size` is `null` for a mark. Without `same`, its bytes come next in the frame's body. */
+export interface EntryRow extends Omit<EntryMeta, 'pinned'> {
+  size: number | null;
+  same?: Reference | undefined;
+}
+
+const MAX_KEY_LENGTH = 32_768;
+const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+const isTime = (value: unknown): boolean => typeof value === 'number' && Math.abs(value) <= 8.64e15;
+/** These go into HTTP headers when the entry is served or revalidated. */
+const isHeader = (value: unknown): boolean =>
+  value === undefined || (typeof value === 'string' && /^[ -~]{1,256}$/.test(value));
+const isKey = (key: unknown): boolean =>
+  typeof key === 'string' &&
+  key.length <= MAX_KEY_LENGTH &&
+  !/[\p{Cc}\p{Cs}]/u.test(key) &&
+  parseKey(key) !== undefined;
+
+/** By hand, since an archive may hold millions. */
+export function isEntryRow(value: unknown): value is EntryRow {
+  const row = (value ?? {}) as EntryRow;
+  const { same } = row;
+  return (
+    isKey(row.key) &&
+    (row.size === null || isCount(row.size)) &&
+    [row.fetchedAt, row.expiresAt, row.lastUsedAt].every(isTime) &&
+    [row.contentType, row.etag, row.lastModified].every(isHeader) &&
+    (row.contentEncoding === undefined || row.contentEncoding === 'gzip') &&
+    (same === undefined ||
+      (Array.isArray(same) && row.size !== null && isKey(same[1]) && [same[0], same[2], same[3]].every(isCount)))
+  );
+}
+
+export function rowOf({ data, pinned: _pinned, ...meta }: Entry, same: Reference | undefined): EntryRow {
+  return { ...meta, size: data ? data.length : null, same };
+}
+
+export function entryOfRow(
+  { key, contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt }: EntryRow,
+  data: Uint8Array | null,
+): Entry {
+  return {
+    key,
+    data,
+    contentType,
+    contentEncoding,
+    etag,
+    lastModified,
+    fetchedAt,
+    expiresAt,
+    lastUsedAt,
+    pinned: true,
+  };
+}

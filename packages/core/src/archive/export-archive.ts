@@ -1,0 +1,119 @@
+import type { Entry, StoreUsage } from '../backend/backend.ts';
+import { storeNotFound } from '../backend/entry.ts';
+import type { Context } from '../context.ts';
+import { FmtcError } from '../errors.ts';
+import { contextOf, type Root } from '../root.ts';
+import { checkName, storeNames } from '../store/store-records.ts';
+import { check, listOf, optionsOf, text } from '../validate.ts';
+import { DuplicateFinder } from './duplicate-finder.ts';
+import { type EntryRow, type Reference, rowOf } from './entry-rows.ts';
+import { FrameWriter } from './frames.ts';
+import { type ImportOptions, Meter, meterOptions } from './importer.ts';
+import { type ByteDestination, streamOf, writeBytes } from './io.ts';
+import { readDescription } from './store-description.ts';
+
+export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
+  /** Default: all of the root's. */
+  stores?: readonly string[] | undefined;
+}
+
+export interface ExportResult {
+  stores: ({ name: string } & StoreUsage)[];
+  /** The size of the archive. */
+  bytes: number;
+}
+
+const FRAME_ENTRIES = 1000;
+const FRAME_BYTES = 2 * 1024 * 1024;
+const schema = optionsOf({}, { stores: listOf(text), ...meterOptions });
+
+/** The chosen stores with their sizes, once what browsing has begun to write is in them. */
+export async function chooseStores(
+  { storage, writeBehind }: Context,
+  names: readonly string[] | undefined,
+): Promise<ExportResult['stores']> {
+  await writeBehind.flush();
+  const chosen = [...new Set(names?.map((name) => checkName(name)) ?? (await storeNames(storage)))];
+  if (chosen.length === 0)
+    throw new FmtcError('STORE_NOT_FOUND', 'There is no store to take. Download something first.');
+  return Promise.all(
+    chosen.map(async (name) => {
+      const usage = await storage.backend.usage(name);
+      if (!usage) throw storeNotFound(name);
+      return { name, length: usage.length, size: usage.size };
+    }),
+  );
+}
+
+async function* chunksOf(
+  context: Context,
+  options: ExportOptions,
+  result: ExportResult,
+): AsyncGenerator<Uint8Array, void> {
+  const { storage } = context;
+  const stores = await chooseStores(context, options.stores);
+  const total = stores.reduce((sum, { length }) => sum + length, 0);
+  const meter = new Meter(context, options, total);
+  const writer = new FrameWriter();
+  const split = (id: string): [number, string] => [Number.parseInt(id, 10), id.slice(id.indexOf(' ') + 1)];
+  const finder = new DuplicateFinder(total, async (id) => {
+    const [index, key] = split(id);
+    return (await storage.backend.read(stores[index]?.name ?? '', [key]))[0]?.data;
+  });
+  let batch = { rows: [] as EntryRow[], bodies: [] as Uint8Array[], bytes: 0 };
+  const add = async (index: number, entry: Entry): Promise<void> => {
+    const original = entry.data
+      ? await finder.findOrAdd(entry.data, { key: `${index} ${entry.key}`, offset: writer.nextBody + batch.bytes })
+      : undefined;
+    batch.rows.push(
+      rowOf(entry, original && ([...split(original.key), original.offset, original.checksum] satisfies Reference)),
+    );
+    if (!entry.data || original) return;
+    batch.bodies.push(entry.data);
+    batch.bytes += entry.data.length;
+  };
+  const flush = (): Promise<Uint8Array> => {
+    const { rows, bodies } = batch;
+    batch = { rows: [], bodies: [], bytes: 0 };
+    return writer.frame('E', rows, bodies);
+  };
+
+  yield writer.start();
+  yield await writer.frame('M', { createdAt: context.now(), stores });
+  for (const [index, { name }] of stores.entries()) {
+    const written = { name, length: 0, size: 0 };
+    yield await writer.frame('S', await readDescription(storage, name));
+    for await (const entries of storage.entries(name)) {
+      meter.add(name, entries, written);
+      for (const entry of entries) {
+        await add(index, entry);
+        if (batch.rows.length >= FRAME_ENTRIES || batch.bytes >= FRAME_BYTES) yield await flush();
+      }
+    }
+    if (batch.rows.length > 0) yield await flush();
+    // A store that has gone reads as empty, which must not pass for its contents.
+    if (!(await storage.backend.usage(name))) throw storeNotFound(name);
+    result.stores.push(written);
+  }
+  options.signal?.throwIfAborted();
+  yield await writer.frame('Z', {});
+  result.bytes = writer.position;
+}
+
+/** Writes stores to a `.fmtc` archive, which any backend can import. */
+export async function exportArchive(
+  root: Root,
+  destination: ByteDestination,
+  options: ExportOptions = {},
+): Promise<ExportResult> {
+  check(schema, options, 'exportArchive');
+  const result: ExportResult = { stores: [], bytes: 0 };
+  await writeBytes(destination, chunksOf(contextOf(root), options, result));
+  return result;
+}
+
+/** The archive as a stream, made as it is read. For a Blob: `await new Response(stream).blob()`. */
+export function archiveStream(root: Root, options: ExportOptions = {}): ReadableStream<Uint8Array> {
+  check(schema, options, 'archiveStream');
+  return streamOf(chunksOf(contextOf(root), options, { stores: [], bytes: 0 }));
+}

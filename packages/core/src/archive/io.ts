@@ -1,0 +1,123 @@
+import { platform } from '#platform';
+import { concatBytes } from '../bytes.ts';
+import { FmtcError } from '../errors.ts';
+import type { Files, RandomAccess } from '../platform/platform.ts';
+
+/** A Blob or File, bytes, a stream, or (where there is a file system) a path. */
+export type ByteInput = Blob | Uint8Array | ArrayBuffer | ReadableStream<Uint8Array> | string;
+/** A stream, or (where there is a file system) a path, whose earlier file stays until the new one is whole. */
+export type ByteDestination = WritableStream<Uint8Array> | string;
+
+export interface OpenedBytes extends RandomAccess {
+  /** For messages. */
+  readonly name: string;
+}
+
+function fileSystem(): Files {
+  if (platform.files) return platform.files;
+  throw new FmtcError(
+    'INVALID_ARGUMENT',
+    'There is no file system here, so a path cannot be used. Give a Blob, bytes or a stream.',
+  );
+}
+
+/** Opens anything but a stream for reading at any place. A file is opened read-only. */
+export async function openBytes(input: Exclude<ByteInput, ReadableStream>): Promise<OpenedBytes> {
+  if (typeof input === 'string') return { name: input, ...(await fileSystem().open(input)) };
+  const close = async (): Promise<void> => {};
+  if (input instanceof ArrayBuffer || ArrayBuffer.isView(input)) {
+    const bytes = input instanceof ArrayBuffer ? new Uint8Array(input) : input;
+    return {
+      name: 'The data',
+      size: bytes.length,
+      read: async (offset, length) => new Uint8Array(bytes.subarray(offset, offset + length)),
+      close,
+    };
+  }
+  if (typeof input?.slice !== 'function')
+    throw new FmtcError('INVALID_ARGUMENT', 'The input must be a Blob, bytes or a path.');
+  const { name = 'The file', lastModified: modifiedAt } = input as Partial<File>;
+  const read: RandomAccess['read'] = async (offset, length) =>
+    new Uint8Array(await input.slice(offset, offset + length).arrayBuffer());
+  return { name, size: input.size, modifiedAt, read, close };
+}
+
+/** Has `make` create a file or folder under a temporary name, which replaces `path` only if it succeeds. */
+export function replacePath(path: string, make: (temporary: string) => Promise<void>): Promise<void> {
+  return fileSystem().replace(path, make);
+}
+
+export function streamOf(chunks: AsyncIterator<Uint8Array, unknown>): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    async pull(controller) {
+      const next = await chunks.next();
+      if (next.done) controller.close();
+      else controller.enqueue(next.value);
+    },
+    cancel: async () => void (await chunks.return?.()),
+  });
+}
+
+/** Writes chunks with backpressure. A stream is closed at the end, and aborted on failure. */
+export async function writeBytes(
+  destination: ByteDestination,
+  chunks: AsyncGenerator<Uint8Array, unknown>,
+): Promise<void> {
+  if (typeof destination === 'string')
+    return replacePath(destination, (temporary) => fileSystem().write(temporary, chunks));
+  if (typeof destination?.getWriter !== 'function')
+    throw new FmtcError('INVALID_ARGUMENT', 'The destination must be a WritableStream or a path.');
+  return streamOf(chunks).pipeTo(destination);
+}
+
+/** Reads an input from front to back. */
+export class ByteReader {
+  readonly name: string;
+  /** Set if the input can also be read at any place. */
+  readonly file: OpenedBytes | undefined;
+  position = 0;
+  readonly #next: (wanted: number) => Promise<Uint8Array | undefined>;
+  readonly #close: () => Promise<void>;
+  #rest: Uint8Array = new Uint8Array();
+
+  private constructor(input: OpenedBytes | ReadableStreamDefaultReader<Uint8Array>, readAhead: number) {
+    if ('size' in input) {
+      let offset = 0;
+      this.file = input;
+      this.#next = async (wanted) => {
+        const chunk = await input.read(offset, Math.max(wanted, readAhead));
+        offset += chunk.length;
+        return chunk.length > 0 ? chunk : undefined;
+      };
+      this.#close = input.close;
+    } else {
+      this.#next = async () => (await input.read()).value;
+      this.#close = () => input.cancel().catch(() => {});
+    }
+    this.name = this.file?.name ?? 'The stream';
+  }
+
+  static async open(input: ByteInput, readAhead: number): Promise<ByteReader> {
+    const isStream = typeof input === 'object' && input !== null && 'getReader' in input;
+    return new ByteReader(isStream ? input.getReader() : await openBytes(input), readAhead);
+  }
+
+  /** Shorter than `length` only at the end. Memory grows with what arrives, not with what is asked for. */
+  async read(length: number): Promise<Uint8Array> {
+    const parts: Uint8Array[] = [];
+    for (let wanted = length; wanted > 0; ) {
+      const chunk = this.#rest.length > 0 ? this.#rest : await this.#next(wanted);
+      if (!chunk) break;
+      const part = chunk.subarray(0, wanted);
+      this.#rest = chunk.subarray(part.length);
+      this.position += part.length;
+      wanted -= part.length;
+      parts.push(part);
+    }
+    return parts.length === 1 ? (parts[0] as Uint8Array) : concatBytes(parts);
+  }
+
+  close(): Promise<void> {
+    return this.#close();
+  }
+}

@@ -1,0 +1,54 @@
+import { changeRecord, readRecord } from '../backend/records.ts';
+import { randomId } from '../bytes.ts';
+import type { Context } from '../context.ts';
+import { claim, isAtWork, type Lease } from '../download/lease.ts';
+import { RECORDS, STAGING_PREFIX } from '../store/store-records.ts';
+import { startBackgroundTimer, type Timer } from '../timing.ts';
+
+/** A hidden store that an import fills, so that no store changes until the whole input has been read. */
+export interface StagedStore {
+  readonly name: string;
+  /** Stops renewing its lease. Call it before the store is renamed. */
+  settle(): Promise<void>;
+  /** Deletes it, unless it has been renamed. */
+  discard(): Promise<void>;
+}
+
+export async function stageStore(context: Context): Promise<StagedStore> {
+  const { storage } = context;
+  const name = `${STAGING_PREFIX}${context.now()}-${randomId()}`;
+  const held = await claim(context, name);
+  let timer: Timer | undefined;
+  let renewal: Promise<void> = Promise.resolve();
+  const renew = (): Promise<void> => {
+    timer = startBackgroundTimer(() => renew().catch(() => {}), context.leaseDuration / 3);
+    renewal = changeRecord(storage, name, RECORDS.staging, () => held?.lease());
+    return renewal;
+  };
+  const settle = async (): Promise<void> => {
+    clearTimeout(timer);
+    await renewal.catch(() => {});
+  };
+  const discard = async (): Promise<void> => {
+    await settle();
+    await storage.deleteStore(name).finally(() => held?.release());
+  };
+  try {
+    await storage.createStore(name);
+    await renew();
+  } catch (error) {
+    await discard().catch(() => {});
+    throw error;
+  }
+  return { name, settle, discard };
+}
+
+/** Deletes what imports left when their process died. */
+export async function removeAbandonedImports(context: Context): Promise<void> {
+  for (const name of await context.storage.backend.listStores()) {
+    if (!name.startsWith(STAGING_PREFIX)) continue;
+    const lease = await readRecord<Lease>(context.storage, name, RECORDS.staging);
+    const isJustMade = !lease && context.now() - Number.parseInt(name.slice(1), 10) < context.leaseDuration;
+    if (!isJustMade && !(await isAtWork(context, name, lease))) await context.storage.deleteStore(name);
+  }
+}

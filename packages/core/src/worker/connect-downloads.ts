@@ -1,0 +1,143 @@
+import { randomId } from '../bytes.ts';
+import { type Download, DownloadEmitter } from '../download/download.ts';
+import type { DownloadOptions } from '../download/download-options.ts';
+import { type DownloadSummary, startingProgress } from '../download/progress.ts';
+import type { ResumeOptions } from '../download/recovery.ts';
+import { FmtcError } from '../errors.ts';
+import { Listeners } from '../listeners.ts';
+import { absoluteUrl } from '../source/template.ts';
+import { onAbort } from '../timing.ts';
+import { type Control, type MessageEndpoint, openChannel, type ToPage, type ToWorker } from './messages.ts';
+
+/** Downloads that run in a worker, with the same handles as those on the page. Bad options come through `done`. */
+export interface RemoteDownloads {
+  /** As `store.download`. The options may hold no function. */
+  download(store: string, options: DownloadOptions): Download;
+  /** As `root.recovery.resume`. */
+  resume(id: string, options?: ResumeOptions): Download;
+  /** Calls `listener` with each download: started here, or by the worker itself. Returns the function that ends it. */
+  onDownload(listener: (download: Download) => unknown): () => void;
+}
+
+const report = (error: unknown): void => console.warn('[fmtc]', error);
+
+/** On the page: the other end of `serveDownloads`. */
+export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
+  const runs = new Map<string, { download: Download; receive(message: ToPage): void }>();
+  const calls = new Map<number, () => void>();
+  const starts = new Listeners<Download>(report);
+  let lastCall = 0;
+  let brokenBy: FmtcError | undefined;
+  // A worker that is still loading would miss messages, so they wait until it has spoken.
+  let waiting: (() => void)[] | undefined = [];
+
+  const post = openChannel<ToPage, ToWorker>(endpoint, (message) => {
+    for (const deliver of waiting ?? []) deliver();
+    waiting = undefined;
+    if (message.type === 'acknowledged') {
+      calls.get(message.call)?.();
+      calls.delete(message.call);
+    } else if (message.type === 'found') {
+      if (!runs.has(message.run)) track(message.run, message.id);
+    } else if (message.type !== 'ready') {
+      runs.get(message.run)?.receive(message);
+    }
+  });
+  const fail = (run: string, error: unknown): void => runs.get(run)?.receive({ type: 'failed', run, error });
+  const send = (message: ToWorker & { run: string }): void => {
+    const deliver = (): void => {
+      try {
+        if (brokenBy) throw brokenBy;
+        post(message);
+      } catch (error) {
+        fail(message.run, error);
+      }
+    };
+    if (waiting && !brokenBy) waiting.push(deliver);
+    else deliver();
+  };
+
+  function track(run: string, id: string, request?: ToWorker & { run: string }, signal?: AbortSignal): Download {
+    const emitter = new DownloadEmitter(report);
+    let progress = startingProgress();
+    let [isPaused, wantsTiles] = [false, false];
+    let receive: (message: ToPage) => void = () => {};
+    const done = new Promise<DownloadSummary>((resolve, reject) => {
+      receive = (message) => {
+        if (message.type === 'report') {
+          progress = message.progress;
+          for (const event of message.tiles) emitter.tile.emit(event);
+          emitter.progress.emit(progress);
+          return;
+        }
+        runs.delete(run);
+        isPaused = false;
+        if (message.type === 'done') resolve(message.summary);
+        else if (message.type === 'failed') reject(message.error);
+      };
+    });
+    const ended = done.then(
+      () => {},
+      () => {},
+    );
+    const control = (name: Control): Promise<void> => {
+      if (!runs.has(run)) return ended;
+      isPaused = name === 'pause';
+      const call = ++lastCall;
+      const acknowledged = new Promise<void>((resolve) => calls.set(call, resolve));
+      send({ type: 'control', run, control: name, call });
+      return Promise.race([ended, acknowledged]);
+    };
+    const methods = emitter.methods(done, (type) => {
+      if (type === 'tile' && !wantsTiles) send({ type: 'wantTiles', run });
+      wantsTiles ||= type === 'tile';
+    });
+    const download: Download = {
+      id,
+      done,
+      get progress() {
+        return progress;
+      },
+      get isPaused() {
+        return isPaused;
+      },
+      ...methods,
+      pause: () => control('pause'),
+      resume: () => void control('resume'),
+      cancel: () => control('cancel').then(() => ended),
+      suspend: () => control('suspend').then(() => ended),
+    };
+    runs.set(run, { download, receive });
+    if (request) send(request);
+    void ended.then(onAbort(signal, download.suspend));
+    starts.emit(download);
+    return download;
+  }
+
+  (endpoint as unknown as EventTarget).addEventListener('error', (event) => {
+    // Once it has spoken, an error in the worker is the app's own, and its downloads go on.
+    if (!waiting) return;
+    brokenBy = new FmtcError(
+      'INVALID_ARGUMENT',
+      `The worker did not start: ${(event as ErrorEvent).message ?? 'check its URL'}.`,
+    );
+    for (const run of [...runs.keys()]) fail(run, brokenBy);
+  });
+  post({ type: 'hello' });
+
+  return {
+    download(store, { signal, ...options }) {
+      const [run, jobId] = [randomId(), options.jobId ?? randomId()];
+      const resources = options.resources?.map((resource) => ({ ...resource, url: absoluteUrl(resource.url) }));
+      return track(run, jobId, { type: 'start', run, store, options: { ...options, resources, jobId } }, signal);
+    },
+    resume(id, { signal, ...options } = {}) {
+      const run = randomId();
+      return track(run, id, { type: 'resume', run, id, options }, signal);
+    },
+    onDownload(listener) {
+      for (const { download } of runs.values()) listener(download);
+      return starts.add(listener);
+    },
+  };
+}

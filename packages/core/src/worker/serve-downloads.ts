@@ -1,0 +1,102 @@
+import { randomId } from '../bytes.ts';
+import type { Download } from '../download/download.ts';
+import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
+import type { TileEvent } from '../download/progress.ts';
+import { contextOf, type Root } from '../root.ts';
+import { startTimer, type Timer } from '../timing.ts';
+import { type MessageEndpoint, openChannel, type ToPage, type ToWorker } from './messages.ts';
+
+/** Milliseconds between reports, so that a fast download does not flood the page. */
+const REPORT_INTERVAL = 100;
+
+/**
+ * In a worker: runs the downloads that `connectDownloads` asks for, and shows the page every download of this root,
+ * those of `autoResume` too. `options` go to each download that the page starts or resumes.
+ */
+export function serveDownloads(
+  root: Root | Promise<Root>,
+  endpoint: MessageEndpoint,
+  options: Omit<RunOptions, 'signal'> = {},
+): void {
+  const runs = new Map<string, { download: Download; tiles: TileEvent[] }>();
+  let isStarting = false;
+  const opened = Promise.resolve(root);
+  const send = openChannel<ToWorker, ToPage>(endpoint, (message) => {
+    opened
+      .then((each) => handle(each, message))
+      .catch((error) => {
+        if ('run' in message) send({ type: 'failed', run: message.run, error });
+      });
+  });
+
+  function follow(run: string, download: Download): void {
+    const tiles: TileEvent[] = [];
+    let timer: Timer | undefined;
+    const report = (): void => {
+      clearTimeout(timer);
+      timer = undefined;
+      send({ type: 'report', run, progress: download.progress, tiles: tiles.splice(0) });
+    };
+    const end = (message: ToPage): void => {
+      runs.delete(run);
+      report();
+      send(message);
+    };
+    runs.set(run, { download, tiles });
+    download.on('progress', () => {
+      timer ??= startTimer(report, REPORT_INTERVAL);
+    });
+    download.done.then(
+      (summary) => end({ type: 'done', run, summary }),
+      (error) => end({ type: 'failed', run, error }),
+    );
+  }
+
+  function adopt(download: Download): void {
+    if (isStarting || [...runs.values()].some((each) => each.download === download)) return;
+    const run = randomId();
+    send({ type: 'found', run, id: download.id });
+    follow(run, download);
+  }
+
+  async function handle(each: Root, message: ToWorker): Promise<void> {
+    if (message.type === 'hello') {
+      send({ type: 'ready' });
+      for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id });
+      return;
+    }
+    const { download, tiles } = runs.get(message.run) ?? {};
+    if (message.type === 'wantTiles') {
+      download?.on('tile', (event) => tiles?.push(event));
+    } else if (message.type === 'control') {
+      await download?.[message.control]();
+      if (download && runs.has(message.run))
+        send({ type: 'report', run: message.run, progress: download.progress, tiles: tiles?.splice(0) ?? [] });
+      send({ type: 'acknowledged', call: message.call });
+    } else {
+      const given = { ...options, ...message.options };
+      isStarting = true;
+      try {
+        follow(
+          message.run,
+          message.type === 'start'
+            ? each.store(message.store).download(given as DownloadOptions)
+            : each.recovery.resume(message.id, given),
+        );
+      } finally {
+        isStarting = false;
+      }
+    }
+  }
+
+  send({ type: 'ready' });
+  opened.then(
+    (each) => {
+      const context = contextOf(each);
+      context.downloadStarts.add(adopt);
+      for (const { handle: download } of context.downloads) adopt(download);
+    },
+    // Each request is answered with this error.
+    () => {},
+  );
+}

@@ -1,0 +1,153 @@
+import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
+import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import { gzipSync } from 'fflate';
+import { Extent, isOnGrid } from './tileset.ts';
+import { LayerSurvey } from './vector-layers.ts';
+
+export interface TilesetExportOptions extends Pick<ExportOptions, 'signal' | 'onProgress'> {
+  /** Which of the store's sources, where it has several. Default: its only one. */
+  sourceId?: string | undefined;
+}
+
+export interface TilesetExportResult {
+  /** Tiles written, and their bytes. */
+  length: number;
+  size: number;
+  warnings: string[];
+}
+
+/** What a file must say of the tiles that were written to it. */
+export interface Summary {
+  format: TileFormat | undefined;
+  minZoom: number;
+  maxZoom: number;
+  bounds: Bounds;
+  center: [lng: number, lat: number, zoom: number];
+  /** The store's metadata, with name and attribution. */
+  fields: Record<string, string>;
+  vectorLayers: readonly unknown[] | undefined;
+}
+
+const REPORT_LENGTH = 256;
+
+/** One source of a store on its way into a file, which holds a single kind of tile on the Web Mercator grid. */
+export class TileExport {
+  readonly source: StoredSource;
+  readonly result: TilesetExportResult = { length: 0, size: 0, warnings: [] };
+  readonly #store: Store;
+  readonly #options: TilesetExportOptions;
+  readonly #gzipsVectors: boolean;
+  readonly #extent = new Extent();
+  readonly #survey = new LayerSurvey();
+  #format: TileFormat | undefined;
+
+  private constructor(store: Store, source: StoredSource, options: TilesetExportOptions, gzipsVectors: boolean) {
+    this.#store = store;
+    this.source = source;
+    this.#options = options;
+    this.#gzipsVectors = gzipsVectors;
+  }
+
+  static async plan(
+    store: Store,
+    options: TilesetExportOptions,
+    { gzipsVectors }: { gzipsVectors: boolean },
+  ): Promise<TileExport> {
+    const all = await store.sources();
+    const [source, other] = all.filter(({ id }) => id === (options.sourceId ?? id));
+    if (!source || other) {
+      const choice = `Choose one by sourceId (--source-id): ${all.map(({ id }) => id).join(', ')}. A .fmtc archive takes them all.`;
+      throw new FmtcError(
+        'INVALID_ARGUMENT',
+        `The store "${store.name}" ${all.length === 0 ? 'holds no tiles.' : `has ${other ? 'several sources' : 'no such source'}. ${choice}`}`,
+      );
+    }
+    if (source.grid !== undefined && source.grid !== 'EPSG:3857') {
+      throw new FmtcError(
+        'UNSUPPORTED_GRID',
+        `The source "${source.id}" is on the grid ${source.grid}, which this format cannot hold. Export a .fmtc archive.`,
+      );
+    }
+    return new TileExport(store, source, options, gzipsVectors);
+  }
+
+  /** Stored bytes as the file wants them. The same bytes always give the same result. */
+  async encode(stored: Uint8Array): Promise<{ data: Uint8Array; decoded: Uint8Array; format: TileFormat | undefined }> {
+    const decoded = await decodeTile(stored);
+    const format = sniffFormat(decoded) ?? this.source.format;
+    if (format !== 'pbf' || !this.#gzipsVectors) return { data: decoded, decoded, format };
+    return { data: decoded === stored ? gzipSync(decoded, { mtime: 0 }) : stored, decoded, format };
+  }
+
+  async *tiles(): AsyncGenerator<ImportedTile & { format: TileFormat | undefined }, void> {
+    const { signal, onProgress } = this.#options;
+    const { result, source } = this;
+    const { name: store } = this.#store;
+    const { length: total } = await this.#store.stats();
+    const report = (): unknown => onProgress?.({ store, done: result.length, total, bytes: result.size });
+    const warn = (warning: string): unknown => result.warnings.includes(warning) || result.warnings.push(warning);
+    for await (const entry of this.#store.entries({ sourceId: source.id })) {
+      signal?.throwIfAborted();
+      if (entry.type !== 'tile' || !entry.data) continue;
+      if (!isOnGrid(entry)) {
+        warn("Left out tiles that lie outside their zoom's grid.");
+        continue;
+      }
+      const { data, decoded, format } = await this.encode(entry.data);
+      this.#format ??= format;
+      if (format !== this.#format)
+        warn(`The tiles are of more than one format, and the file names only ${this.#format}.`);
+      if (format === 'pbf' && !source.vectorLayers) this.#survey.add(decoded);
+      this.#extent.add(entry);
+      result.size += data.length;
+      if (++result.length % REPORT_LENGTH === 0) report();
+      yield { z: entry.z, x: entry.x, y: entry.y, data, format };
+    }
+    if (result.length === 0)
+      throw new FmtcError('INVALID_ARGUMENT', `The store "${store}" holds no tiles of "${source.id}".`);
+    report();
+  }
+
+  /** Once `tiles` has run. */
+  async summary(): Promise<Summary> {
+    const { minZoom, maxZoom, bounds } = this.#extent;
+    const { attribution, vectorLayers = this.#survey.layers } = this.source;
+    const center: Summary['center'] = [
+      (bounds[0] + bounds[2]) / 2,
+      (bounds[1] + bounds[3]) / 2,
+      Math.round((minZoom + maxZoom) / 2),
+    ];
+    const { scheme: _scheme, json: _json, ...metadata } = await this.#store.metadata.read();
+    const fields = { name: this.#store.name, ...metadata, ...(attribution && { attribution }) };
+    return {
+      format: this.#format,
+      minZoom,
+      maxZoom,
+      bounds,
+      center,
+      fields,
+      vectorLayers: this.#format === 'pbf' ? vectorLayers : undefined,
+    };
+  }
+}
+
+/** A summary as the rows of MBTiles metadata. */
+export function metadataRows({
+  fields,
+  format,
+  minZoom,
+  maxZoom,
+  bounds,
+  center,
+  vectorLayers,
+}: Summary): Record<string, string> {
+  return {
+    ...fields,
+    format: format ?? 'application/octet-stream',
+    minzoom: String(minZoom),
+    maxzoom: String(maxZoom),
+    bounds: bounds.join(),
+    center: center.join(),
+    ...(vectorLayers && { json: JSON.stringify({ vector_layers: vectorLayers }) }),
+  };
+}

@@ -1,0 +1,85 @@
+import {
+  FmtcError,
+  type ImportOptions,
+  type ImportResult,
+  type Root,
+  type TileSource,
+  type TileSourceOptions,
+  tileSource,
+} from '@fmtc/core';
+import { importTiles } from '@fmtc/core/format';
+import { damagedFile, type Tileset } from './tileset.ts';
+
+export interface TilesetImportOptions extends ImportOptions {
+  /** The source that the tiles are of, so that a layer with that URL finds and can refresh them. Default: `tilesetSource`. */
+  source?: TileSource | undefined;
+}
+
+export interface TilesetImportResult extends ImportResult {
+  sourceId: string;
+  warnings: string[];
+}
+
+/** A file as a source: to show as a bundled map, or to cut a region from. Its id is the file's name unless one is given. */
+export function tilesetSource(
+  tileset: Tileset,
+  options: Pick<TileSourceOptions, 'id' | 'attribution' | 'tileSize'> = {},
+): TileSource {
+  const { name, location: file, format, minZoom, maxZoom, attribution, vectorLayers } = tileset.info;
+  // A file's bounds are left out: they are often wrong, and cutting by them would skip tiles that are there.
+  return tileSource({
+    id: options.id ?? name,
+    attribution: options.attribution ?? attribution,
+    tileSize: options.tileSize,
+    load: (tile, { signal }) => tileset.getTile(tile, { signal }),
+    prepare: tileset.prepare?.bind(tileset),
+    file,
+    format,
+    minZoom,
+    maxZoom,
+    vectorLayers,
+  });
+}
+
+/** Imports a file's tiles as one store, named after the file. No store changes unless the whole file can be read. */
+export async function importTileset(
+  root: Root,
+  tileset: Tileset,
+  { source, ...options }: TilesetImportOptions = {},
+): Promise<TilesetImportResult> {
+  const { info } = tileset;
+  const own = tilesetSource(tileset).info;
+  const bound = source?.info;
+  if (bound?.format && own.format && (bound.format === 'pbf') !== (own.format === 'pbf')) {
+    throw new FmtcError(
+      'INVALID_SOURCE',
+      `The file holds ${own.format} tiles, and the source's URL is for ${bound.format}.`,
+    );
+  }
+  const { attribution, vectorLayers, format } = own;
+  let firstInvalid: string | undefined;
+  let invalid = 0;
+  const result = await importTiles(
+    root,
+    {
+      name: info.name,
+      source: bound ? { attribution, vectorLayers, ...bound, format: format ?? bound.format } : own,
+      metadata: info.metadata,
+      total: info.length,
+      fetchedAt: info.modifiedAt,
+      tiles: tileset.tiles(),
+      onInvalid({ z, x, y }, fault) {
+        // Scraped folders and MBTiles often hold an error page or two; a PMTiles file has no such excuse.
+        if (info.kind === 'pmtiles') throw damagedFile(info.location ?? info.name, `tile ${z}/${x}/${y} is ${fault}`);
+        firstInvalid ??= `${z}/${x}/${y} is ${fault}`;
+        invalid++;
+      },
+    },
+    options,
+  );
+  const warnings = [
+    ...tileset.warnings,
+    ...(invalid > 0 ? [`Skipped ${invalid} that hold no tile; ${firstInvalid}.`] : []),
+  ];
+  return { ...result, sourceId: (bound ?? own).id, warnings };
+}

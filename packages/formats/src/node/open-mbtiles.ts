@@ -1,0 +1,142 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { FmtcError, type TileCoords } from '@fmtc/core';
+import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import type Database from 'better-sqlite3';
+import {
+  damagedFile,
+  describedBy,
+  Extent,
+  isOnGrid,
+  MAX_TILE_BYTES,
+  MAX_ZOOM,
+  nameOf,
+  type Tileset,
+} from '../tileset.ts';
+import { chooseScheme, inScheme, type SchemeOptions, schemeShownBy } from './scheme.ts';
+import { loadSqlite, sqliteCode } from './sqlite-file.ts';
+
+interface ZoomRow {
+  z: number;
+  count: number;
+  left: number;
+  right: number;
+  first: number;
+  last: number;
+}
+
+/** Adding 0 makes numbers of the text that some writers store. */
+const PLACES = 'zoom_level + 0 z, tile_column + 0 x, tile_row + 0 y';
+const DATA = 'CAST(tile_data AS BLOB)';
+
+function translate(error: unknown, path: string): unknown {
+  const code = sqliteCode(error);
+  if (!code) return error;
+  if (/CANTOPEN|READONLY|BUSY/.test(code))
+    return new FmtcError('FILE_UNAVAILABLE', `${path} cannot be opened: ${(error as Error).message}.`, {
+      cause: error,
+    });
+  if (/ERROR|NOTADB/.test(code))
+    return new FmtcError('UNKNOWN_FORMAT', `${path} is not an MBTiles file: ${(error as Error).message}.`, {
+      cause: error,
+    });
+  return damagedFile(path, (error as Error).message, error);
+}
+
+async function describe(db: Database.Database, path: string, options: SchemeOptions): Promise<Tileset> {
+  const hasMetadata =
+    db.prepare("SELECT 1 FROM sqlite_schema WHERE name = 'metadata' COLLATE NOCASE").get() !== undefined;
+  const fields = Object.fromEntries(
+    hasMetadata ? db.prepare<[], [string, string]>('SELECT name, CAST(value AS TEXT) FROM metadata').raw().all() : [],
+  );
+  const zooms = db
+    .prepare<[], ZoomRow>(
+      `SELECT z, count(*) count, min(x) "left", max(x) "right", min(y) first, max(y) last FROM (SELECT ${PLACES} FROM tiles)
+       WHERE z BETWEEN 0 AND ${MAX_ZOOM} AND min(x, y) >= 0 AND max(x, y) < (1 << z) GROUP BY z ORDER BY z`,
+    )
+    .all();
+  const deepest = zooms.at(-1);
+  if (!deepest) throw new FmtcError('UNKNOWN_FORMAT', `${path} holds no tiles on the Web Mercator grid.`);
+  const described = describedBy(fields);
+  const warnings: string[] = [];
+  const scheme = chooseScheme(
+    options.scheme,
+    schemeShownBy(described.bounds, deepest.z, deepest.first, deepest.last),
+    undefined,
+    'tms',
+    warnings,
+  );
+  const extent = new Extent();
+  for (const [x, y] of [
+    [deepest.left, deepest.first],
+    [deepest.right, deepest.last],
+  ] as const)
+    extent.add(inScheme({ z: deepest.z, x, y }, scheme));
+  const samples = db
+    .prepare<[], Buffer>(`SELECT ${DATA} FROM tiles WHERE length(tile_data) > 0 LIMIT 20`)
+    .pluck()
+    .all();
+  const formats = await Promise.all(
+    samples.map((data) => decodeTile(data, { maxBytes: MAX_TILE_BYTES }).then(sniffFormat, () => undefined)),
+  );
+  const one = db
+    .prepare<number[], Buffer | null>(
+      `SELECT ${DATA} FROM tiles WHERE zoom_level = ? AND tile_column = ? AND tile_row = ?`,
+    )
+    .pluck();
+
+  return {
+    info: {
+      ...described,
+      kind: 'mbtiles',
+      name: nameOf(path),
+      location: resolve(path),
+      format: formats.find((format) => format !== undefined) ?? (fields.format === 'pbf' ? 'pbf' : undefined),
+      minZoom: zooms[0]?.z ?? 0,
+      maxZoom: deepest.z,
+      bounds: described.bounds ?? extent.bounds,
+      length: zooms.reduce((sum, { count }) => sum + count, 0),
+      modifiedAt: Math.floor(statSync(path).mtimeMs),
+    },
+    warnings,
+    async getTile(tile: TileCoords) {
+      const { z, x, y } = inScheme(tile, scheme);
+      try {
+        const data = one.get(z, x, y);
+        return data?.length ? data : null;
+      } catch (error) {
+        throw translate(error, path);
+      }
+    },
+    async *tiles(): AsyncGenerator<ImportedTile, void> {
+      let outside = 0;
+      try {
+        const rows = db.prepare<[], TileCoords & { data: Buffer | null }>(`SELECT ${PLACES}, ${DATA} data FROM tiles`);
+        for (const row of rows.iterate()) {
+          if (isOnGrid(row)) yield inScheme({ ...row, data: row.data ?? new Uint8Array() }, scheme);
+          else outside++;
+        }
+      } catch (error) {
+        throw translate(error, path);
+      }
+      if (outside > 0) warnings.push(`Skipped ${outside} rows that lie outside their zoom's grid.`);
+    },
+    close: async () => void db.close(),
+  };
+}
+
+/** Opens an MBTiles file, read-only. */
+export async function openMbtiles(path: string, options: SchemeOptions = {}): Promise<Tileset> {
+  const Sqlite = await loadSqlite();
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile())
+    throw new FmtcError('FILE_UNAVAILABLE', `${path} does not exist, or is not a file.`);
+  let db: Database.Database | undefined;
+  try {
+    db = new Sqlite(path, { readonly: true });
+    db.pragma('trusted_schema = OFF');
+    return await describe(db, path, options);
+  } catch (error) {
+    db?.close();
+    throw translate(error, path);
+  }
+}

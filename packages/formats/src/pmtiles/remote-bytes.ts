@@ -1,0 +1,122 @@
+import { type FetchFunction, FmtcError } from '@fmtc/core';
+import { withoutCredentials } from '@fmtc/core/format';
+
+export interface RemoteOptions {
+  /** For a URL: makes the requests. Default: the global `fetch`. */
+  fetch?: FetchFunction | undefined;
+  /** For a URL: sent with each request, and not on to another origin. Default: none. */
+  headers?: Record<string, string> | undefined;
+  /** For a URL: further query parameters that are credentials. Default: none. */
+  secretParams?: readonly string[] | undefined;
+}
+
+/** A file, near or far, that is read in pieces. */
+export interface Pieces {
+  readonly name: string;
+  readonly size: number;
+  readonly modifiedAt?: number | undefined;
+  read(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
+
+const TIMEOUT = 60_000;
+const MAX_REDIRECTS = 5;
+/** The header and the root directory. */
+export const HEAD_LENGTH = 16_384;
+
+/** Reads a URL by Range requests. Every answer must be of the same edition of the file as the first. */
+export async function openRemote(
+  url: string,
+  { fetch: request = (...args) => fetch(...args), headers, secretParams }: RemoteOptions,
+): Promise<Pieces> {
+  const name = withoutCredentials(url, secretParams);
+  let edition: { size: number; etag: string | null; modified: string | null } | undefined;
+
+  async function follow(range: string, signal: AbortSignal): Promise<Response> {
+    let [address, extra] = [new URL(url), headers];
+    for (let hops = 0; ; hops++) {
+      // Chromium's cache mishandles ranges of large files, and an old copy in it would hide a change.
+      const response = await request(address.href, {
+        signal,
+        cache: 'no-store',
+        headers: { ...extra, range },
+        redirect: extra && Object.keys(extra).length > 0 ? 'manual' : 'follow',
+      });
+      const location = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
+      if (response.type === 'opaqueredirect') extra = undefined;
+      else if (location === null || hops === MAX_REDIRECTS) return response;
+      const next = new URL(location ?? address, address);
+      if (next.origin !== address.origin) extra = undefined;
+      address = next;
+    }
+  }
+
+  function check({ status, headers: received }: Response, wanted: number): void {
+    if (status === 408 || status === 429 || status >= 500)
+      throw new FmtcError('NO_CONNECTION', `${name} was answered with status ${status}.`, { status });
+    const isWholeFile = status === 200 && Number(received.get('content-length') ?? Infinity) <= wanted;
+    if (status === 200 && !isWholeFile)
+      throw new FmtcError(
+        'INVALID_SOURCE',
+        `The server of ${name} ignores Range requests. Download the file, and use its path.`,
+      );
+    if (status !== 206 && !isWholeFile && !(edition && status === 416))
+      throw new FmtcError(
+        'NEGATIVE_RESPONSE',
+        `${name} was answered with status ${status}. Check the address and the key.`,
+        { status },
+      );
+    // Across origins a browser may hide Content-Range, and then the size is not known.
+    const size = Number(
+      /\/(\d+)$/.exec(received.get('content-range') ?? '')?.[1] ??
+        (isWholeFile ? received.get('content-length') : Infinity),
+    );
+    const seen = {
+      size,
+      etag: received.get('etag')?.replace(/^W\//, '') ?? null,
+      modified: received.get('last-modified'),
+    };
+    edition ??= seen;
+    const isSame =
+      seen.size === edition.size &&
+      (seen.etag && edition.etag ? seen.etag === edition.etag : seen.modified === edition.modified);
+    if (status === 416 || !isSame)
+      throw new FmtcError(
+        'SOURCE_CHANGED',
+        `${name} changed on its server while it was being read. Open it again, or resume.`,
+      );
+  }
+
+  async function read(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
+    if (length === 0 || offset >= (edition?.size ?? Infinity)) return new Uint8Array();
+    let response: Response | undefined;
+    try {
+      response = await follow(
+        `bytes=${offset}-${offset + length - 1}`,
+        AbortSignal.any([AbortSignal.timeout(TIMEOUT), ...(signal ? [signal] : [])]),
+      );
+      check(response, offset + length);
+      const bytes = new Uint8Array(await response.arrayBuffer());
+      return response.status === 200 ? bytes.subarray(offset, offset + length) : bytes.subarray(0, length);
+    } catch (error) {
+      response?.body?.cancel().catch(() => {});
+      if (error instanceof FmtcError || signal?.aborted) throw error;
+      // The runtime's own message may quote the URL with its credentials.
+      const { name: kind, cause } = error as { name: string; cause?: { code?: string } };
+      throw new FmtcError(
+        'NO_CONNECTION',
+        `${name} could not be fetched (${cause?.code ?? kind}). Check the connection and the address.`,
+      );
+    }
+  }
+
+  const head = await read(0, HEAD_LENGTH);
+  return {
+    name,
+    size: edition?.size ?? Infinity,
+    modifiedAt: Date.parse(edition?.modified ?? '') || undefined,
+    read: async (offset, length, signal) =>
+      offset + length <= head.length ? head.slice(offset, offset + length) : read(offset, length, signal),
+    close: async () => {},
+  };
+}

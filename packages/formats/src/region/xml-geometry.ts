@@ -1,0 +1,119 @@
+import type { Geometry } from 'geojson';
+import { Parser } from 'htmlparser2';
+import { refuse } from './refuse.ts';
+
+// A forgiving parser reads what devices really write: undeclared prefixes, any letter case, a blank line at the top.
+// A point that cannot be read is an error, never skipped, since that would cut a corner off the map.
+
+const MAX_DEPTH = 256;
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** GPX's lines, each with the element of its points. */
+const GPX_LINES = new Map([
+  ['trkseg', 'trkpt'],
+  ['rte', 'rtept'],
+  ['trk', 'trkpt'],
+]);
+
+function toNumber(text: string | undefined, what: string): number {
+  const plain = text?.trim().replace('\u2212', '-') ?? '';
+  if (NUMBER.test(plain)) return Number(plain);
+  const hint = /^-?\d+,\d+$/.test(plain) ? ' Use a decimal point, not a comma.' : '';
+  return refuse(
+    `${what} is ${text === undefined ? 'missing' : `"${text.slice(0, 40)}", which is not a number`}.${hint}`,
+  );
+}
+
+function kmlPosition(parts: string[]): number[] {
+  if (parts.length < 2 || parts.length > 3) {
+    refuse(
+      `The KML position "${parts.join(',').slice(0, 60)}" is not longitude,latitude[,height]. Numbers need a decimal point, not a comma.`,
+    );
+  }
+  return [toNumber(parts[0], 'A KML longitude'), toNumber(parts[1], 'A KML latitude')];
+}
+
+function kmlCoordinates(text: string): number[][] {
+  const tuples = text
+    .split(',')
+    .map((part) => part.trim())
+    .join(',')
+    .split(/\s+/)
+    .filter(Boolean);
+  return tuples.map((tuple) => kmlPosition(tuple.replace(/,$/, '').split(',')));
+}
+
+/** The geometries of a GPX or KML document. Each track segment is a line of its own. */
+export function xmlGeometries(xml: string): Geometry[] {
+  const geometries: Geometry[] = [];
+  const path: string[] = [];
+  let [root, text] = ['', ''];
+  let line: number[][] = [];
+  let outer: number[][][] = [];
+  let holes: number[][][] = [];
+  const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
+  const endLine = (): void => {
+    if (line.length > 0) geometries.push({ type: 'LineString', coordinates: line });
+    line = [];
+  };
+
+  const closeKml = (name: string): void => {
+    if (name === 'coord') line.push(kmlPosition(text.trim().split(/\s+/)));
+    else if (name === 'track') endLine();
+    else if (name === 'polygon') {
+      if (outer.length > 0) geometries.push({ type: 'Polygon', coordinates: [...outer, ...holes] });
+      [outer, holes] = [[], []];
+    } else if (name === 'coordinates' && path.includes('placemark')) {
+      const coordinates = kmlCoordinates(text);
+      if (coordinates.length === 0) return;
+      if (path.includes('polygon')) (path.includes('innerboundaryis') ? holes : outer).push(coordinates);
+      else geometries.push({ type: 'LineString', coordinates });
+    }
+  };
+
+  const parser = new Parser(
+    {
+      onopentag(tag, attributes) {
+        const name = localName(tag);
+        root ||= name;
+        if (root !== 'gpx' && root !== 'kml' && root !== 'document' && root !== 'placemark')
+          refuse(`This XML is neither GPX nor KML: it starts with <${tag.slice(0, 40)}>.`);
+        const isLinePoint = GPX_LINES.get(path.at(-1) ?? '') === name;
+        if (path.push(name) > MAX_DEPTH) refuse(`XML may be nested ${MAX_DEPTH} deep at most.`);
+        text = '';
+        if (root !== 'gpx' || !(isLinePoint || name === 'wpt')) return;
+        const position = [
+          toNumber(attributes.lon, `The lon of a <${name}>`),
+          toNumber(attributes.lat, `The lat of a <${name}>`),
+        ];
+        if (isLinePoint) line.push(position);
+        else geometries.push({ type: 'Point', coordinates: position });
+      },
+      ontext(part) {
+        text += part;
+      },
+      onclosetag(tag, isImplied) {
+        const name = localName(tag);
+        const isEmptyElement = xml[parser.endIndex - 1] === '/' && xml[parser.endIndex] === '>';
+        if (
+          isImplied &&
+          path.length === 1 &&
+          !(
+            isEmptyElement &&
+            xml
+              .slice(parser.startIndex + 1)
+              .toLowerCase()
+              .startsWith(tag)
+          )
+        ) {
+          refuse(`The file is cut off: its <${tag}> is never closed.`);
+        }
+        path.pop();
+        if (root !== 'gpx') closeKml(name);
+        else if (GPX_LINES.has(name)) endLine();
+      },
+    },
+    { xmlMode: true, lowerCaseTags: true, lowerCaseAttributeNames: true },
+  );
+  parser.end(xml);
+  return geometries;
+}

@@ -72,7 +72,7 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
       const online = await picture(page, { style: style(server), isStock: true });
       // Browsing may not write, so only the download can be what shows later.
       await picture(page, { style: style(server), strategy: 'read' });
-      expect(await page.evaluate(() => window.lib.downloadView({ glyphRanges: [0, 256, 768, 8192] }))).toMatchObject({
+      expect(await page.evaluate(() => window.lib.downloadView())).toMatchObject({
         status: 'completed',
       });
       const { different, colours } = comparePixels(

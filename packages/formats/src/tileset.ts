@@ -107,7 +107,7 @@ export function describedBy(
 
 /** The zooms of a set of tiles, and its bounds at the highest. */
 export class Extent {
-  minZoom = Infinity;
+  minZoom: number = Infinity;
   maxZoom = -1;
   #box = [0, 0, 0, 0];
 

@@ -53,6 +53,12 @@ test.each([
   });
 });
 
+test('a Shift JIS name whose last byte looks like a backslash does no harm', async () => {
+  expect(await tilesOf(Buffer.from(read('route.geojson').toString().replace('Höhenweg', '\x95\x5c'), 'latin1'))).toBe(
+    92,
+  );
+});
+
 test('lines and points need a buffer, and say so', async () => {
   await expect(readRegion(read('route.kmz'))).rejects.toThrow(/give a buffer/);
 });

@@ -18,12 +18,18 @@ export function hasPmtilesMagic(bytes: Uint8Array): boolean {
 export function parseHeader(bytes: Uint8Array, { name, size }: { name: string; size: number }): Header {
   if (!hasPmtilesMagic(bytes)) throw new FmtcError('UNKNOWN_FORMAT', `${name} is not a PMTiles file of version 3.`);
   if (bytes.length < HEADER_LENGTH) throw damagedFile(name, 'it is cut off');
-  const header = bytesToHeader(bytes.slice(0, HEADER_LENGTH).buffer);
-  if (header.specVersion !== 3) {
+  const version = bytes[MAGIC.length] as number;
+  if (version !== 3) {
     throw new FmtcError(
-      header.specVersion > 3 ? 'NEWER_FORMAT' : 'UNKNOWN_FORMAT',
-      `${name} is PMTiles version ${header.specVersion}, and only version 3 can be read.`,
+      version > 3 ? 'NEWER_FORMAT' : 'UNKNOWN_FORMAT',
+      `${name} is PMTiles version ${version}, and only version 3 can be read.`,
     );
+  }
+  let header: Header;
+  try {
+    header = bytesToHeader(bytes.slice(0, HEADER_LENGTH).buffer);
+  } catch (error) {
+    throw damagedFile(name, 'its header is impossible', error);
   }
   if (Math.max(header.internalCompression, header.tileCompression) > COMPRESSION.brotli) {
     throw new FmtcError(

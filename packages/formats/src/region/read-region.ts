@@ -62,20 +62,27 @@ function properCase(value: unknown, depth = 0): unknown {
 }
 
 function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    try {
-      // One feature a line, as GDAL and jq write them.
-      return text
+  const readings = [
+    () => JSON.parse(text),
+    // In Shift JIS, GBK and Big5, the second byte of a character can look like a backslash.
+    () => JSON.parse(text.replace(/[\x80-\uffff]\\/g, '')),
+    // One feature a line, as GDAL and jq write them.
+    () =>
+      text
         .replaceAll('\x1e', '')
         .split(/[\r\n]+/)
         .filter((line) => line.trim())
-        .map((line) => JSON.parse(line));
-    } catch {
-      return refuse(`This is not valid JSON: ${(error as Error).message}.`, error);
+        .map((line) => JSON.parse(line)),
+  ];
+  let first: unknown;
+  for (const read of readings) {
+    try {
+      return read();
+    } catch (error) {
+      first ??= error;
     }
   }
+  return refuse(`This is not valid JSON: ${(first as Error).message}.`, first);
 }
 
 function grown(region: Region, buffer: number): Region {

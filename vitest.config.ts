@@ -3,6 +3,9 @@ import { defineConfig } from 'vitest/config';
 
 const packages = fileURLToPath(new URL('./packages', import.meta.url));
 
+const ALL = '{packages/*/src,packages/*/test,apps/*/test,test}/**/*.test.ts';
+const ON_S3 = '{packages/*/test,test}/*.s3.test.ts';
+
 export default defineConfig({
   resolve: {
     // Tests import the source. What they start as a process, a thread or a page uses the build.
@@ -13,11 +16,18 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['{packages,apps}/*/{src,test}/**/*.test.ts', 'test/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'main', include: [ALL], exclude: [ON_S3, '**/node_modules/**'] } },
+      // One S3 server serves these files, and is started only if one of them runs.
+      {
+        extends: true,
+        test: { name: 's3', include: [ON_S3], globalSetup: 'test/support/s3-setup.ts', testTimeout: 300_000 },
+      },
+    ],
     testTimeout: 60_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
     expect: { poll: { timeout: 20_000, interval: 20 } },
-    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
   },
 });

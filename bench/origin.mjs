@@ -1,11 +1,10 @@
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32, deflateSync } from 'node:zlib';
+import { freePort } from '../scripts/free-port.mjs';
 import { findProgram } from '../scripts/system-programs.mjs';
 
 export const MAX_ZOOM = 7;
@@ -37,10 +36,7 @@ export async function startOrigin(folder) {
       for (let y = 0; y < 2 ** z; y++) writeFileSync(join(folder, `tiles/${z}/${x}/${y}.png`), distinctTile());
     }
   }
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${folder}/temp;`,
   );

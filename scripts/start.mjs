@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { freePort } from './free-port.mjs';
 import { build, install, repository } from './shell.mjs';
 
 install();
@@ -22,18 +22,6 @@ async function fmtc(...args) {
   if (code !== 0) process.exit(code ?? 1);
 }
 
-/** The port itself if it is free, else the next that is. */
-async function portNear(port) {
-  const probe = createServer().listen(port, '127.0.0.1');
-  const isFree = await once(probe, 'listening').then(
-    () => true,
-    () => false,
-  );
-  if (!isFree) return portNear(port + 1);
-  await once(probe.close(), 'close');
-  return port;
-}
-
 const require = createRequire(join(repository, 'packages/testing/'));
 const world = JSON.parse(readFileSync(require.resolve('world-atlas/countries-10m.json'), 'utf8'));
 const switzerland = world.objects.countries.geometries.find(({ properties }) => properties.name === 'Switzerland');
@@ -42,7 +30,7 @@ mkdirSync(folder);
 writeFileSync(border, JSON.stringify(require('topojson-client').feature(world, switzerland)));
 
 const { startTileServer } = await import('@fmtc/testing/tile-server');
-const first = await startTileServer({ port: await portNear(7070) });
+const first = await startTileServer({ port: await freePort(7070) });
 console.log('\nDownloading Switzerland from the built-in tile server.');
 const area = ['--region', border, '--buffer', '40km', '--zoom', '0-11', '--name', 'Switzerland'];
 await fmtc(
@@ -64,10 +52,10 @@ const { preview } = await import('vite');
 const site = await preview({
   root: demo,
   configFile: false,
-  preview: { host: '127.0.0.1', port: await portNear(5173) },
+  preview: { host: '127.0.0.1', port: await freePort(5173) },
 });
 // The demo needs a server of its own to browse and download from; its "Go offline" switch does without.
 const { url } = await startTileServer({ port: Number(new URL(first.url).port) });
 const address = `${site.resolvedUrls.local[0]}${url.endsWith(':7070') ? '' : `?tiles=${url}`}`;
 console.log(`\nOpen the demo, which imports that download into your browser:\n\n  ${address}\n`);
-await fmtc('serve', '--port', String(await portNear(Number(process.env.PORT ?? 8080))));
+await fmtc('serve', '--port', String(await freePort(Number(process.env.PORT ?? 8080))));

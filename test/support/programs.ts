@@ -1,6 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { findProgram } from '../../scripts/system-programs.mjs';
@@ -10,13 +9,7 @@ export const repository = fileURLToPath(new URL('../..', import.meta.url));
 /** For `skipIf`. With CI=true nothing is skipped, so a missing program fails its suite. */
 export const lacks = (name: string) => !findProgram(name) && process.env.CI !== 'true';
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as { port: number };
-  await once(server.close(), 'close');
-  return port;
-}
+export { freePort } from '../../scripts/free-port.mjs';
 
 export interface Running {
   child: ChildProcess;

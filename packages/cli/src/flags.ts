@@ -15,7 +15,25 @@ function group(title: string, options: Option[]): Option[] {
 export interface RootFlags {
   root: string;
   json?: boolean;
+  publicUrl?: string;
+  cacheControl?: string;
 }
+
+export const bucketFlags = (): Option[] =>
+  group('For an s3:// root:', [
+    flag('--public-url <url>', 'where a CDN serves the prefix, for TileJSON; remembered'),
+    flag('--cache-control <value>', "each tile's Cache-Control (default: public, max-age=86400)"),
+  ]);
+
+export interface QueueFlags extends RootFlags {
+  redis: string;
+  queue?: string;
+}
+
+export const queueFlags = (): Option[] => [
+  flag('--redis <url>', 'such as redis://127.0.0.1:6379').env('FMTC_REDIS_URL').makeOptionMandatory(),
+  flag('--queue <name>', 'the name of the queue (default: fmtc)'),
+];
 
 export interface StoreFlags extends RootFlags {
   store: string;

@@ -2,12 +2,14 @@ import { Command, type Option } from 'commander';
 import { version } from '../package.json' with { type: 'json' };
 import {
   areaFlags,
+  bucketFlags,
   credentialFlags,
   downloadFlags,
   flag,
   importFlags,
   limitFlags,
   listenFlags,
+  queueFlags,
   shardFlag,
   sourceFlags,
   storeFlag,
@@ -82,7 +84,7 @@ const commands = (): Spec[] => [
   {
     usage: 'download',
     summary: 'Download an area into a store',
-    flags: [...downloadFlags(), shardFlag()],
+    flags: [...downloadFlags(), shardFlag(), ...bucketFlags()],
     examples: [
       `download --bbox 5.9,45.8,10.5,47.8 --zoom 0-10 ${TILES} --store alps`,
       "download --circle 7.75,46.02,5km --zoom 0-15 --url 'https://tiles.example/{z}/{x}/{y}.png?key={key}' --param key=SECRET",
@@ -97,7 +99,7 @@ const commands = (): Spec[] => [
   {
     usage: 'resume [id]',
     summary: 'Go on with a job, or with every job that has stopped',
-    flags: [...credentialFlags(), ...transferFlags()],
+    flags: [...credentialFlags(), ...transferFlags(), ...bucketFlags()],
     examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET'],
     load: async () => (await import('./commands/jobs.ts')).resume,
   },
@@ -128,7 +130,7 @@ const commands = (): Spec[] => [
   {
     usage: 'import <file>',
     summary: 'Read .fmtc, MBTiles, PMTiles or a folder; --url names the source that its tiles are of',
-    flags: [...importFlags(), ...sourceFlags()],
+    flags: [...importFlags(), ...sourceFlags(), ...bucketFlags()],
     examples: ['import everything.fmtc --store alps --on-conflict merge', `import alps.mbtiles --as alps ${TILES}`],
     load: async () => (await import('./commands/import.ts')).importFile,
   },
@@ -140,9 +142,48 @@ const commands = (): Spec[] => [
   {
     usage: 'copy',
     summary: 'Copy stores to another root',
-    flags: [flag('--to <root>', 'a SQLite file, or s3://bucket/prefix').makeOptionMandatory(), ...importFlags()],
+    flags: [
+      flag('--to <root>', 'a SQLite file, or s3://bucket/prefix').makeOptionMandatory(),
+      ...importFlags(),
+      ...bucketFlags(),
+    ],
     examples: ['copy --to s3://tiles/maps --store alps'],
     load: async () => (await import('./commands/import.ts')).copy,
+  },
+  {
+    usage: 'enqueue',
+    summary: 'Queue a download for workers on many machines; --rate-limit is for all of them together',
+    flags: [
+      ...queueFlags(),
+      ...downloadFlags(),
+      flag('--chunk-length <n>', 'tiles that a worker takes at a time (default: 1000)', values.integer(1)),
+      flag('--wait', 'show the progress of all workers until it ends'),
+    ],
+    examples: [`enqueue --bbox 5.9,45.8,10.5,47.8 --zoom 0-14 ${TILES} --redis redis://127.0.0.1 --rate-limit 200`],
+    load: async () => (await import('./commands/queue.ts')).enqueue,
+  },
+  {
+    usage: 'worker',
+    summary: 'Download queued tiles into --root, with the credentials given here',
+    flags: [
+      ...queueFlags(),
+      ...credentialFlags(),
+      flag('--concurrency <n>', 'requests at once (default: as queued)', values.integer(1, 1024)),
+      flag('--drain', 'exit once the queued downloads have ended'),
+      ...bucketFlags(),
+    ],
+    examples: ['worker --redis redis://127.0.0.1 --root s3://tiles/maps --param key=SECRET'],
+    load: async () => (await import('./commands/queue.ts')).worker,
+  },
+  {
+    usage: 'queue',
+    summary: 'Show the progress of queued downloads',
+    flags: [
+      ...queueFlags(),
+      flag('--retry <id>', 'queue its failed tiles again'),
+      flag('--remove <id>', 'forget it, and keep its tiles'),
+    ],
+    load: async () => (await import('./commands/queue.ts')).status,
   },
   {
     usage: 'tile-server',

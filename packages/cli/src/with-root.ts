@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
-import { type Backend, memoryBackend, openRoot, type Root, type RootOptions } from '@fmtc/core';
+import type { S3Backend } from '@fmtc/backend-s3';
+import { memoryBackend, openRoot, type Root, type RootOptions } from '@fmtc/core';
 import { codeOf, UsageError } from './exit-code.ts';
+import type { RootFlags } from './flags.ts';
 import { tell } from './output.ts';
 
 export interface OpenOptions extends Omit<RootOptions, 'backend'> {
@@ -8,31 +10,38 @@ export interface OpenOptions extends Omit<RootOptions, 'backend'> {
   creates?: boolean;
 }
 
+const bucketsOf = new WeakMap<Root, S3Backend>();
+
 export function isAbsent(location: string): boolean {
   return !location.includes('://') && !existsSync(location);
 }
 
-async function backendAt(location: string): Promise<Backend> {
-  if (location.includes('://')) throw new UsageError('--root takes the path of a SQLite file, or s3://bucket/prefix.');
-  return (await import('@fmtc/backend-sqlite')).sqliteBackend({ path: location });
+/** Tells where a bucket serves a store's tiles. Does nothing for another kind of root. */
+export async function tellAddresses(root: Root, store: string): Promise<void> {
+  for (const { url } of (await bucketsOf.get(root)?.urlTemplates(store)) ?? [])
+    tell(`Tiles of ${store}: ${url}\n  TileJSON: ${url.replace(/\{z\}.*/, 'tiles.json')}`);
 }
 
 /** Opens the root that `--root` names, and closes it when `act` is done. */
 export async function withRoot<T>(
-  location: string,
+  flags: RootFlags,
   { creates, ...options }: OpenOptions,
   act: (root: Root) => Promise<T>,
 ): Promise<T> {
+  const location = flags.root;
   const isEmpty = !creates && isAbsent(location);
+  const bucket = location.includes('://') ? await (await import('./s3-root.ts')).s3BackendFor(flags) : undefined;
   const warned = new Set<unknown>();
   const root = await openRoot({
-    backend: isEmpty ? memoryBackend() : await backendAt(location),
+    backend:
+      bucket ?? (isEmpty ? memoryBackend() : (await import('@fmtc/backend-sqlite')).sqliteBackend({ path: location })),
     onError(error) {
       if (!warned.has(codeOf(error))) tell(`warning: ${error instanceof Error ? error.message : error}`);
       warned.add(codeOf(error));
     },
     ...options,
   });
+  if (bucket) bucketsOf.set(root, bucket);
   let result: T;
   try {
     result = await act(root);

@@ -38,7 +38,13 @@ export type {
 } from './download/progress.ts';
 export type { Job, Recovery, ResumeOptions } from './download/recovery.ts';
 export { countDownload } from './download/start-download.ts';
-export type { DownloadTarget, SourceZooms } from './download/target.ts';
+export {
+  type DownloadTarget,
+  describeTarget,
+  restoreTarget,
+  type SourceZooms,
+  type TargetDescription,
+} from './download/target.ts';
 export { FmtcError, type FmtcErrorCode } from './errors.ts';
 export type { TileFormat } from './http/content.ts';
 export type { FetchFunction } from './http/fetch-transport.ts';

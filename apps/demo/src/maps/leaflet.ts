@@ -29,6 +29,6 @@ export function open({ container, provider, camera, onMove, onPointer }: MapSetu
       ),
     show: (features) => void shapes.clearLayers().addData(features),
     downloadTarget: (area) => tiles.downloadTarget(area),
-    remove: () => void map.remove(),
+    remove: () => void map.remove().off(),
   };
 }

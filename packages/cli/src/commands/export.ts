@@ -33,7 +33,7 @@ export function exportFile(flags: Flags, path: string): Promise<void> {
   const [target, database] = [statOf(path), statOf(flags.root)];
   if (target && target.ino === database?.ino && target.dev === database.dev)
     throw new UsageError(`${path} is the root itself. Name another file.`);
-  return withRoot(flags.root, {}, async (root) => {
+  return withRoot(flags, {}, async (root) => {
     if (extname(path).toLowerCase() === '.fmtc') {
       const result = await withProgress((options) => exportArchive(root, path, { ...options, stores: flags.store }));
       return print(

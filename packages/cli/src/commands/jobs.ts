@@ -7,7 +7,7 @@ import { readCredentials, readTransfer, reopenFiles } from '../read-source.ts';
 import { withRoot } from '../with-root.ts';
 
 export function jobs(flags: RootFlags): Promise<void> {
-  return withRoot(flags.root, {}, async (root) => {
+  return withRoot(flags, {}, async (root) => {
     const all = await root.recovery.list();
     const rows = all.map((job) => [
       job.id,
@@ -29,7 +29,7 @@ export function jobs(flags: RootFlags): Promise<void> {
 
 export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: string | undefined): Promise<number> {
   const options = { ...readCredentials(flags), ...readTransfer(flags), signal: interruption() };
-  return withRoot(flags.root, {}, async (root) => {
+  return withRoot(flags, {}, async (root) => {
     const run = async (each: string): Promise<Followed> => {
       const sources = await reopenFiles((await root.recovery.get(each))?.sources ?? [], flags);
       return followDownload(root, root.recovery.resume(each, { ...options, sources }));
@@ -55,7 +55,7 @@ export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: strin
 }
 
 export function cancel(flags: RootFlags, id: string): Promise<void> {
-  return withRoot(flags.root, {}, async (root) => {
+  return withRoot(flags, {}, async (root) => {
     if (!(await root.recovery.get(id))) throw new UsageError(`There is no job "${id}". List them with: fmtc jobs`);
     await root.recovery.cancel(id);
     print(flags, { id }, `Cancelled ${id}. Its tiles are kept.`);

@@ -14,7 +14,7 @@ export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Prom
   if (!proxy && isAbsent(flags.root))
     throw new UsageError(`${flags.root} does not exist. Download something first, or check --root.`);
   // Without the memory layer, what another process deletes is gone from the very next answer.
-  return withRoot(flags.root, { creates: true, memoryCache: false }, async (root) => {
+  return withRoot(flags, { creates: true, memoryCache: false }, async (root) => {
     if (proxy) await root.createStore(proxy.store);
     const catalog = new Catalog(root, proxy);
     const server = await listen(flags, (incoming) => route(catalog, incoming));

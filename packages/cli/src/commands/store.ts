@@ -3,7 +3,7 @@ import { UsageError } from '../exit-code.ts';
 import type { LimitFlags, RootFlags } from '../flags.ts';
 import { formatBytes, formatCount, formatDuration, plural, print, table } from '../output.ts';
 import { pairs } from '../read-source.ts';
-import { withRoot } from '../with-root.ts';
+import { tellAddresses, withRoot } from '../with-root.ts';
 
 function limitsOf({ maxLength, maxBytes, maxUnused }: LimitFlags): StoreLimitChanges {
   return { maxLength, maxBytes, maxUnusedDuration: maxUnused };
@@ -16,14 +16,15 @@ function withStore(
   act: (store: Store) => Promise<[unknown, string]>,
   creates = false,
 ): Promise<void> {
-  return withRoot(flags.root, { creates }, async (root) => print(flags, ...(await act(root.store(name)))));
+  return withRoot(flags, { creates }, async (root) => print(flags, ...(await act(root.store(name)))));
 }
 
 export function list(flags: RootFlags): Promise<void> {
-  return withRoot(flags.root, {}, async (root) => {
+  return withRoot(flags, {}, async (root) => {
     const stores = await Promise.all(
       (await root.listStores()).map(async (store) => ({ name: store.name, ...(await store.stats()) })),
     );
+    for (const { name } of stores) await tellAddresses(root, name);
     const rows = stores.map(({ name, length, size, hits, misses }) => [name, length, formatBytes(size), hits, misses]);
     print(
       flags,

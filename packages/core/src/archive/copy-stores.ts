@@ -1,5 +1,6 @@
 import type { Entry } from '../backend/backend.ts';
 import { contextOf, type Root } from '../root.ts';
+import { publishStore } from '../store/contents.ts';
 import { inNewEdition } from '../store/region-records.ts';
 import { requireStore } from '../store/store-records.ts';
 import { check } from '../validate.ts';
@@ -55,6 +56,7 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
             outcome === 'merged' ? mergeEntries(target, store, entries) : target.storage.write(store, entries),
           );
         });
+        await publishStore(target, store);
         await target.storage.backend.flush?.();
       }
       results.push(result);

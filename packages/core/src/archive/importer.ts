@@ -3,6 +3,7 @@ import { removeRecord } from '../backend/records.ts';
 import type { Context } from '../context.ts';
 import { FmtcError, hasCode } from '../errors.ts';
 import { callSafely } from '../listeners.ts';
+import { publishStore } from '../store/contents.ts';
 import { quieten } from '../store/lifecycle.ts';
 import { inNewEdition } from '../store/region-records.ts';
 import { checkName, MAX_NAME_LENGTH, RECORDS, storeIsThere } from '../store/store-records.ts';
@@ -197,6 +198,7 @@ export class Importer {
         }
         await removeRecord(storage, store, RECORDS.staging);
       }
+      await publishStore(context, store);
       await storage.backend.flush?.();
       return result;
     }

@@ -74,6 +74,16 @@ export interface StorageProblem {
   key?: string | undefined;
 }
 
+/** What a map needs to know of a source, for storage that is served as it is. */
+export interface PublishedSource {
+  id: string;
+  /** West, south, east, north. */
+  bounds: readonly [number, number, number, number] | undefined;
+  attribution: string | undefined;
+  tileSize: number | undefined;
+  vectorLayers: readonly unknown[] | undefined;
+}
+
 /** Answers, for one download, with the size of each key that is held and pinned (`null` for a mark), else `undefined`. */
 export type PinnedCheck = (keys: readonly string[]) => Promise<(number | null | undefined)[]>;
 
@@ -135,6 +145,8 @@ export interface Backend {
     acquire(name: string): Promise<(() => Promise<void>) | undefined>;
     isHeld(name: string): Promise<boolean>;
   };
+  /** Called after a download, import, copy or rename, so that storage which is served as it is can write TileJSON. */
+  publish?(store: string, sources: readonly PublishedSource[]): Promise<void>;
   /** Fallback: the sum of the stores' sizes, and no figure for free space. */
   space?(): Promise<StorageSpace>;
   /** Checks the backend's own books. With `repair`, mends them and removes entries whose bytes are bad. */

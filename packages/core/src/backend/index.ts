@@ -6,6 +6,7 @@ export type {
   EntryMeta,
   EntryPatch,
   PinnedCheck,
+  PublishedSource,
   RecordSwap,
   ScanOptions,
   ScanPage,

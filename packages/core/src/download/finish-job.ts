@@ -2,6 +2,7 @@ import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
 import type { Context } from '../context.ts';
 import { FmtcError } from '../errors.ts';
 import { rangesLength, rangesWithin } from '../region/ranges.ts';
+import { publishStore } from '../store/contents.ts';
 import { markRefreshed, recordDownload } from '../store/region-records.ts';
 import { firstCheckpoint } from './checkpoint.ts';
 import { settledIn } from './progress.ts';
@@ -60,6 +61,7 @@ export async function finishJob(context: Context, job: OpenJob): Promise<'comple
     const edition = failed > 0 ? undefined : spec.edition;
     const piece = { range: spec.range, size: tally.bytes + tally.existingBytes, lacking: failed, edition };
     await recordDownload(context, keeper.store, spec, itinerary.total, piece);
+    await publishStore(context, keeper.store);
   }
   return failed > 0 ? 'incomplete' : 'completed';
 }

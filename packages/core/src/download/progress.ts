@@ -28,6 +28,8 @@ export interface DownloadSummary extends DownloadCounts {
   status: Exclude<FinalStatus, 'failed'>;
   /** Zooms at which a server had none of the tiles: likely beyond its range. */
   emptyZooms: number[];
+  /** Where tiles have failed: their `[start, end)` in the download's order. */
+  failedRanges?: [start: number, end: number][] | undefined;
   /** Why the last failed tile failed. */
   lastError?: FmtcError | undefined;
 }

@@ -152,7 +152,7 @@ class JobRun {
         ...countsOf(job.keeper.state.checkpoint),
         status,
         emptyZooms: emptyZoomsOf(job),
-        ...(lastError && { lastError }),
+        ...(lastError && { lastError, failedRanges: job.keeper.state.checkpoint.failed }),
       };
     } catch (error) {
       this.#final = 'failed';

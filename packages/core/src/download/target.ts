@@ -4,7 +4,7 @@ import { TILE_FORMATS } from '../http/content.ts';
 import { type Area, parseArea } from '../region/area.ts';
 import { MAX_ZOOM } from '../region/mercator.ts';
 import type { ResourceRequest } from '../source/resource.ts';
-import { type ResourceInfo, resourceInfo } from '../source/revive.ts';
+import { type ResourceInfo, resourceInfo, reviveResource, reviveSource, type SourceAccess } from '../source/revive.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { PLACEHOLDER } from '../source/template.ts';
 import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
@@ -40,6 +40,9 @@ export interface Plan extends Area {
   layers: PlanLayer[];
   resources: ResourceInfo[];
 }
+
+/** What `describeTarget` gives. */
+export type TargetDescription = Plan;
 
 /** A plan with the credentials to carry it out. The lists run parallel to the plan's. */
 export interface LivePlan {
@@ -121,4 +124,23 @@ export function assertMayDownload({ layers }: Plan): void {
       if (url !== undefined) assertBulkAllowed(new URL(url.replace(PLACEHOLDER, '1')));
     }
   }
+}
+
+/** A target as JSON with no credentials, to store or to send to another machine. */
+export function describeTarget(target: DownloadTarget): TargetDescription {
+  return planOf(target).plan;
+}
+
+/** The target again. Throws `CREDENTIALS_REQUIRED` if `access` lacks one that it had. */
+export function restoreTarget(
+  { layers, resources, region, minZoom, maxZoom }: TargetDescription,
+  access: SourceAccess = {},
+): DownloadTarget {
+  return {
+    region,
+    minZoom,
+    maxZoom,
+    sources: layers.map((layer) => ({ ...layer, source: reviveSource(layer.source, access, undefined) })),
+    resources: resources.map((resource) => reviveResource(resource, access, undefined)),
+  };
 }

@@ -6,10 +6,9 @@ export function wrapLongitude(lng: number): number {
   return Math.abs(lng) <= 180 ? lng : lng - 360 * Math.round(lng / 360);
 }
 
-/** The bounds of a region on the map. West exceeds east where one shape crosses the antimeridian. */
-export function regionBounds(region: Region): Bounds {
-  const figures = figuresOf(parseRegion(region));
-  if (figures.length === 0) throw invalidRegion('The region has no area on the map.');
+export function boundsOf(region: Region): Bounds | undefined {
+  const figures = figuresOf(region);
+  if (figures.length === 0) return undefined;
   let [left, bottom, right, top] = [Infinity, 0, -Infinity, 1];
   for (const figure of figures) {
     left = Math.min(left, figure.left);
@@ -21,4 +20,11 @@ export function regionBounds(region: Region): Bounds {
     right - left >= 1 ? [-180, 180] : [wrapLongitude(longitudeAt(left)), wrapLongitude(longitudeAt(right))];
   const degrees = [west, latitudeAt(Math.min(1, bottom)), east, latitudeAt(Math.max(0, top))];
   return degrees.map((value) => Number(value.toFixed(9))) as Bounds;
+}
+
+/** The bounds of a region on the map. West exceeds east where one shape crosses the antimeridian. */
+export function regionBounds(region: Region): Bounds {
+  const bounds = boundsOf(parseRegion(region));
+  if (bounds) return bounds;
+  throw invalidRegion('The region has no area on the map.');
 }

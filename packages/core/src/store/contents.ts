@@ -7,7 +7,7 @@ import { Itinerary } from '../download/itinerary.ts';
 import type { Plan } from '../download/target.ts';
 import { FmtcError } from '../errors.ts';
 import { formatNamed } from '../http/content.ts';
-import { regionBounds } from '../region/bounds.ts';
+import { boundsOf } from '../region/bounds.ts';
 import type { Bounds } from '../region/region.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { inNewEdition, type RegionRecord } from './region-records.ts';
@@ -95,6 +95,25 @@ export async function newestTile({ storage }: Context, store: string): Promise<S
   return entry && withParsedKey(entry)[0];
 }
 
+function savedBounds(regions: readonly RegionRecord[], sourceId: string): Bounds | undefined {
+  const using = regions.filter(({ plan }) => plan.layers.some(({ source }) => source.id === sourceId));
+  return boundsOf({ type: 'multi', regions: using.map(({ plan }) => plan.region) });
+}
+
+/** Lets a backend that is served as it is describe a store's sources. */
+export async function publishStore({ storage }: Context, store: string): Promise<void> {
+  if (!storage.backend.publish) return;
+  const regions = await readRecords<RegionRecord>(storage, store, RECORDS.region);
+  const sources = (await readSources(storage, store)).map(({ id, attribution, tileSize, vectorLayers }) => ({
+    id,
+    attribution,
+    tileSize,
+    vectorLayers,
+    bounds: savedBounds(regions, id),
+  }));
+  await storage.backend.publish(store, sources);
+}
+
 export async function describeSources({ storage }: Context, store: string): Promise<StoredSource[]> {
   const regions = await readRecords<RegionRecord>(storage, store, RECORDS.region);
   const describe = async (info: SourceInfo): Promise<StoredSource> => {
@@ -107,14 +126,11 @@ export async function describeSources({ storage }: Context, store: string): Prom
           store,
           firstPages.flatMap((page) => page.value ?? []),
         );
-    const saved = regions
-      .filter(({ plan }) => plan.layers.some(({ source }) => source.id === info.id))
-      .map(({ plan }) => plan.region);
     return {
       ...info,
       format: info.format ?? formatNamed(samples.find((sample) => sample?.contentType)?.contentType),
       zooms: firstPages.flatMap((page, zoom) => (page.done ? [] : zoom)),
-      savedBounds: saved.length > 0 ? regionBounds({ type: 'multi', regions: saved }) : undefined,
+      savedBounds: savedBounds(regions, info.id),
     };
   };
   const sources: StoredSource[] = [];

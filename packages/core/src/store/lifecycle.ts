@@ -4,6 +4,7 @@ import type { Context } from '../context.ts';
 import { jobsOf } from '../download/recovery.ts';
 import { FmtcError } from '../errors.ts';
 import { check, optionsOf, rule } from '../validate.ts';
+import { publishStore } from './contents.ts';
 import { evict } from './eviction.ts';
 import { inNewEdition } from './region-records.ts';
 import { type Counters, checkName, RECORDS, readLimits, requireStore, type StoreLimits } from './store-records.ts';
@@ -69,6 +70,7 @@ export async function renameStore(context: Context, from: string, to: string): P
   await assertNoDownload(context, from, 'rename');
   await context.writeBehind.flush();
   await context.storage.renameStore(from, to, false);
+  await publishStore(context, to);
 }
 
 /** Ends this root's downloads into a store, and lets pending writes land, so that none outlives what follows. */

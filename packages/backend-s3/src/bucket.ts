@@ -1,0 +1,238 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  CopyObjectCommand,
+  DeleteObjectCommand,
+  DeleteObjectsCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  type PutObjectCommandInput,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { FmtcError } from '@fmtc/core/backend';
+import pLimit, { type LimitFunction } from 'p-limit';
+import { isNoSuchKey, isPassing, statusOf, translate } from './errors.ts';
+
+export type Headers = Pick<PutObjectCommandInput, 'ContentType' | 'ContentEncoding' | 'CacheControl' | 'Metadata'>;
+export type Condition = Pick<PutObjectCommandInput, 'IfMatch' | 'IfNoneMatch'>;
+
+export interface Head extends Headers {
+  etag: string;
+  size: number;
+  modifiedAt: number;
+}
+
+export interface Listing {
+  /** Each name is what follows the listed prefix. */
+  objects: { name: string; size: number }[];
+  folders: string[];
+  isTruncated: boolean;
+}
+
+export const PAGE_LENGTH = 1000;
+const TRIES = 8;
+const TIMEOUT = 120_000;
+
+function headOf(reply: Headers & { ETag?: string; ContentLength?: number; LastModified?: Date }): Head {
+  const { ContentType, ContentEncoding, CacheControl, Metadata } = reply;
+  return {
+    ContentType,
+    ContentEncoding,
+    CacheControl,
+    Metadata,
+    etag: reply.ETag ?? '',
+    size: reply.ContentLength ?? 0,
+    modifiedAt: reply.LastModified?.getTime() ?? 0,
+  };
+}
+
+/** Waits for all of them, even after one has failed, so that nothing is still being written when the error arrives. */
+export async function all<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}
+
+/** The objects under one prefix. Every key here is relative to it, so nothing else can be touched. */
+export class Bucket {
+  /** Until the first answer, a failure is more likely a wrong address than a passing fault. */
+  #hasAnswered = false;
+  #heldUntil = 0;
+  readonly #client: S3Client;
+  readonly #bucket: string;
+  readonly #prefix: string;
+  readonly #limit: LimitFunction;
+
+  constructor(client: S3Client, bucket: string, prefix: string, concurrency: number) {
+    this.#client = client;
+    this.#bucket = bucket;
+    this.#prefix = prefix;
+    this.#limit = pLimit(concurrency);
+  }
+
+  /** Runs a request for an entry or a copy, of which only so many are under way at once. Bookkeeping need not queue. */
+  inTurn<T>(act: () => Promise<T>): Promise<T> {
+    return this.#limit(act);
+  }
+
+  get(key: string): Promise<(Head & { body: Uint8Array }) | undefined> {
+    return this.#request(isNoSuchKey, async (options) => {
+      const reply = await this.#client.send(new GetObjectCommand(this.#at(key)), options);
+      return { ...headOf(reply), body: new Uint8Array((await reply.Body?.transformToByteArray()) ?? []) };
+    });
+  }
+
+  head(key: string): Promise<Head | undefined> {
+    return this.#request(isNoSuchKey, async (options) =>
+      headOf(await this.#client.send(new HeadObjectCommand(this.#at(key)), options)),
+    );
+  }
+
+  /** Resolves to the new ETag, or to `undefined` if a condition was not met, or may not have been. */
+  put(key: string, body: Uint8Array | string, headers: Headers, condition?: Condition): Promise<string | undefined> {
+    // Ceph answers the loser of a race with 500, so under a condition the caller looks for itself what happened.
+    const isRefusal = (error: unknown): boolean =>
+      condition !== undefined && (isNoSuchKey(error) || [409, 412, 500].includes(statusOf(error) ?? 0));
+    return this.#request(isRefusal, async (options) => {
+      return (
+        (
+          await this.#client.send(
+            new PutObjectCommand({
+              ...this.#at(key),
+              ...headers,
+              ...condition,
+              Body: body,
+              ContentLength: Buffer.byteLength(body),
+            }),
+            options,
+          )
+        ).ETag ?? ''
+      );
+    });
+  }
+
+  /** With `headers`, the copy gets those in place of its own. Does nothing if there is no such object, or it has changed. */
+  async copy(from: string, to: string, change?: { headers: Headers; etag: string }): Promise<void> {
+    const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
+    const replacing = change && {
+      ...change.headers,
+      MetadataDirective: 'REPLACE' as const,
+      CopySourceIfMatch: change.etag,
+    };
+    await this.#request(
+      (error) => isNoSuchKey(error) || statusOf(error) === 412,
+      (options) => this.#client.send(new CopyObjectCommand({ ...this.#at(to), CopySource, ...replacing }), options),
+    );
+  }
+
+  async list(
+    prefix: string,
+    { after, limit = PAGE_LENGTH, byFolder }: { after?: string | undefined; limit?: number; byFolder?: boolean } = {},
+  ): Promise<Listing> {
+    const Prefix = this.#prefix + prefix;
+    const input = {
+      Bucket: this.#bucket,
+      Prefix,
+      MaxKeys: Math.min(limit, PAGE_LENGTH),
+      StartAfter: after ? Prefix + after : undefined,
+      Delimiter: byFolder ? '/' : undefined,
+    };
+    for (let ContinuationToken: string | undefined; ; ) {
+      const reply = await this.#request(
+        () => false,
+        (options) => this.#client.send(new ListObjectsV2Command({ ...input, ContinuationToken }), options),
+      );
+      const objects = (reply?.Contents ?? []).map(({ Key = '', Size = 0 }) => ({
+        name: Key.slice(Prefix.length),
+        size: Size,
+      }));
+      const folders = (reply?.CommonPrefixes ?? []).map((folder) => folder.Prefix?.slice(Prefix.length, -1) ?? '');
+      ContinuationToken = reply?.IsTruncated ? reply.NextContinuationToken : undefined;
+      // A page can be empty and yet not be the last, as where a versioned bucket holds many deleted keys.
+      if (objects.length + folders.length > 0 || !ContinuationToken)
+        return { objects, folders, isTruncated: reply?.IsTruncated === true };
+    }
+  }
+
+  async *pages(prefix: string): AsyncGenerator<Listing['objects'], void> {
+    for (let after: string | undefined, isTruncated = true; isTruncated; ) {
+      const page = await this.list(prefix, { after });
+      yield page.objects;
+      [after, isTruncated] = [page.objects.at(-1)?.name, page.isTruncated && page.objects.length > 0];
+    }
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    const [only] = keys;
+    if (keys.length === 1 && only)
+      return void (await this.#request(isNoSuchKey, (options) =>
+        this.#client.send(new DeleteObjectCommand(this.#at(only)), options),
+      ));
+    for (let start = 0; start < keys.length; start += PAGE_LENGTH) {
+      let left = keys.slice(start, start + PAGE_LENGTH).map((key) => this.#prefix + key);
+      await this.#request(
+        () => false,
+        async (options) => {
+          // Some of the keys can fail within a reply that says 200.
+          const failures = ((await this.#client.send(this.#deleteCommand(left), options)).Errors ?? []).filter(
+            ({ Code }) => Code !== 'NoSuchKey',
+          );
+          left = left.filter((key) => failures.some(({ Key }) => Key === key));
+          const [{ Code: name, Message = 'an object was not deleted' } = {}] = failures;
+          if (left.length > 0)
+            throw Object.assign(new Error(Message), {
+              name,
+              $metadata: { httpStatusCode: name === 'AccessDenied' ? 403 : 503 },
+            });
+        },
+      );
+    }
+  }
+
+  #deleteCommand(keys: string[]): DeleteObjectsCommand {
+    const command = new DeleteObjectsCommand({
+      Bucket: this.#bucket,
+      Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },
+    });
+    // The SDK sends a CRC-32, where some stores insist on MD5.
+    command.middlewareStack.add(
+      (next) => (args) => {
+        const request = args.request as { body: string; headers: Record<string, string> };
+        request.headers['content-md5'] = createHash('md5').update(request.body).digest('base64');
+        return next(args);
+      },
+      { step: 'build' },
+    );
+    return command;
+  }
+
+  #at(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.#bucket, Key: this.#prefix + key };
+  }
+
+  /** Resolves to `undefined` for an error that `isExpected`. When one request has to back off, all do. */
+  async #request<T>(
+    isExpected: (error: unknown) => boolean,
+    send: (options: { abortSignal: AbortSignal }) => Promise<T>,
+  ): Promise<T | undefined> {
+    for (let attempt = 1; ; attempt++) {
+      while (this.#heldUntil > Date.now()) await sleep(this.#heldUntil - Date.now());
+      const controller = new AbortController();
+      const timer = setTimeout(() => controller.abort(), TIMEOUT);
+      try {
+        const result = await send({ abortSignal: controller.signal });
+        this.#hasAnswered = true;
+        return result;
+      } catch (error) {
+        this.#hasAnswered ||= statusOf(error) !== undefined;
+        if (isExpected(error)) return undefined;
+        if (error instanceof FmtcError || !isPassing(error) || attempt >= (this.#hasAnswered ? TRIES : 3))
+          throw translate(error, this.#bucket);
+        this.#heldUntil = Math.max(this.#heldUntil, Date.now() + 50 * 2 ** attempt * (1 + Math.random()));
+      } finally {
+        clearTimeout(timer);
+      }
+    }
+  }
+}

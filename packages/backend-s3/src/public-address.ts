@@ -1,0 +1,54 @@
+import type { S3Client } from '@aws-sdk/client-s3';
+import type { PublishedSource } from '@fmtc/core/backend';
+import type { Parts } from './entries.ts';
+import { type Shelf, shelfOf, TILE_JSON } from './layout.ts';
+
+/** The bucket's own address. */
+export async function bucketUrl({ config }: S3Client, bucket: string): Promise<string> {
+  const endpoint = await config.endpoint?.();
+  if (!endpoint) return `https://${bucket}.s3.${await config.region()}.amazonaws.com`;
+  const { protocol, hostname, port, path } = endpoint;
+  const host = `${hostname}${port ? `:${port}` : ''}${path.replace(/\/$/, '')}`;
+  return config.forcePathStyle ? `${protocol}//${host}/${bucket}` : `${protocol}//${bucket}.${host}`;
+}
+
+export function templateOf(base: string, { data, extension }: Shelf): string {
+  return `${base}/${data}{z}/{x}/{y}.${extension}`;
+}
+
+/** Writes a TileJSON beside each source's tiles. */
+export async function publish(
+  { bucket, catalog }: Parts,
+  base: string,
+  store: string,
+  sources: readonly PublishedSource[],
+): Promise<void> {
+  const descriptor = await catalog.recent(store, (kept) =>
+    sources.every(({ id }) => kept.sources.some((each) => each.id === id && each.extension)),
+  );
+  for (const { id, bounds, attribution, tileSize, vectorLayers } of sources) {
+    const source = descriptor?.sources.find((each) => each.id === id);
+    const shelf = source?.extension ? shelfOf(store, source) : undefined;
+    const zooms = shelf
+      ? (await bucket.list(shelf.data, { byFolder: true })).folders.map(Number).filter(Number.isInteger)
+      : [];
+    if (!shelf || zooms.length === 0) continue;
+    const tileJson = {
+      tilejson: '3.0.0',
+      name: store,
+      tiles: [templateOf(base, shelf)],
+      scheme: 'xyz',
+      minzoom: Math.min(...zooms),
+      maxzoom: Math.max(...zooms),
+      format: shelf.extension,
+      bounds: bounds && bounds[0] > bounds[2] ? [-180, bounds[1], 180, bounds[3]] : bounds,
+      attribution,
+      tileSize,
+      vector_layers: vectorLayers,
+    };
+    await bucket.put(shelf.data + TILE_JSON, JSON.stringify(tileJson), {
+      ContentType: 'application/json',
+      CacheControl: 'public, max-age=300',
+    });
+  }
+}

@@ -1,0 +1,37 @@
+import type { S3Backend } from '@fmtc/backend-s3';
+import { UsageError } from './exit-code.ts';
+import type { RootFlags } from './flags.ts';
+
+const CONCURRENCY = 32;
+
+/** The backend for `s3://bucket/prefix`, set up from the usual AWS environment. */
+export async function s3BackendFor({
+  root,
+  publicUrl,
+  cacheControl,
+  concurrency = 0,
+}: RootFlags & { concurrency?: number }): Promise<S3Backend> {
+  const [, bucket, prefix] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/.exec(root) ?? [];
+  if (!bucket) throw new UsageError('A root is the path of a SQLite file, or s3://bucket/prefix.');
+  // Its notice about Node versions is for developers, and would come with every command.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const [{ S3Client }, { s3Backend }] = await Promise.all([import('@aws-sdk/client-s3'), import('@fmtc/backend-s3')]);
+  const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_DEFAULT_REGION, FMTC_S3_PATH_STYLE } = process.env;
+  const endpoint = AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL || undefined;
+  if (endpoint && !/^https?:\/\//.test(endpoint))
+    throw new UsageError('AWS_ENDPOINT_URL must start with http:// or https://.');
+  const inParallel = Math.max(CONCURRENCY, concurrency);
+  const agent = { maxSockets: inParallel + 8 };
+  const client = new S3Client({
+    endpoint,
+    region: await new S3Client({}).config.region().catch(() => AWS_DEFAULT_REGION ?? 'us-east-1'),
+    // Nearly every compatible store takes the bucket in the path, and one on an address or on localhost takes no other.
+    forcePathStyle: FMTC_S3_PATH_STYLE
+      ? FMTC_S3_PATH_STYLE === 'true'
+      : endpoint !== undefined && !/\.amazonaws\.com\b/.test(endpoint),
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    requestHandler: { httpAgent: agent, httpsAgent: agent, connectionTimeout: 10_000 },
+  });
+  return s3Backend({ client, bucket, prefix, concurrency: inParallel, publicUrl, cacheControl });
+}

@@ -1,0 +1,38 @@
+import type { DownloadOptions, Store } from '@fmtc/core';
+import { type ChunkState, COUNTED, type Counts, type FailedRange, type Order, type Range } from './ledger.ts';
+
+/** What is left of a chunk: all of it, or the tiles that failed last time. */
+export function rangesOf({ total, chunkLength }: Order, chunk: number, { round, failed }: ChunkState): Range[] {
+  return round === 0
+    ? [[chunk * chunkLength, Math.min(total, (chunk + 1) * chunkLength)]]
+    : failed.map(({ start, end }) => [start, end]);
+}
+
+export function noCounts(): Counts {
+  return Object.fromEntries(COUNTED.map((field) => [field, 0])) as Counts;
+}
+
+/** `undefined` if the signal stopped it. BullMQ does the recovery here, so no job is kept in the store. */
+export async function downloadRanges(
+  store: Store,
+  options: DownloadOptions,
+  ranges: readonly Range[],
+): Promise<{ counts: Counts; failed: FailedRange[] } | undefined> {
+  const counts = noCounts();
+  const failed: FailedRange[] = [];
+  for (const [start, end] of ranges) {
+    const summary = await store.download({
+      ...options,
+      start,
+      end,
+      disableRecovery: true,
+      saveRegion: false,
+      allowAllMissing: true,
+    }).done;
+    if (summary.status === 'suspended') return undefined;
+    for (const field of COUNTED) counts[field] += summary[field];
+    for (const [from, to] of summary.failedRanges ?? [])
+      failed.push({ start: from, end: to, message: summary.lastError?.message ?? '' });
+  }
+  return { counts, failed };
+}

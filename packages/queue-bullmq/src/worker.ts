@@ -1,0 +1,155 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type DownloadOptions, FmtcError, type Root, restoreTarget, type SourceAccess, type Store } from '@fmtc/core';
+import { type Job, Queue, WaitingError, Worker } from 'bullmq';
+import { ATTEMPTS, addChunks, type ChunkJob, WINDOW } from './chunk-jobs.ts';
+import { connect, type QueueOptions, queueName } from './connect.ts';
+import { fleetLimiter } from './fleet-limiter.ts';
+import { chunkCount, Ledger, type Order, type QueuedDownload } from './ledger.ts';
+import { downloadRanges, noCounts, rangesOf } from './run-chunk.ts';
+
+/** The credentials here are this worker's own. None comes through Redis. */
+export interface WorkerOptions extends QueueOptions, SourceAccess {
+  /** Where the tiles go. Every worker must be given the same storage. */
+  root: Root;
+  /** Requests under way at once. Default: what the download was queued with. */
+  concurrency?: number | undefined;
+  /** Ends the worker once there is a download and none is running. Default false. */
+  drain?: boolean | undefined;
+  /** Milliseconds of silence after which a worker's range goes to another. Default 10,000. */
+  lockDuration?: number | undefined;
+  /** Called with a download's overall progress, after each range. Default: none. */
+  onProgress?: ((download: QueuedDownload) => unknown) | undefined;
+  /** Told of errors that the worker carries on after. Default: none. */
+  onError?: ((error: Error) => unknown) | undefined;
+}
+
+export interface DownloadWorker {
+  /** Resolves when it has been closed or has drained. Rejects if its own credentials or storage are at fault. */
+  readonly done: Promise<void>;
+  /** Hands its range back to the queue, and stops. */
+  close(): Promise<void>;
+}
+
+/** These would fail every range in the same way, so the worker leaves the ranges to others. */
+const OWN_FAULTS = /^(CREDENTIALS_REQUIRED|STORAGE_(MISCONFIGURED|FULL|READ_ONLY|DAMAGED)|ROOT_CLOSED)$/;
+const LONGEST_REST = 60_000;
+const DRAIN_INTERVAL = 250;
+
+/** Takes ranges of tiles from the queue, one at a time, and downloads them into `root`. */
+export async function startWorker(options: WorkerOptions): Promise<DownloadWorker> {
+  const { root, params, headers, sources, transformRequest, lockDuration = 10_000, onProgress, onError } = options;
+  const name = queueName(options);
+  const redis = await connect(options);
+  const queue = new Queue<ChunkJob>(name, { connection: redis });
+  const ledger = new Ledger(redis, name);
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  let fault: unknown;
+  let errorsInARow = 0;
+  let current: { id: string; order: Order; store: Store; download: DownloadOptions } | undefined;
+
+  async function prepare(id: string): Promise<typeof current> {
+    if (current?.id === id) return (await ledger.has(id)) ? current : undefined;
+    const order = await ledger.order(id);
+    if (!order) return undefined;
+    const { rateLimit, concurrency, ...rest } = order.options;
+    const target = restoreTarget(order.target, { params, headers, sources, transformRequest });
+    const rateLimiter = fleetLimiter(redis, ledger.keys(id)[3], rateLimit);
+    const download = { ...rest, ...target, concurrency: options.concurrency ?? concurrency, rateLimiter, signal };
+    current = { id, order, store: await root.createStore(order.store), download };
+    return current;
+  }
+
+  async function work({ data: { id, chunk, round }, attemptsMade }: Job<ChunkJob>): Promise<boolean> {
+    const prepared = await prepare(id);
+    if (!prepared) return true;
+    const { order, store, download } = prepared;
+    const state = await ledger.chunk(id, chunk);
+    if (round === 0 && state?.round === 0 && chunk + WINDOW < chunkCount(order))
+      await addChunks(queue, id, [[chunk + WINDOW, 0]]);
+    if (state?.round === round) {
+      const ranges = rangesOf(order, chunk, state);
+      const result = await downloadRanges(store, download, ranges).catch((error: FmtcError) => {
+        if (attemptsMade + 1 < ATTEMPTS || OWN_FAULTS.test(error.code)) throw error;
+        return {
+          counts: noCounts(),
+          failed: ranges.map(([start, end]) => ({
+            start,
+            end,
+            message: error instanceof FmtcError ? error.message : 'An error in a worker.',
+          })),
+        };
+      });
+      if (!result) return false;
+      await ledger.record(id, chunk, state, result.counts, result.failed);
+    }
+    if (await ledger.isTried(id)) {
+      // An empty range saves the region, to be measured when it is asked about, and has the backend publish it.
+      await store.download({
+        ...download,
+        start: 0,
+        end: 0,
+        disableRecovery: true,
+        skipSeaTiles: false,
+        signal: undefined,
+      }).done;
+      await ledger.close(id);
+    }
+    onProgress?.(await ledger.status(id, order));
+    return true;
+  }
+
+  async function process(job: Job<ChunkJob>, token?: string): Promise<void> {
+    try {
+      if (await work(job)) {
+        errorsInARow = 0;
+        return;
+      }
+    } catch (error) {
+      if (!OWN_FAULTS.test((error as FmtcError).code)) {
+        onError?.(error as Error);
+        // Otherwise a worker that cannot reach the server would run through the whole queue, failing it.
+        await sleep(Math.min(500 * 2 ** errorsInARow++, LONGEST_REST), undefined, { signal }).catch(() => {});
+        // BullMQ stores the message and the stack, and only our own errors are sure to hold no credentials.
+        throw error instanceof FmtcError ? error : new Error('An error in a worker; see its log.');
+      }
+      fault ??= error;
+      stopping.abort();
+    }
+    await job.moveToWait(token);
+    throw new WaitingError();
+  }
+
+  const worker = new Worker<ChunkJob>(name, process, {
+    connection: redis,
+    lockDuration,
+    stalledInterval: lockDuration / 2,
+    maxStalledCount: 1000,
+  });
+  for (const emitter of [worker, queue] as { on(type: 'error', listener: (error: Error) => void): unknown }[])
+    emitter.on('error', (error) => onError?.(error));
+
+  async function isDrained(): Promise<boolean> {
+    const ids = await ledger.ids();
+    return ids.length > 0 && (await Promise.all(ids.map((id) => ledger.isClosed(id)))).every(Boolean);
+  }
+
+  async function run(): Promise<void> {
+    while (!signal.aborted && !(options.drain && (await isDrained())))
+      await sleep(DRAIN_INTERVAL, undefined, { signal }).catch(() => {});
+    await worker.close();
+    await queue.close();
+    redis.disconnect();
+    if (fault) throw fault;
+  }
+
+  const done = run();
+  const ended = done.catch(() => {});
+  return {
+    done,
+    close() {
+      stopping.abort();
+      return ended;
+    },
+  };
+}

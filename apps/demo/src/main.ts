@@ -6,6 +6,7 @@ import { setUpFiles } from './files.ts';
 import { type Library, openMap } from './maps/map-view.ts';
 import { setUpDownloadForm } from './panels/download-form.ts';
 import { setUpJobs } from './panels/jobs.ts';
+import { setUpSavedRegions } from './panels/saved-regions.ts';
 import { setUpStores } from './panels/stores.ts';
 import { camera, isOffline, library, region, sketch, storeName, view } from './state.ts';
 
@@ -54,6 +55,7 @@ showMap();
 setUpDrawing();
 setUpDownloadForm();
 setUpJobs();
+setUpSavedRegions();
 setUpStores();
 setUpFiles();
 

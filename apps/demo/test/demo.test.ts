@@ -169,6 +169,27 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     expect(await page.inputValue('#name')).toBe('walk');
   });
 
+  test('a region is estimated, its gaps are painted and filled, and it is refreshed, verified and deleted', async () => {
+    const { page, click, text } = await setUp();
+    page.on('dialog', (dialog) => dialog.accept());
+    await click('This view');
+    await page.getByLabel('Up to zoom').fill('5');
+    await click('Estimate');
+    await text('#count').toMatch(/tiles to fetch: about \d+ kB \(/);
+    await click('Find gaps');
+    await text('#count').toMatch(/\d+ of \d+ tiles not in this store/);
+    expect(await page.locator('#map path[stroke="#c62828"]').count()).toBe(1);
+    await click('Fill gaps');
+    await text('#count').toContain('Covered');
+    await text('#regions').toMatch(/zoom 0–5.*complete/);
+    await click('Refresh');
+    await text('#notice').toMatch(/^(\d+) tiles ready for offline use, \1 of them unchanged/);
+    await click('Verify');
+    await text('#notice').toContain('all intact');
+    await click('Delete: Unnamed region');
+    await text('#notice').toMatch(/Freed [1-9]/);
+  });
+
   test('it fits a phone, and a region can be drawn and downloaded by keyboard alone', async () => {
     const { page, text } = await setUp({ viewport: { width: 360, height: 740 } });
     const tabTo = async (label) => {

@@ -66,7 +66,7 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       for (const each of [store, await root.createStore('other')]) await each.download({ source, ...area }).done;
       return {
         blobs: (await all('blobs')).map(String),
-        stats: await root.stats(),
+        stats: { ...(await root.stats()), freeSpace: await root.freeSpace() },
         quota: await backend.quota(),
         persisted: await backend.persist(),
       };

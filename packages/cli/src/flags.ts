@@ -166,7 +166,7 @@ export const downloadFlags = (): Option[] => [
   flag('--skip-existing', 'do not fetch what the store holds'),
   flag('--skip-sea', 'do not store open sea; the map has holes there'),
   flag('--allow-all-missing', 'accept that the server has none of the tiles'),
-  flag('--yes', 'go ahead with more than 10 million tiles'),
+  flag('--yes', 'go ahead with more than 10 million tiles, or with too little disk space'),
 ];
 
 export interface ImportFlags extends RootFlags {

@@ -49,6 +49,26 @@ export function namesSource(flags: SourceFlags): boolean {
   return flags.url !== undefined || flags.tilejson !== undefined;
 }
 
+/**
+ * For commands that make no request: a query placeholder with no value is taken to be a credential, and is given a
+ * stand-in. Like any credential, that is never stored or passed on.
+ */
+export function withStandIns<T extends SourceFlags>(flags: T): T {
+  const unfilled = [...(flags.url ?? []).join().matchAll(/=\{(\w{2,})\}(?=&|,|$)/g)]
+    .map(([, name]) => name as string)
+    .filter(
+      (name) =>
+        !/^(quadkey|prefix|ratio|tile(matrix|row|col))$/i.test(name) &&
+        !flags.param?.some((param) => param.startsWith(`${name}=`)),
+    );
+  if (unfilled.length === 0) return flags;
+  return {
+    ...flags,
+    param: [...(flags.param ?? []), ...unfilled.map((name) => `${name}=unset`)],
+    secretParam: [...(flags.secretParam ?? []), ...unfilled],
+  };
+}
+
 function namesFile(url: string): boolean {
   return !url.includes('{') && (/\.(pm|mb)tiles(\?|$)/i.test(url) || existsSync(url));
 }

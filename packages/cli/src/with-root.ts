@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statfsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import type { S3Backend } from '@fmtc/backend-s3';
 import { memoryBackend, openRoot, type Root, type RootOptions } from '@fmtc/core';
 import { codeOf, UsageError } from './exit-code.ts';
@@ -14,6 +15,13 @@ const bucketsOf = new WeakMap<Root, S3Backend>();
 
 export function isAbsent(location: string): boolean {
   return !location.includes('://') && !existsSync(location);
+}
+
+/** For a database that does not exist yet: the free bytes of the disk that it would be on. */
+export function freeSpaceAt(location: string): number | undefined {
+  const folder = dirname(resolve(location));
+  const disk = isAbsent(location) && existsSync(folder) ? statfsSync(folder) : undefined;
+  return disk && disk.bavail * disk.bsize;
 }
 
 /** Tells where a bucket serves a store's tiles. Does nothing for another kind of root. */

@@ -8,7 +8,7 @@ export {
 } from './archive/import-archive.ts';
 export type { ImportOptions, ImportResult, OnConflict, TransferProgress } from './archive/importer.ts';
 export type { ByteDestination, ByteInput } from './archive/io.ts';
-export type { Backend } from './backend/backend.ts';
+export type { Backend, StorageProblem } from './backend/backend.ts';
 export { memoryBackend } from './backend/memory-backend.ts';
 export {
   createFetchHandler,
@@ -83,6 +83,12 @@ export type { StoreLimitChanges, StoreStats } from './store/lifecycle.ts';
 export type { StoreMetadata } from './store/metadata.ts';
 export type { Store } from './store/store.ts';
 export type { StoreLimits } from './store/store-records.ts';
+export type { Audit, AuditOptions } from './upkeep/audit.ts';
+export type { Estimate, EstimateOptions } from './upkeep/estimate.ts';
+export type { RefreshOptions } from './upkeep/refresh.ts';
+export type { SavedRegion, SavedRegions } from './upkeep/saved-regions.ts';
+export type { Coverage } from './upkeep/survey.ts';
+export type { Verification, VerifyOptions } from './upkeep/verify.ts';
 export { connectDownloads, type RemoteDownloads } from './worker/connect-downloads.ts';
 export type { MessageEndpoint } from './worker/messages.ts';
 export { serveDownloads } from './worker/serve-downloads.ts';

@@ -17,6 +17,7 @@ import { readStats, type StoreLimitChanges, type StoreStats } from './store/life
 import { type Store, storeHandle } from './store/store.ts';
 import { STAGING_PREFIX, storeNames } from './store/store-records.ts';
 import { watchChanges } from './store/watch.ts';
+import { type Verification, type VerifyOptions, verify } from './upkeep/verify.ts';
 import { callback, check, duration, flag, optionsOf, positive, rule, withDefaults } from './validate.ts';
 
 export interface RootOptions {
@@ -42,8 +43,6 @@ export interface RootStats extends StoreStats {
   stores: number;
   /** Bytes on disk. Identical tiles may be kept once, so it can be less than `size`. */
   realSize: number;
-  /** Bytes left on the disk or in the quota, where the backend can tell. */
-  freeSpace: number | undefined;
 }
 
 /** One backend, with its stores and jobs. Several roots may be open at once. */
@@ -56,9 +55,13 @@ export interface Root {
   /** In order of name. */
   listStores(): Promise<Store[]>;
   stats(): Promise<RootStats>;
+  /** Bytes left on the disk or in the quota, where the backend can tell. */
+  freeSpace(): Promise<number | undefined>;
   /** Calls `listener` after any store changes. Returns the function that ends it. */
   watch(listener: () => unknown): () => void;
   provider(options?: ProviderOptions): Provider;
+  /** Reads every entry, and checks stored bytes, counters and orphans. */
+  verify(options?: VerifyOptions): Promise<Verification>;
   /** Makes all that browsing has written or counted durable. */
   flush(): Promise<void>;
   /** Stops running downloads, keeping their jobs, flushes, and closes the backend. */
@@ -172,19 +175,20 @@ export async function openRoot(options: RootOptions): Promise<Root> {
       await writeBehind.flush();
       const all = await Promise.all((await storeNames(storage)).map((name) => readStats(context, name)));
       const sum = (field: keyof StoreStats): number => all.reduce((total, stats) => total + (stats?.[field] ?? 0), 0);
-      const { used, free } = await storage.space();
+      const realSize = (await storage.backend.space?.())?.used ?? sum('size');
       return {
         stores: all.length,
         length: sum('length'),
         size: sum('size'),
         hits: sum('hits'),
         misses: sum('misses'),
-        realSize: used,
-        freeSpace: free,
+        realSize,
       };
     },
+    freeSpace: async () => (await storage.backend.space?.())?.free,
     watch: (listener) => watchChanges(context, listener, ({ store }) => !store.startsWith(STAGING_PREFIX)),
     provider: (providerOptions) => createProvider(context, providerOptions),
+    verify: (verifyOptions) => verify(context, verifyOptions),
     flush,
     close: () => (closed ??= close()),
   };

@@ -136,6 +136,5 @@ test('statistics take no scan', async () => {
     hits: 0,
     misses: 0,
     realSize: bytes,
-    freeSpace: undefined,
   });
 });

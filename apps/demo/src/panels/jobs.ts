@@ -58,8 +58,11 @@ async function follow(download: Download): Promise<void> {
   download.on('progress', render);
   render();
   try {
-    const { status, total, failed } = await download.done;
-    if (status === 'completed') notify(`${formatCount(total, 'tile')} ready for offline use.`);
+    const { status, total, failed, notModified } = await download.done;
+    if (status === 'completed')
+      notify(
+        `${formatCount(total, 'tile')} ready for offline use${notModified > 0 ? `, ${notModified} of them unchanged` : ''}.`,
+      );
     if (status === 'incomplete') notify(`${formatCount(failed, 'tile')} failed. Resume to try them again.`);
   } catch (error) {
     notify(error);

@@ -1,6 +1,6 @@
 import type { Store } from '@fmtc/core';
 import { root } from '../cache.ts';
-import { byId, type Card, coalesced, handler, showCards } from '../dom.ts';
+import { byId, type Card, coalesced, handler, notify, showCards } from '../dom.ts';
 import { exportStore } from '../files.ts';
 import { formatBytes, formatCount } from '../format.ts';
 import { storeName } from '../state.ts';
@@ -50,7 +50,7 @@ const render = coalesced(async () => {
     byId('stores'),
     cards.flatMap((card) => (card.status === 'fulfilled' ? card.value : [])),
   );
-  const { realSize, freeSpace } = await root.stats();
+  const [{ realSize }, freeSpace] = [await root.stats(), await root.freeSpace()];
   byId('space').textContent =
     `${formatBytes(realSize)} used by this site${freeSpace === undefined ? '' : `, ${formatBytes(freeSpace)} free`}`;
 });
@@ -60,6 +60,12 @@ export function setUpStores(): void {
   byId('new-store').onsubmit = handler(async () => {
     storeName.value = (await root.createStore(name.value.trim())).name;
     name.value = '';
+  });
+  byId('verify').onclick = handler(async () => {
+    const { checked, problems } = await root.verify({ repair: true });
+    notify(
+      `Checked ${formatCount(checked, 'tile')}: ${problems.length === 0 ? 'all intact' : `mended ${formatCount(problems.length, 'problem')}`}.`,
+    );
   });
   root.watch(render);
   storeName.onChange(render);

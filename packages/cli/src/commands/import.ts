@@ -12,7 +12,7 @@ import { codeOf, UsageError } from '../exit-code.ts';
 import type { ImportFlags, RootFlags, SourceFlags } from '../flags.ts';
 import { formatBytes, formatCount, print, table, tell } from '../output.ts';
 import { withProgress } from '../progress-line.ts';
-import { namesSource, openFile, readSource } from '../read-source.ts';
+import { namesSource, openFile, readSource, withStandIns } from '../read-source.ts';
 import { tellAddresses, withRoot } from '../with-root.ts';
 
 type Found = { tileset: Tileset } | { archive: { createdAt: number; stores: ArchivedStore[] } };
@@ -62,7 +62,7 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
   if (stores && (stores.length > 1 || flags.as !== undefined))
     throw new UsageError(`${path} becomes one store: name it once, with --as or --store.`);
   // Here --scheme is about the file's rows. A server's own is told by {y} or {-y}.
-  const source = namesSource(flags) ? await readSource({ ...flags, scheme: undefined }) : undefined;
+  const source = namesSource(flags) ? await readSource(withStandIns({ ...flags, scheme: undefined })) : undefined;
   await withRoot(flags, { creates: true }, async (root) => {
     const result = await withProgress((options) =>
       importTileset(root, found.tileset, { ...options, source, as: flags.as ?? stores?.[0], onConflict }),

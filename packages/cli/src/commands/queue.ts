@@ -7,7 +7,7 @@ import { interruption } from '../interruption.ts';
 import { formatBytes, formatCount, plural, print, table, tell } from '../output.ts';
 import { planDownload } from '../plan-download.ts';
 import { ProgressLine } from '../progress-line.ts';
-import { readCredentials } from '../read-source.ts';
+import { readCredentials, withStandIns } from '../read-source.ts';
 import { tellAddresses, withRoot } from '../with-root.ts';
 
 const POLL_INTERVAL = 250;
@@ -51,20 +51,7 @@ async function wait(flags: QueueFlags, queue: DownloadQueue, id: string): Promis
 export async function enqueue(
   flags: QueueFlags & DownloadFlags & { chunkLength?: number; wait?: boolean },
 ): Promise<number> {
-  // A placeholder that has no value here is a credential that each worker supplies. What stands in for it is never sent.
-  const unfilled = [...(flags.url ?? []).join().matchAll(/=\{(\w{2,})\}(?=&|,|$)/g)]
-    .map(([, name]) => name as string)
-    .filter(
-      (name) =>
-        !/^(quadkey|prefix|ratio|tile(matrix|row|col))$/i.test(name) &&
-        !flags.param?.some((param) => param.startsWith(`${name}=`)),
-    );
-  const param = [...(flags.param ?? []), ...unfilled.map((name) => `${name}=unset`)];
-  const { shard: _shard, ...options } = await planDownload({
-    ...flags,
-    param,
-    secretParam: unfilled.length > 0 ? [...(flags.secretParam ?? []), ...unfilled] : flags.secretParam,
-  });
+  const { shard: _shard, ...options } = await planDownload(withStandIns(flags));
   if (options.source?.info.file)
     throw new UsageError('Workers cannot be sent a file. Import it, or download from it with --shard.');
   return withQueue(flags, async (queue) => {

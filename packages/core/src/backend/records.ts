@@ -14,6 +14,7 @@ export function decodeRecord<T>(key: string, text: string): T {
   let record: { version: number; value: T };
   try {
     record = JSON.parse(text);
+    if (!Number.isInteger(record.version)) throw new Error('it has no version');
   } catch (cause) {
     throw new FmtcError('STORAGE_DAMAGED', `The record "${key}" is damaged. Run verify with repair.`, { cause });
   }

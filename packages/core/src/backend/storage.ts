@@ -1,6 +1,6 @@
 import { FmtcError } from '../errors.ts';
 import { Listeners } from '../listeners.ts';
-import type { Backend, Entry, EntryInfo, EntryPatch, PinnedCheck, RecordSwap, StorageSpace } from './backend.ts';
+import type { Backend, Entry, EntryInfo, EntryPatch, PinnedCheck, RecordSwap } from './backend.ts';
 import { patchedEntry } from './entry.ts';
 
 /** What changed in a store: some entries, one record, or (with neither given) anything. */
@@ -167,13 +167,6 @@ export class Storage {
       }
       return infos.map((info) => (info?.pinned ? info.size : undefined));
     };
-  }
-
-  async space(): Promise<StorageSpace> {
-    if (this.backend.space) return this.backend.space();
-    let used = 0;
-    for (const store of await this.backend.listStores()) used += (await this.backend.usage(store))?.size ?? 0;
-    return { used };
   }
 
   /** Announces after a failure too, since part of the change may have been made. */

@@ -2,8 +2,8 @@ import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
 import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import type { TileRange } from '../region/area.ts';
 import { credentialOptions } from '../source/source-options.ts';
-import { anObject, callback, duration, integer, listOf, positive, rule, type Schema } from '../validate.ts';
-import type { DownloadTarget } from './target.ts';
+import { anObject, callback, duration, flag, integer, listOf, positive, rule, type Schema, text } from '../validate.ts';
+import { type DownloadTarget, targetOptions } from './target.ts';
 
 /** How tiles are fetched and written. A job keeps these. */
 export interface TransferOptions {
@@ -101,3 +101,24 @@ export const runOptions: Record<string, Schema> = {
 };
 
 export const accessOptions: Record<string, Schema> = { ...credentialOptions, sources: listOf(anObject) };
+
+export const jobId: Schema = rule(
+  (value) => typeof value === 'string' && /^[\w-]{1,100}$/.test(value),
+  '1 to 100 letters, digits, - or _',
+);
+
+export const downloadOptions: Record<string, Schema> = {
+  ...targetOptions,
+  ...runOptions,
+  start: integer(0),
+  end: integer(0),
+  shard: anObject,
+  name: text,
+  skipExistingTiles: flag,
+  skipSeaTiles: flag,
+  disableRecovery: flag,
+  allowAllMissing: flag,
+  saveRegion: flag,
+  jobId,
+  expectedBytes: duration,
+};

@@ -22,6 +22,7 @@ export interface JobSpec {
   regionId?: string | undefined;
   /** The store's edition when the job began. */
   edition?: string | undefined;
+  createdAt?: number | undefined;
   /** Revalidates fresh entries too. */
   force?: boolean | undefined;
 }
@@ -79,9 +80,11 @@ export class JobKeeper {
   create(spec: JobSpec): Promise<void> {
     return this.#own(async (held) => {
       await changeRecord<JobSpec>(this.#context.storage, this.store, RECORDS.plan + this.#state.id, (stored) => {
-        const identity = (each: JobSpec | undefined): string => JSON.stringify([each?.regionId, each?.range]);
-        if (!held) return spec;
-        if (identity(stored) === identity(spec)) return { ...spec, edition: stored?.edition };
+        const identity = (each: JobSpec | undefined): string =>
+          JSON.stringify([each?.kind, each?.regionId, each?.range]);
+        if (!held) return { ...spec, createdAt: this.#state.createdAt };
+        if (identity(stored) === identity(spec))
+          return { ...spec, edition: stored?.edition, createdAt: held.createdAt };
         throw new FmtcError(
           'INVALID_ARGUMENT',
           `Job ${held.id} exists and is for other tiles. Cancel it, or choose another jobId.`,

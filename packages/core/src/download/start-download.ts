@@ -6,35 +6,15 @@ import type { Range } from '../region/ranges.ts';
 import { keyOfResource } from '../source/resource.ts';
 import { readEdition, regionIdOf } from '../store/region-records.ts';
 import { checkName, recordSource, requireStore } from '../store/store-records.ts';
-import { anObject, check, duration, flag, integer, optionsOf, rule, text, withDefaults } from '../validate.ts';
+import { check, optionsOf, withDefaults } from '../validate.ts';
 import type { Download } from './download.ts';
-import { DEFAULT_SETTINGS, type DownloadOptions, runOptions } from './download-options.ts';
+import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from './download-options.ts';
 import { Itinerary } from './itinerary.ts';
 import { JobKeeper, type JobSpec } from './job-keeper.ts';
 import { runJob } from './run-job.ts';
-import { assertMayDownload, type LivePlan, planOf, targetOptions } from './target.ts';
+import { assertMayDownload, type LivePlan, planOf } from './target.ts';
 
-const schema = optionsOf(
-  {},
-  {
-    ...targetOptions,
-    ...runOptions,
-    start: integer(0),
-    end: integer(0),
-    shard: anObject,
-    name: text,
-    skipExistingTiles: flag,
-    skipSeaTiles: flag,
-    disableRecovery: flag,
-    allowAllMissing: flag,
-    saveRegion: flag,
-    jobId: rule(
-      (value) => typeof value === 'string' && /^[\w-]{1,100}$/.test(value),
-      '1 to 100 letters, digits, - or _',
-    ),
-    expectedBytes: duration,
-  },
-);
+const schema = optionsOf({}, downloadOptions);
 
 export function rememberCredentials(context: Context, { sources, resources }: LivePlan): void {
   for (const source of sources) context.sources.set(source.id, source);
@@ -42,7 +22,7 @@ export function rememberCredentials(context: Context, { sources, resources }: Li
 }
 
 async function assertSpace({ storage }: Context, needed: number): Promise<void> {
-  const { free = Infinity } = await storage.space();
+  const free = (await storage.backend.space?.())?.free ?? Infinity;
   if (needed <= free) return;
   const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
   throw new FmtcError(
@@ -69,7 +49,7 @@ export function countDownload(options: DownloadOptions): number {
   return end - start;
 }
 
-export function assertNotEmpty({ total }: Itinerary): void {
+function assertNotEmpty({ total }: Itinerary): void {
   if (total > 0) return;
   throw new FmtcError(
     'INVALID_REGION',

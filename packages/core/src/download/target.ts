@@ -81,9 +81,8 @@ export const targetOptions: Record<string, Schema> = {
   resources: listOf(resourceSchema),
 };
 
-function layerOf({ source, ...zooms }: SourceZooms, area: Area): PlanLayer {
-  fetcherOf(source);
-  const { id, grid = WEB_MERCATOR, minZoom = 0, maxZoom = MAX_ZOOM } = source.info;
+export function layerOf(source: SourceInfo, zooms: Omit<SourceZooms, 'source'>, area: Area): PlanLayer {
+  const { id, grid = WEB_MERCATOR, minZoom = 0, maxZoom = MAX_ZOOM } = source;
   if (grid !== WEB_MERCATOR) {
     throw new FmtcError(
       'UNSUPPORTED_GRID',
@@ -92,7 +91,7 @@ function layerOf({ source, ...zooms }: SourceZooms, area: Area): PlanLayer {
   }
   // Above a source's last zoom, a map enlarges the tiles of that zoom, so those are the ones to keep.
   return {
-    source: source.info,
+    source,
     minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), maxZoom),
     maxZoom: Math.min(zooms.maxZoom ?? area.maxZoom, maxZoom),
   };
@@ -105,13 +104,18 @@ export function planOf(target: DownloadTarget): LivePlan {
     check(layerSchema, each, 'An item of sources');
     return each;
   });
+  for (const { source } of given) fetcherOf(source);
   const resources = [...(target.resources ?? [])];
   if (given.length + resources.length === 0)
     throw new FmtcError('INVALID_ARGUMENT', 'There is nothing to fetch: give a source.');
   if (resources.length > MAX_RESOURCES)
     throw new FmtcError('INVALID_ARGUMENT', `There may be ${MAX_RESOURCES} resources at most.`);
   return {
-    plan: { ...area, layers: given.map((each) => layerOf(each, area)), resources: resources.map(resourceInfo) },
+    plan: {
+      ...area,
+      layers: given.map((each) => layerOf(each.source.info, each, area)),
+      resources: resources.map(resourceInfo),
+    },
     sources: given.map(({ source }) => source),
     resources,
   };

@@ -1,3 +1,4 @@
+import { countIn } from './bands.ts';
 import { Cap } from './cap.ts';
 import { lineFigures } from './line-figures.ts';
 import { MEAN_EARTH_RADIUS, RADIANS, type TileCoords, worldX } from './mercator.ts';
@@ -65,13 +66,8 @@ export class Cover {
   }
 
   countAt(zoom: number): number {
-    let count = this.#counts[zoom];
-    if (count === undefined) {
-      count = 0;
-      for (const band of this.bands(zoom)) count += band.height * spansLength(band.spans);
-      this.#counts[zoom] = count;
-    }
-    return count;
+    this.#counts[zoom] ??= countIn(this.bands(zoom));
+    return this.#counts[zoom];
   }
 
   /** The number of tiles below a zoom, which is the index of that zoom's first tile. */

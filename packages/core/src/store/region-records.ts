@@ -1,7 +1,8 @@
-import { changeRecord, readRecord } from '../backend/records.ts';
+import { changeRecord, readRecord, readRecords } from '../backend/records.ts';
 import { randomId, shortHash } from '../bytes.ts';
 import type { Context } from '../context.ts';
 import type { Plan } from '../download/target.ts';
+import { FmtcError } from '../errors.ts';
 import type { Range } from '../region/ranges.ts';
 import { RECORDS } from './store-records.ts';
 
@@ -86,4 +87,16 @@ export async function inNewEdition<T>({ storage }: Context, store: string, chang
   const result = await change();
   await changeRecord(storage, store, RECORDS.edition, randomId);
   return result;
+}
+
+export async function findRegion({ storage }: Context, store: string, idOrName: string): Promise<RegionRecord> {
+  const all = await readRecords<RegionRecord>(storage, store, RECORDS.region);
+  const [found, other] = all.some(({ id }) => id === idOrName)
+    ? all.filter(({ id }) => id === idOrName)
+    : all.filter(({ name }) => name === idOrName);
+  if (found && !other) return found;
+  const trouble = found
+    ? `several saved regions named ${JSON.stringify(idOrName)}. Use the id of one`
+    : `no saved region ${JSON.stringify(idOrName)}`;
+  throw new FmtcError('REGION_NOT_FOUND', `The store ${JSON.stringify(store)} has ${trouble}.`);
 }

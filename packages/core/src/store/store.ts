@@ -9,6 +9,10 @@ import { startDownload } from '../download/start-download.ts';
 import { type DownloadTarget, planOf } from '../download/target.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import type { TileSource } from '../source/tile-source.ts';
+import { type Audit, type AuditOptions, audit } from '../upkeep/audit.ts';
+import { type Estimate, type EstimateOptions, estimate } from '../upkeep/estimate.ts';
+import { type RefreshOptions, startRefresh } from '../upkeep/refresh.ts';
+import { type SavedRegions, savedRegionsOf } from '../upkeep/saved-regions.ts';
 import {
   describeSources,
   newestTile,
@@ -39,6 +43,7 @@ import { watchChanges } from './watch.ts';
 export interface Store {
   readonly name: string;
   readonly metadata: StoreMetadata;
+  readonly regions: SavedRegions;
 
   exists(): Promise<boolean>;
   /** Does nothing to a store that exists, except to set the limits that are given. */
@@ -62,6 +67,12 @@ export interface Store {
   provider(options?: Omit<ProviderOptions, 'stores'>): Provider;
   /** Starts at once. Throws for bad options; all else comes through `done`. */
   download(options: DownloadOptions): Download;
+  /** How big a download would be, from a sample of its tiles. The store need not exist. */
+  estimate(options: EstimateOptions): Promise<Estimate>;
+  /** What the store holds of an area, and where the gaps are. It reads no tile's bytes, and uses no network. */
+  audit(options: AuditOptions): Promise<Audit>;
+  /** Revalidates what the store holds, with conditional requests. Nothing is removed. */
+  refresh(options?: RefreshOptions): Download;
 
   sources(): Promise<StoredSource[]>;
   /** Every entry, marks included, in no promised order. */
@@ -90,6 +101,7 @@ export function storeHandle(context: Context, name: string): Store {
   return {
     name,
     metadata: metadataOf(storage, name),
+    regions: savedRegionsOf(context, name),
 
     exists: () => writeBehind.settle().then(() => storeIsThere(storage, name)),
     create: (limits) => createStore(context, name, limits),
@@ -110,6 +122,9 @@ export function storeHandle(context: Context, name: string): Store {
 
     provider: (options) => createProvider(context, { ...options, stores: { [name]: 'readUpdateCreate' } }),
     download: (options) => startDownload(context, name, options),
+    estimate: (options) => writeBehind.settle().then(() => estimate(context, name, options)),
+    audit: (options) => settled(() => audit(context, name, options)),
+    refresh: (options) => startRefresh(context, name, undefined, options),
 
     sources: () => settled(() => describeSources(context, name)),
     async *entries(filter) {

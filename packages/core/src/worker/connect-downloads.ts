@@ -7,12 +7,15 @@ import { FmtcError } from '../errors.ts';
 import { Listeners } from '../listeners.ts';
 import { absoluteUrl } from '../source/template.ts';
 import { onAbort } from '../timing.ts';
+import type { RefreshOptions } from '../upkeep/refresh.ts';
 import { type Control, type MessageEndpoint, openChannel, type ToPage, type ToWorker } from './messages.ts';
 
 /** Downloads that run in a worker, with the same handles as those on the page. Bad options come through `done`. */
 export interface RemoteDownloads {
   /** As `store.download`. The options may hold no function. */
   download(store: string, options: DownloadOptions): Download;
+  /** As `store.refresh`, or with `region` as `store.regions.refresh`. */
+  refresh(store: string, options?: RefreshOptions & { region?: string | undefined }): Download;
   /** As `root.recovery.resume`. */
   resume(id: string, options?: ResumeOptions): Download;
   /** Calls `listener` with each download: started here, or by the worker itself. Returns the function that ends it. */
@@ -130,6 +133,10 @@ export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
       const [run, jobId] = [randomId(), options.jobId ?? randomId()];
       const resources = options.resources?.map((resource) => ({ ...resource, url: absoluteUrl(resource.url) }));
       return track(run, jobId, { type: 'start', run, store, options: { ...options, resources, jobId } }, signal);
+    },
+    refresh(store, { signal, ...options } = {}) {
+      const [run, jobId] = [randomId(), options.jobId ?? randomId()];
+      return track(run, jobId, { type: 'refresh', run, store, options: { ...options, jobId } }, signal);
     },
     resume(id, { signal, ...options } = {}) {
       const run = randomId();

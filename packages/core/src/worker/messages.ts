@@ -17,6 +17,7 @@ export type ToWorker =
   | { type: 'hello' }
   | { type: 'start'; run: string; store: string; options: object }
   | { type: 'resume'; run: string; id: string; options: object }
+  | { type: 'refresh'; run: string; store: string; options: object }
   | { type: 'wantTiles'; run: string }
   | { type: 'control'; run: string; control: Control; call: number };
 

@@ -9,6 +9,14 @@ import { type MessageEndpoint, openChannel, type ToPage, type ToWorker } from '.
 /** Milliseconds between reports, so that a fast download does not flood the page. */
 const REPORT_INTERVAL = 100;
 
+function begin(root: Root, request: Extract<ToWorker, { options: object }>, options: object): Download {
+  if (request.type === 'resume') return root.recovery.resume(request.id, options);
+  const store = root.store(request.store);
+  if (request.type === 'start') return store.download(options as DownloadOptions);
+  const { region, ...rest } = options as { region?: string };
+  return region === undefined ? store.refresh(rest) : store.regions.refresh(region, rest);
+}
+
 /**
  * In a worker: runs the downloads that `connectDownloads` asks for, and shows the page every download of this root,
  * those of `autoResume` too. `options` go to each download that the page starts or resumes.
@@ -77,12 +85,7 @@ export function serveDownloads(
       const given = { ...options, ...message.options };
       isStarting = true;
       try {
-        follow(
-          message.run,
-          message.type === 'start'
-            ? each.store(message.store).download(given as DownloadOptions)
-            : each.recovery.resume(message.id, given),
-        );
+        follow(message.run, begin(each, message, given));
       } finally {
         isStarting = false;
       }

@@ -1,8 +1,52 @@
-import { type DownloadOptions, openRoot, rectangle, tileSource } from '@fmtc/core';
+import { type DownloadOptions, type DownloadTarget, openRoot, rectangle, tileSource } from '@fmtc/core';
 import { assertEqual, assertRejects, assertSoon } from './assert.ts';
-import type { Cases } from './harness.ts';
+import { type Cases, entry, key } from './harness.ts';
 
 export const downloadCases: Cases = {
+  async 'audit, repair, refresh and deleting a saved region agree with what is stored'({ backend, unopened }) {
+    const source = tileSource({
+      id: 'source',
+      load: async ({ z, x, y }) => (x === 3 ? null : Uint8Array.of(0, z, x, y)),
+    });
+    const [world, east] = [rectangle([-180, -85, 180, 85]), rectangle([1, -85, 180, 85])].map((region) => ({
+      source,
+      region,
+      minZoom: 0,
+      maxZoom: 2,
+    })) as [DownloadTarget, DownloadTarget];
+    const root = await openRoot({ backend: unopened() });
+    const store = root.store('a');
+    const lacking = async (): Promise<number[]> => [
+      (await store.audit(world)).uncached,
+      (await store.audit(east)).uncached,
+    ];
+    try {
+      await store.download({ ...world, name: 'world' }).done;
+      await store.download({ ...east, name: 'east', skipExistingTiles: true }).done;
+      await backend.write('a', [entry(key(0, 2), [1, 2, 3], { pinned: true })]);
+      assertEqual(
+        (await root.verify({ repair: true })).problems.map((problem) => problem.key),
+        [key(0, 2)],
+        'what verify finds',
+      );
+      assertEqual(
+        [await lacking(), (await store.regions.list()).map(({ uncached }) => uncached).sort()],
+        [
+          [1, 0],
+          [0, 1],
+        ],
+        'gaps after the repair',
+      );
+      assertEqual((await store.regions.refresh('world').done).successful, 1, 'tiles fetched by a refresh');
+      assertEqual((await store.refresh({ force: true }).done).successful, 17, 'tiles fetched by a forced refresh');
+      assertEqual([await store.regions.delete('world'), await lacking()], [10, [10, 0]], 'tiles freed, and gaps');
+      assertEqual((await store.estimate({ ...world, skipExistingTiles: true })).bytes, 40, 'the estimate for them');
+      assertEqual((await root.verify()).problems, [], 'verify');
+    } finally {
+      await root.close();
+    }
+  },
+
   async 'a job has one owner, and a second root finishes it without a hole'({ unopened }) {
     const loaded: string[] = [];
     let isHeld = true;

@@ -156,7 +156,7 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
       }
     }
     assertEqual(errors.map(String), [], 'errors in the background');
-    assertEqual((await backend.verify?.({ repair: false })) ?? [], [], 'verify');
+    assertEqual((await root.verify()).problems, [], 'verify');
     for (const name of model.keys()) await root.store(name).delete();
     assertEqual((await backend.verify?.({ repair: false })) ?? [], [], 'verify once every store is deleted');
   } finally {

@@ -1,0 +1,132 @@
+import { writeFile } from 'node:fs/promises';
+import { type DownloadTarget, type Store, tileJsonSource, tileSource } from '@fmtc/core';
+import { codeOf, EXIT, UsageError } from '../exit-code.ts';
+import type { AreaFlags, RootFlags, SourceFlags, StoreFlags, TransferFlags } from '../flags.ts';
+import { followDownload, reportDownloads } from '../follow-download.ts';
+import { interruption } from '../interruption.ts';
+import { formatBytes, formatDuration, plural, print, table, tell } from '../output.ts';
+import { withProgress } from '../progress-line.ts';
+import { readArea } from '../read-area.ts';
+import { readCredentials, readTransfer, reopenFiles, withQuery, withStandIns } from '../read-source.ts';
+import { readTarget } from '../read-target.ts';
+import { freeSpaceAt, isAbsent, withRoot } from '../with-root.ts';
+
+type TargetFlags = StoreFlags & AreaFlags & SourceFlags;
+
+const MOST_LISTED = 20;
+
+export async function estimate(
+  flags: TargetFlags & TransferFlags & { skipExisting?: boolean; maxRequests?: number },
+): Promise<void> {
+  const options = {
+    ...(await readTarget(flags)),
+    ...readTransfer(flags),
+    skipExistingTiles: flags.skipExisting,
+    maxRequests: flags.maxRequests,
+  };
+  return withRoot(flags, {}, async (root) => {
+    const {
+      tiles,
+      bytes,
+      bytesLow,
+      bytesHigh,
+      byZoom,
+      time,
+      freeSpace = freeSpaceAt(flags.root),
+    } = await root.store(flags.store).estimate({ ...options, signal: interruption() });
+    const rows = Object.entries(byZoom).map(([zoom, each]) => [zoom, each.tiles, formatBytes(each.bytes)]);
+    const summary = `${plural(tiles, 'tile')}: about ${formatBytes(bytes)} (${formatBytes(bytesLow)} to ${formatBytes(bytesHigh)}), in about ${formatDuration(time)}.`;
+    print(flags, { tiles, bytes, bytesLow, bytesHigh }, `${table(['zoom', 'tiles', 'size'], rows)}\n${summary}`);
+    if (freeSpace !== undefined)
+      tell(`${bytesHigh > freeSpace ? 'warning: it may not fit: ' : ''}${formatBytes(freeSpace)} are free.`);
+  });
+}
+
+/** Read with no network: a style or a TileJSON comes from the store, and no key is needed. */
+async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTarget> {
+  const area = await readArea(flags);
+  if (flags.style !== undefined) {
+    const provider = store.provider({ loadingStrategy: 'cacheOnly', recordHitsAndMisses: false });
+    return readTarget(flags, provider).catch((error) => {
+      // Without its style or a TileJSON the map cannot load at all, and that is the gap.
+      const url = codeOf(error) === 'NOT_CACHED' ? /holds (\S+),/.exec(error.message)?.[1] : undefined;
+      return url === undefined ? Promise.reject(error) : { ...area, resources: [{ url }] };
+    });
+  }
+  if (flags.url) return readTarget(withStandIns(flags));
+  const id =
+    flags.sourceId ??
+    (flags.tilejson &&
+      (
+        await tileJsonSource({
+          url: withQuery(flags.tilejson, readCredentials(flags).params),
+          secretParams: flags.secretParam,
+          tileJson: { tiles: ['{z}/{x}/{y}'] },
+        })
+      ).id);
+  if (!id) return area;
+  const { minZoom, maxZoom, bounds, grid } = (await store.sources()).find((each) => each.id === id) ?? {};
+  return { ...area, source: tileSource({ id, minZoom, maxZoom, bounds, grid, load: async () => null }) };
+}
+
+export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {
+  return withRoot(flags, {}, async (root) => {
+    const store = root.store(flags.store);
+    // Asking for its limits refuses a store that does not exist, before a provider could create it.
+    await store.limits();
+    const result = await store.audit(await auditTarget(flags, store));
+    const { total, cached, stale, uncached, byZoom, resources, evictable } = result;
+    if (flags.gaps !== undefined) {
+      await writeFile(flags.gaps, JSON.stringify(result.gaps)).catch((error: Error) =>
+        Promise.reject(new UsageError(`${flags.gaps} cannot be written: ${error.message}`)),
+      );
+    }
+    const groups = Object.entries({ ...byZoom, ...(resources.total > 0 && { resources }), total: result });
+    const rows = groups.map(([name, each]) => [name, each.total, each.cached, each.stale, each.uncached]);
+    print(flags, { total, cached, stale, uncached }, table(['zoom', 'tiles', 'cached', 'stale', 'uncached'], rows));
+    for (const url of resources.gaps.slice(0, MOST_LISTED)) tell(`Not held: ${url}`);
+    if (uncached + evictable > 0)
+      tell(
+        `${uncached > 0 ? 'There are gaps' : `Limits may evict ${plural(evictable, 'browsed tile')}`}. Mend that with: fmtc download --skip-existing …`,
+      );
+    return uncached > 0 ? EXIT.failed : EXIT.done;
+  });
+}
+
+export function refresh(
+  flags: StoreFlags & SourceFlags & TransferFlags & { name?: string; force?: boolean },
+): Promise<number> {
+  const options = { ...readCredentials(flags), ...readTransfer(flags), force: flags.force, signal: interruption() };
+  return withRoot(flags, {}, async (root) => {
+    const store = root.store(flags.store);
+    // A file that has gone leaves its source to be reported by the refresh itself.
+    const sources = (
+      await Promise.all((await store.sources()).map((source) => reopenFiles([source], flags).catch(() => [])))
+    ).flat();
+    const download =
+      flags.name === undefined
+        ? store.refresh({ ...options, sources })
+        : store.regions.refresh(flags.name, { ...options, sources });
+    return reportDownloads(flags, [await followDownload(root, download)]);
+  });
+}
+
+export function verify(flags: RootFlags & { repair?: boolean }): Promise<number> {
+  if (isAbsent(flags.root)) throw new UsageError(`${flags.root} does not exist. Check --root.`);
+  return withRoot(flags, {}, async (root) => {
+    const result = await withProgress((options) => root.verify({ ...options, repair: flags.repair }));
+    const { checked, problems } = result;
+    const lines = problems
+      .slice(0, MOST_LISTED)
+      .map(({ store, key, message }) => `${[store, key, message].filter(Boolean).join(': ')}\n`);
+    const advice = flags.repair
+      ? ' Repaired; fill any gaps with: fmtc download --skip-existing …'
+      : ' Mend them with: fmtc verify --repair';
+    print(
+      flags,
+      result,
+      `${lines.join('')}Checked ${plural(checked, 'entry')}: ${plural(problems.length, 'problem')}.${problems.length > 0 ? advice : ''}`,
+    );
+    return problems.length > 0 && !flags.repair ? EXIT.failed : EXIT.done;
+  });
+}

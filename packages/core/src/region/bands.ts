@@ -1,0 +1,42 @@
+import type { TileCoords } from './mercator.ts';
+import { combineSpans, spansLength } from './row-spans.ts';
+import type { Band } from './sweep.ts';
+
+export function countIn(bands: Iterable<Band>): number {
+  let count = 0;
+  for (const { height, spans } of bands) count += height * spansLength(spans);
+  return count;
+}
+
+export function* tilesIn(bands: Iterable<Band>, z: number): Generator<TileCoords, void> {
+  for (const { y: top, height, spans } of bands) {
+    for (let y = top; y < top + height; y++) {
+      for (let i = 0; i < spans.length; i += 2)
+        for (let x = spans[i] as number; x < (spans[i + 1] as number); x++) yield { z, x, y };
+    }
+  }
+}
+
+/** The tiles of `bands` that are not in `removed`. Both run from north to south. */
+export function* subtractBands(bands: Iterable<Band>, removed: Iterable<Band>): Generator<Band, void> {
+  const others = removed[Symbol.iterator]();
+  let other: Band | undefined = others.next().value;
+  for (const { y: top, height, spans } of bands) {
+    for (let y = top; y < top + height; ) {
+      while (other && other.y + other.height <= y) other = others.next().value;
+      const overlap = other && other.y <= y ? other : undefined;
+      const until = Math.min(top + height, overlap ? overlap.y + overlap.height : (other?.y ?? Infinity));
+      const left = overlap ? combineSpans(spans, overlap.spans, (inBands, inRemoved) => inBands && !inRemoved) : spans;
+      if (left.length > 0) yield { y, height: until - y, spans: left };
+      y = until;
+    }
+  }
+}
+
+/** Adds a tile to bands of one row each. Tiles must come in the order y, x. */
+export function appendTile(bands: { y: number; height: number; spans: number[] }[], { x, y }: TileCoords): void {
+  const last = bands.at(-1);
+  if (last?.y !== y) bands.push({ y, height: 1, spans: [x, x + 1] });
+  else if (last.spans.at(-1) === x) last.spans[last.spans.length - 1] = x + 1;
+  else last.spans.push(x, x + 1);
+}

@@ -1,0 +1,158 @@
+import type { Context } from '../context.ts';
+import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from '../download/download-options.ts';
+import type { Item } from '../download/itinerary.ts';
+import { Pacer } from '../download/pacer.ts';
+import { assertMayDownload, planOf } from '../download/target.ts';
+import { TaskFetcher } from '../download/task-fetcher.ts';
+import { FmtcError } from '../errors.ts';
+import { onAbort } from '../timing.ts';
+import { check, integer, optionsOf, withDefaults } from '../validate.ts';
+import { allocate, extrapolate, type Stratum, spaced, spreadOver } from './sampling.ts';
+import { survey } from './survey.ts';
+
+/** The options of the download in question. With `skipExistingTiles`, what the store holds is left out. */
+export interface EstimateOptions extends Omit<DownloadOptions, 'start' | 'end' | 'shard'> {
+  /** The most requests to make, 1–10,000. Default 200. */
+  maxRequests?: number | undefined;
+}
+
+export interface Estimate {
+  /** Exact: the tiles and resources to fetch. */
+  tiles: number;
+  /** As they would be stored, before identical tiles are kept once. */
+  bytes: number;
+  /** A 95% interval. */
+  bytesLow: number;
+  bytesHigh: number;
+  /** Milliseconds, at the given concurrency and rate limit, and the speed of the samples. */
+  time: number;
+  byZoom: Record<number, { tiles: number; bytes: number }>;
+  /** Bytes left on the disk or in the quota, where the backend can tell. */
+  freeSpace: number | undefined;
+  /** False if `bytesHigh` is more than `freeSpace`. */
+  fits: boolean;
+}
+
+const { start: _start, end: _end, shard: _shard, ...options } = downloadOptions;
+const schema = optionsOf({}, { ...options, maxRequests: integer(1, 10_000) });
+/** After this many failures, with more failed than served, the samples would tell nothing. */
+const MOST_FAILURES = 10;
+
+export async function estimate(context: Context, store: string, given: EstimateOptions): Promise<Estimate> {
+  check(schema, given, 'estimate');
+  const live = planOf(given);
+  assertMayDownload(live.plan);
+  const {
+    concurrency,
+    rateLimit,
+    timeout,
+    maxTileBytes: maxBytes,
+    skipExistingTiles,
+    retryDelay,
+  } = withDefaults(DEFAULT_SETTINGS, given);
+  const { maxRequests = 200, allowNetwork } = given;
+  const { zooms, resources } = await survey(context, skipExistingTiles ? store : undefined, live.plan, given);
+
+  const strata = [...zooms, resources].map(({ uncached }): Stratum => ({ total: uncached, sizes: [] }));
+  const shares = allocate(
+    strata.map(({ total }) => total),
+    maxRequests,
+  );
+  const samples = strata.flatMap((stratum, i) => {
+    const [zoom, count] = [zooms[i], shares[i] as number];
+    const places = zoom
+      ? spreadOver(zoom.gaps(), zoom.zoom, stratum.total, count).map((tile) => ({ at: zoom.at, tile }))
+      : spaced(stratum.total, count).map((place) => ({ at: resources.gaps[place] as number, tile: undefined }));
+    return places.map((place, rank) => ({
+      item: { ...place, index: 0, key: '' } satisfies Item,
+      stratum,
+      order: (rank * 0.618034) % 1,
+    }));
+  });
+  if (samples.length > 0 && allowNetwork && !(await allowNetwork()))
+    throw new FmtcError('NO_CONNECTION', 'An estimate needs the network, which allowNetwork forbids.');
+
+  const [fetcher, pacer, stop] = [
+    new TaskFetcher(live),
+    new Pacer(rateLimit, given.rateLimiter),
+    new AbortController(),
+  ];
+  const spent = Symbol('the requests are used up');
+  const times: number[] = [];
+  const failures: FmtcError[] = [];
+  let requests = 0;
+  // In an order of which any start is itself spread out, since redirects and fallbacks can use the requests up early.
+  const queue = samples.sort((a, b) => a.order - b.order).values();
+  const takeSamples = async (): Promise<void> => {
+    for (const { item, stratum } of queue) {
+      let sent = 0;
+      const turn = async (): Promise<void> => {
+        if (requests++ >= maxRequests) throw spent;
+        await pacer.turn(stop.signal);
+        sent ||= performance.now();
+      };
+      const answer = await fetcher.fetch(item, {
+        transport: context.transport,
+        now: context.now,
+        validators: undefined,
+        isBulk: true,
+        timeout,
+        maxBytes,
+        signal: stop.signal,
+        turn,
+      });
+      if (answer.kind !== 'failed') {
+        times.push(performance.now() - sent);
+        stratum.sizes.push(answer.kind === 'data' ? answer.data.length : 0);
+        continue;
+      }
+      if (answer.holdFor !== undefined) pacer.hold(answer.holdFor || retryDelay);
+      if (failures.push(answer.error) >= MOST_FAILURES && failures.length > times.length) throw answer.error;
+    }
+  };
+  const stopListening = [given.signal, context.closing].map((signal) =>
+    onAbort(signal, () => stop.abort(signal?.reason)),
+  );
+  try {
+    await Promise.all(
+      Array.from({ length: concurrency }, () =>
+        takeSamples().catch((error) => (error === spent ? undefined : Promise.reject(error))),
+      ),
+    );
+  } finally {
+    stop.abort();
+    for (const off of stopListening) off();
+  }
+  if (samples.length > 0 && times.length <= failures.length)
+    throw failures[0] ?? new FmtcError('INVALID_ARGUMENT', 'maxRequests is too few for a single sample.');
+
+  const { each, low, high } = extrapolate(strata);
+  const tiles = strata.reduce((sum, { total }) => sum + total, 0);
+  const byZoom: Estimate['byZoom'] = {};
+  for (const [i, { zoom, uncached }] of zooms.entries())
+    byZoom[zoom] = {
+      tiles: (byZoom[zoom]?.tiles ?? 0) + uncached,
+      bytes: (byZoom[zoom]?.bytes ?? 0) + Math.round(each[i] as number),
+    };
+  // The median, since the first requests also pay for opening connections.
+  const perTile = Math.max(
+    (times.sort((a, b) => a - b)[times.length >> 1] ?? 0) / concurrency,
+    rateLimit > 0 ? 1000 / rateLimit : 0,
+  );
+  const freeSpace = (await context.storage.backend.space?.())?.free;
+  const [bytes, bytesLow, bytesHigh] = [each.reduce((sum, part) => sum + part, 0), low, high].map(Math.round) as [
+    number,
+    number,
+    number,
+  ];
+  return {
+    tiles,
+    bytes,
+    bytesLow,
+    bytesHigh,
+    time: Math.round(tiles * perTile),
+    byZoom,
+    freeSpace,
+    fits: bytesHigh <= (freeSpace ?? Infinity),
+  };
+}

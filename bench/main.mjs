@@ -21,7 +21,9 @@ await inScratch(async (folder) => {
     for (const { work, against, ours, theirs, result, target, isMet } of await (
       await import(`./suites/${name}.mjs`)
     ).run({ origin })) {
-      console.log(`| ${[work, against, ours, theirs, result, target, isMet ? 'yes' : '**no**'].join(' | ')} |`);
+      console.log(
+        `| ${[work, against, ours, theirs, result, target, target && (isMet ? 'yes' : '**no**')].join(' | ')} |`,
+      );
     }
   }
 });

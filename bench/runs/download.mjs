@@ -90,12 +90,20 @@ export async function readBack({ path, url, isBare }) {
   const tiles = Array.from({ length: 60_000 }, (_, i) => TILES[(i * 7919) % TILES.length]);
   if (isBare) {
     const select = new Database(path).prepare('SELECT data FROM tiles WHERE z = ? AND x = ? AND y = ?').pluck();
-    return { rate: (tiles.length * 1000) / (await timed(() => { for (const { z, x, y } of tiles) select.get(z, x, y).length; })) };
+    return {
+      rate:
+        (tiles.length * 1000) /
+        (await timed(() => {
+          for (const { z, x, y } of tiles) select.get(z, x, y).length;
+        })),
+    };
   }
   const root = await openRoot({ backend: sqliteBackend({ path }), memoryCache: false });
   const [provider, source] = [root.store('bench').provider(), tileSource({ url })];
   await root.flush();
-  const ms = await timed(async () => { for (const tile of tiles) await provider.getTile(source, tile); });
+  const ms = await timed(async () => {
+    for (const tile of tiles) await provider.getTile(source, tile);
+  });
   if ((await root.stats()).misses > 0) throw new Error('a read missed');
   await root.close();
   return { rate: (tiles.length * 1000) / ms };

@@ -1,26 +1,7 @@
-import { type BrowserContext, chromium } from 'playwright-core';
+import type { BrowserContext } from 'playwright-core';
 import { PNG } from 'pngjs';
 import { expect, onTestFinished } from 'vitest';
-import { findProgram } from '../../scripts/system-programs.mjs';
-
-const QUIET = [
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
-/** No name resolves, so nothing but loopback can be reached. */
-const LOOPBACK_ONLY = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost';
-
-export function launchChromium(profile: string, options = {}) {
-  return chromium.launchPersistentContext(profile, {
-    executablePath: findProgram('chromium'),
-    args: [...QUIET, LOOPBACK_ONLY],
-    viewport: { width: 640, height: 480 },
-    ...options,
-  });
-}
+import { launchChromium } from '../../scripts/chromium.mjs';
 
 /** Chromium on a profile folder, closed with the test at the latest. */
 export async function openBrowser(profile: string, options = {}) {

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { conformanceTests } from '@fmtc/testing/conformance';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { launchChromium } from '../../../scripts/chromium.mjs';
 import { servePage } from '../../../scripts/page-server.mjs';
-import { launchChromium } from '../../../test/support/browser.ts';
 import { lacks } from '../../../test/support/programs.ts';
 
 const PAGE = `

@@ -1,0 +1,151 @@
+import { readdirSync, statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sqliteBackend } from '@fmtc/backend-sqlite';
+import { exportArchive, importArchive, listTiles, memoryBackend, openRoot, tileSource } from '@fmtc/core';
+import { expect, test } from 'vitest';
+import { seededRandom } from '../packages/testing/src/conformance/harness.ts';
+import { cli, FMTC } from './support/cli.ts';
+import { start } from './support/programs.ts';
+import { scratch } from './support/scratch.ts';
+import { expectWhole, syntheticPath, tileServer, worldTo } from './support/world.ts';
+
+// One invariant, under every kind of trouble: after resuming, every tile is there and right, and verify is clean.
+
+const KILLS = Number(process.env.FMTC_SOAK_KILLS ?? 10);
+const SEED = Number(process.env.FMTC_SOAK_SEED ?? 1);
+const AREA = worldTo(5);
+const QUERY = '?bytes=6000';
+const FAULTS = [
+  ...['reset', 'stall', 'truncate', 'redirect', 'endless', 'gzipBomb'].map((type) => ({ type })),
+  { type: 'status', status: 503 },
+  { type: 'status', status: 200, body: '<html>Log in</html>' },
+];
+
+test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 20_000 }, async () => {
+  const [at, server, random] = [scratch(), await tileServer(), seededRandom(SEED)];
+  const path = at('fmtc.db');
+  const fmtc = cli(path);
+  const download = [
+    'download',
+    '--bbox',
+    '-180,-85,180,85',
+    '--zoom',
+    '0-5',
+    '--url',
+    server.syntheticUrl + QUERY,
+    '--concurrency',
+    '16',
+    '--timeout',
+    '1s',
+    '--max-tile-bytes',
+    '1MB',
+  ];
+  const kills = {};
+  const killed = () => Object.values(kills).reduce((sum, count) => sum + count, 0);
+
+  async function inRoot(act) {
+    const root = await openRoot({ backend: sqliteBackend({ path }) });
+    return act(root).finally(() => root.close());
+  }
+  const isWhole = (name) => inRoot((root) => expectWhole(root.store(name), server, AREA, QUERY));
+
+  /** Kills a process soon after it has begun to write. */
+  async function killDuring(what, { child, exited }, latest) {
+    const hasBegun = () =>
+      statSync(`${path}-wal`, { throwIfNoEntry: false })?.size > 0 ||
+      readdirSync(at()).some((name) => name.endsWith(`.${child.pid}-0.partial`));
+    while (child.exitCode === null && !hasBegun()) await sleep(1);
+    await sleep(random(latest));
+    child.kill('SIGKILL');
+    if ((await exited).code === null) kills[what] = (kills[what] ?? 0) + 1;
+  }
+
+  const troubles = {
+    async download() {
+      await inRoot((root) => root.store('fresh').delete());
+      server.setFault(() => FAULTS[random(FAULTS.length * 100)]);
+      const count = [1, 4][random(2)];
+      const args = (index) => [
+        ...download,
+        '--store',
+        'fresh',
+        '--max-buffer-length',
+        String([0, 20, 200][random(3)]),
+        '--shard',
+        `${index}/${count}`,
+      ];
+      const processes = Array.from({ length: count }, (_, index) => fmtc.launch(...args(index)));
+      await Promise.all(processes.slice(0, 2).map((each) => killDuring('download', each, 600 * count)));
+      const codes = (await Promise.all(processes.map(({ exited }) => exited))).map(({ code }) => code);
+      server.setFault(undefined);
+      const jobs = await fmtc.json('jobs');
+      await fmtc.json('resume');
+      // One that died before it had a job is started again, as a scheduler would.
+      for (const [index, code] of codes.entries())
+        if (code === null && !jobs.some(({ id }) => id.endsWith(`-${index}-of-${count}`)))
+          await fmtc.json(...args(index), '--skip-existing');
+      await isWhole('fresh');
+    },
+    async import() {
+      const args = ['import', at('kept.fmtc'), '--on-conflict', ['replace', 'merge'][random(2)]];
+      await killDuring('import', fmtc.launch(...args), 250);
+      await isWhole('kept');
+      await fmtc.json(...args);
+    },
+    async export() {
+      await killDuring('export', fmtc.launch('export', at('kept.fmtc'), '--store', 'kept'), 80);
+      const other = await openRoot({ backend: memoryBackend() });
+      await importArchive(other, at('kept.fmtc'));
+      await expectWhole(other.store('kept'), server, AREA, QUERY);
+      await fmtc.json('export', at('kept.fmtc'), '--store', 'kept');
+      expect(readdirSync(at()).filter((name) => name.endsWith('.partial'))).toEqual([]);
+    },
+    async eviction() {
+      await inRoot(async (root) => {
+        // Under another id, with the same bytes as the downloaded tiles and with others.
+        const browsed = tileSource({ id: 'browsed', load: async (tile) => server.body(syntheticPath(tile) + QUERY) });
+        const provider = root.store('kept').provider();
+        await root.store('kept').setLimits({ maxLength: null });
+        await Promise.all(Array.from(listTiles(worldTo(6, 5)), (tile) => provider.getTile(browsed, tile)));
+      });
+      await killDuring('eviction', fmtc.launch('store', 'limit', 'kept', '--max-length', '1'), 150);
+      await fmtc.json('store', 'prune', 'kept');
+    },
+    async delete() {
+      await inRoot((root) => importArchive(root, at('kept.fmtc'), { as: 'doomed', onConflict: 'replace' }));
+      await killDuring('delete', fmtc.launch('store', 'delete', 'doomed'), 40);
+      if (await inRoot((root) => root.store('doomed').exists())) await isWhole('doomed');
+    },
+    async 'full disk'() {
+      await inRoot((root) => root.store('fresh').delete());
+      const limited = start('bash', [
+        '-c',
+        `ulimit -f ${100 + random(900)}; exec "$@"`,
+        '-',
+        FMTC,
+        ...download,
+        '--store',
+        'fresh',
+        '--root',
+        path,
+      ]);
+      expect(await limited.exited).toMatchObject({ code: 1, stderr: expect.stringContaining('disk is full') });
+      await ((await fmtc.json('jobs')).length > 0 ? fmtc.json('resume') : fmtc.json(...download, '--store', 'fresh'));
+      await isWhole('fresh');
+    },
+  };
+
+  await fmtc.json(...download, '--store', 'kept');
+  await inRoot((root) => exportArchive(root, at('kept.fmtc')));
+  const names = Object.keys(troubles);
+  for (let round = 0; killed() < KILLS || round < names.length; round++) {
+    const name = names[round < names.length ? round : random(names.length)];
+    await troubles[name]();
+    await isWhole('kept');
+    expect(
+      await inRoot(async (root) => [(await root.verify()).problems, await root.recovery.list()]),
+      `round ${round}: ${name}`,
+    ).toEqual([[], []]);
+  }
+  console.log('Kills:', kills);
+});

@@ -11,7 +11,7 @@ if (chosen.some((name) => !suites.includes(name))) {
 }
 
 console.log(
-  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}; medians of ${ROUNDS} alternating runs\n`,
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}; medians of at least ${ROUNDS} alternating runs\n`,
 );
 console.log('| Work | Against | Ours | Theirs | Result | Target | Met |\n| --- | --- | --- | --- | --- | --- | --- |');
 await inScratch(async (folder) => {

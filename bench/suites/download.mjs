@@ -1,4 +1,4 @@
-import { alternate, inProcess, limitRow, ratioRow } from '../measure.mjs';
+import { alternate, inProcess, limitRow, ROUNDS, ratioRow } from '../measure.mjs';
 
 export async function run({ origin }) {
   const options = { origin: await origin(), url: `${await origin()}/{z}/{x}/{y}.png` };
@@ -6,7 +6,10 @@ export async function run({ origin }) {
     name,
     () => inProcess('download', name, options),
   ]);
-  const { fmtc, plainScript, undiciAlone, sqliteAlone } = await alternate(Object.fromEntries(contestants));
+  const { fmtc, plainScript, undiciAlone, sqliteAlone } = await alternate(
+    Object.fromEntries(contestants),
+    ROUNDS * 2 + 1,
+  );
   const [slower, name] =
     undiciAlone.rate < sqliteAlone.rate ? [undiciAlone, 'undici alone'] : [sqliteAlone, 'SQLite writes alone'];
   return [

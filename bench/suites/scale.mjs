@@ -1,4 +1,4 @@
-import { alternate, figure, inProcess, inScratch, limitRow, ROUNDS, ratioRow } from '../measure.mjs';
+import { alternate, figure, inProcess, inScratch, limitRow, ratioRow } from '../measure.mjs';
 
 export async function run({ origin }) {
   const url = `${await origin()}/small/{z}/{x}/{y}`;
@@ -7,7 +7,7 @@ export async function run({ origin }) {
       const filled = await inProcess('scale', 'fill', { folder, url, count });
       return { ...(await inProcess('scale', 'reopen', { folder })), ...filled };
     });
-  const { large, small } = await alternate({ large: at(1e6), small: at(1e5) }, Math.min(3, ROUNDS));
+  const { large, small } = await alternate({ large: at(1e6), small: at(1e5) });
   const growth = (work, field, limit, unit) =>
     limitRow(work, large[field] / small[field], limit, '×', {
       against: '100,000',

@@ -21,6 +21,7 @@ function entryOf(row: EntryRow, buffer: ArrayBuffer | null): Entry {
  */
 export class BatchedReader {
   readonly #connection: Connection;
+  readonly #ids = new Map<string, number | undefined>();
   #wishes: Wish[] = [];
 
   constructor(connection: Connection) {
@@ -46,30 +47,45 @@ export class BatchedReader {
       const transaction = db.transaction(['stores', 'entries', 'blobs']);
       const results = wishes.map(({ keys }) => keys.map((): Entry | undefined => undefined));
       let pending = 0;
-      const get = <T>(from: IDBObjectStore | IDBIndex, key: IDBValidKey, then: (found: T) => void): void => {
+      const get = <T>(
+        from: IDBObjectStore | IDBIndex,
+        key: IDBValidKey,
+        then: (found: T | undefined) => void,
+      ): void => {
         const request = from.get(key);
         pending++;
         request.onsuccess = () => {
-          if (request.result !== undefined) then(request.result);
+          then(request.result);
           if (--pending === 0) resolve(results);
         };
       };
       const [entries, blobs] = [transaction.objectStore('entries'), transaction.objectStore('blobs')];
-      const fill = (id: number, keys: readonly string[], into: (Entry | undefined)[]): void => {
-        for (const [i, key] of keys.entries()) {
-          get<EntryRow>(entries, [id, key], (row) => {
-            if (row.blob === undefined) into[i] = entryOf(row, null);
-            else
-              get<ArrayBuffer>(blobs, row.blob, (buffer) => {
-                into[i] = entryOf(row, buffer);
-              });
-          });
+      const fill = (name: string, id: number, isRightId: () => boolean): void => {
+        for (const [at, { store, keys }] of wishes.entries()) {
+          const into = results[at] ?? [];
+          for (const [i, key] of store === name ? keys.entries() : []) {
+            get<EntryRow>(entries, [id, key], (row) => {
+              if (!row || !isRightId()) return;
+              if (row.blob === undefined) into[i] = entryOf(row, null);
+              else
+                get<ArrayBuffer>(blobs, row.blob, (buffer) => {
+                  into[i] = buffer && entryOf(row, buffer);
+                });
+            });
+          }
         }
       };
+      // The id that a store had last time is tried at once, which saves a round trip. Answers come in order, so it
+      // is known to be right or wrong before any entry arrives.
       for (const name of new Set(wishes.map(({ store }) => store))) {
-        get<StoreRow>(transaction.objectStore('stores').index('name'), name, ({ id }) => {
-          for (const [i, { store, keys }] of wishes.entries()) if (store === name) fill(id, keys, results[i] ?? []);
+        const guess = this.#ids.get(name);
+        let actual: number | undefined;
+        get<StoreRow>(transaction.objectStore('stores').index('name'), name, (row) => {
+          actual = row?.id;
+          this.#ids.set(name, actual);
+          if (actual !== undefined && actual !== guess) fill(name, actual, () => true);
         });
+        if (guess !== undefined) fill(name, guess, () => actual === guess);
       }
       transaction.onabort = () => reject(transaction.error);
     });

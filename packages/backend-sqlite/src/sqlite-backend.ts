@@ -7,6 +7,7 @@ import { ChangePoller } from './change-poller.ts';
 import { translate } from './errors.ts';
 import { IN_MEMORY, openDatabase } from './open-database.ts';
 import { createReader, type Reader } from './reader.ts';
+import { Shuttle } from './shuttle.ts';
 import { localLink, threadLink, type WriterLink } from './writer-link.ts';
 
 export interface SqliteBackendOptions {
@@ -20,19 +21,6 @@ export interface SqliteBackendOptions {
 
 /** A query for more keys than this lets the event loop run first, as a caller may make thousands in a row. */
 const LARGE_QUERY = 32;
-
-/** Copies the bytes into one buffer that can be moved to the writer's thread. */
-function pack(entries: readonly Entry[]): { packed: Entry[]; buffer: ArrayBuffer } {
-  const buffer = Buffer.allocUnsafeSlow(entries.reduce((sum, { data }) => sum + (data?.length ?? 0), 0)).buffer;
-  let offset = 0;
-  const packed = entries.map((entry) => {
-    const data = entry.data && new Uint8Array(buffer, offset, entry.data.length);
-    data?.set(entry.data ?? []);
-    offset += data?.length ?? 0;
-    return { ...entry, data };
-  });
-  return { packed, buffer };
-}
 
 /** Storage in one SQLite file, which several processes may use at once. */
 export function sqliteBackend(options: SqliteBackendOptions): Backend {
@@ -61,21 +49,21 @@ export function sqliteBackend(options: SqliteBackendOptions): Backend {
     if (count > LARGE_QUERY) await nextTurn();
     return query(act);
   };
-  const call: WriterLink = async (method, args, transfer) => {
+  const call: WriterLink = async (method, args) => {
     const now = state();
     try {
       const hasThread = workerThread && !now.db.memory && !readOnly;
       now.link ??= hasThread ? threadLink(path).catch(() => localLink(now.db)) : Promise.resolve(localLink(now.db));
-      return await (await now.link)(method, args, transfer);
+      return await (await now.link)(method, args);
     } catch (error) {
       throw translate(error, path);
     }
   };
+  const shuttle = new Shuttle();
   const poller = new ChangePoller(() => query((reader) => reader.stamps()));
 
   const commit = async (store: string, entries: readonly Entry[], swap?: RecordSwap): Promise<boolean> => {
-    const { packed, buffer } = pack(entries);
-    const revision = await call('commit', [store, packed, swap], [buffer]);
+    const revision = await shuttle.carry(entries, (shared) => call('commit', [store, shared, swap]));
     poller.acknowledge(store, revision);
     return revision !== undefined;
   };

@@ -15,11 +15,10 @@ export interface Reply {
   error?: { code: string; message: string; isTyped: boolean };
 }
 
-/** Calls the writer, wherever it runs. Calls are carried out in order. `transfer` is given up by the caller. */
+/** Calls the writer, wherever it runs. Calls are carried out in order. */
 export type WriterLink = <M extends keyof Writer>(
   method: M,
   args: Parameters<Writer[M]>,
-  transfer?: ArrayBuffer[],
 ) => Promise<ReturnType<Writer[M]>>;
 
 export function localLink(db: Connection): WriterLink {
@@ -54,10 +53,10 @@ export async function threadLink(path: string): Promise<WriterLink> {
   });
   worker.unref();
 
-  return (method, args, transfer) =>
+  return (method, args) =>
     new Promise((resolve, reject) => {
       if (end) throw end;
-      worker.postMessage({ method, args } satisfies Call, transfer);
+      worker.postMessage({ method, args } satisfies Call);
       waiting.push({ resolve, reject });
       worker.ref();
     });

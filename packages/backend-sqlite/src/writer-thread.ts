@@ -3,11 +3,14 @@ import { FmtcError } from '@fmtc/core/backend';
 import { loadBinding } from './binding.ts';
 import { codeOf } from './errors.ts';
 import { BUSY_TIMEOUT } from './open-database.ts';
+import { walSyncer } from './wal-syncer.ts';
 import { createWriter } from './writer.ts';
 import type { Call, Reply } from './writer-link.ts';
 
 const connect = await loadBinding();
 const writer = createWriter(connect(workerData as string, { timeout: BUSY_TIMEOUT, fileMustExist: true }));
+
+const syncWal = walSyncer(workerData as string);
 
 function answer({ method, args }: Call): Reply {
   try {
@@ -19,6 +22,7 @@ function answer({ method, args }: Call): Reply {
 
 parentPort?.on('message', (call: Call) => {
   parentPort?.postMessage(answer(call));
+  if (call.method === 'commit' && (call.args[1] as unknown[]).length > 1) syncWal();
   if (call.method === 'close') parentPort?.close();
 });
 parentPort?.postMessage('ready');

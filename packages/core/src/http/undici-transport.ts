@@ -68,7 +68,13 @@ function exchange(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpRes
         },
         onResponseEnd() {
           end();
-          resolve({ status, header, body: concatBytes(chunks) });
+          // Most tiles arrive in one chunk, which needs no copy.
+          const only = chunks.length === 1 ? chunks[0] : undefined;
+          resolve({
+            status,
+            header,
+            body: only ? new Uint8Array(only.buffer, only.byteOffset, only.length) : concatBytes(chunks),
+          });
         },
         onResponseError(_controller, error) {
           end();

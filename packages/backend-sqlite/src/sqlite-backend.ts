@@ -102,7 +102,11 @@ export function sqliteBackend(options: SqliteBackendOptions): Backend {
       db.close();
     },
     async flush() {
-      if (state().link && !state().db.readonly) await call('checkpoint', []);
+      if (!state().link || state().db.readonly) return;
+      // SQLite opens a write-protected file as if it were not. Nothing has been written to it, so nothing is lost.
+      await call('checkpoint', []).catch((error: FmtcError) => {
+        if (error.code !== 'STORAGE_READ_ONLY') throw error;
+      });
     },
 
     listStores: async () => query((reader) => reader.listStores()),

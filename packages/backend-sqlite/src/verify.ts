@@ -13,7 +13,7 @@ export function verifyDatabase(db: Connection, repair: boolean): StorageProblem[
   if (damage !== 'ok') {
     throw new FmtcError(
       'STORAGE_DAMAGED',
-      `${db.name} is damaged beyond repair (${damage}). Restore it from a copy, or download into a new file.`,
+      `${db.name} is damaged beyond repair (${String(damage).replaceAll('\n', ' ')}). Restore it from a copy, or download into a new file.`,
     );
   }
   const altered: number[] = [];

@@ -1,4 +1,4 @@
-import { type Root, regionOutline, type SavedRegion, type Store } from '@fmtc/core';
+import type { Root, SavedRegion, Store } from '@fmtc/core';
 import { UsageError } from '../exit-code.ts';
 import type { RootFlags } from '../flags.ts';
 import { formatBytes, formatCount, formatDate, plural, print, table } from '../output.ts';
@@ -10,7 +10,9 @@ async function regionsIn(root: Root, flags: Flags): Promise<(SavedRegion & { sto
   const stores = flags.store === undefined ? await root.listStores() : [root.store(flags.store)];
   return (
     await Promise.all(
-      stores.map(async (store) => (await store.regions.list()).map((region) => ({ store: store.name, ...region }))),
+      stores.map(async (store) =>
+        (await store.regions.list()).map((region) => Object.assign(region, { store: store.name })),
+      ),
     )
   ).flat();
 }
@@ -45,7 +47,7 @@ export function list(flags: Flags): Promise<void> {
       rows.length > 0
         ? table(['id', 'store', 'name', 'zoom', 'tiles', 'size', 'complete', 'updated (UTC)'], rows)
         : 'No saved regions.';
-    print(flags, flags.json && regions.map((each) => ({ ...each, outline: regionOutline(each.region) })), text);
+    print(flags, regions, text);
   });
 }
 

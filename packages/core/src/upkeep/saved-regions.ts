@@ -1,3 +1,4 @@
+import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
 import { changeRecord, readRecords, removeRecord } from '../backend/records.ts';
 import type { Context } from '../context.ts';
 import type { Download } from '../download/download.ts';
@@ -6,6 +7,7 @@ import type { JobSpec, JobState } from '../download/job-keeper.ts';
 import type { Plan } from '../download/target.ts';
 import type { Area } from '../region/area.ts';
 import { subtractBands } from '../region/bands.ts';
+import { regionOutline } from '../region/outline.ts';
 import { mergeRanges, rangesLength } from '../region/ranges.ts';
 import type { Band } from '../region/sweep.ts';
 import { keyOfResource } from '../source/resource.ts';
@@ -17,10 +19,12 @@ import { heldTiles, type Look } from './held-tiles.ts';
 import { type RefreshOptions, startRefresh } from './refresh.ts';
 import { sumOf, survey } from './survey.ts';
 
-/** A download that has run to its end. `regionOutline(region)` gives its outline for drawing. */
+/** A download that has run to its end. */
 export interface SavedRegion extends Area {
   id: string;
   name: string | undefined;
+  /** For drawing. It is worked out when first read. */
+  readonly outline: FeatureCollection<Polygon | MultiPolygon>;
   sources: SourceInfo[];
   /** Its tiles and resources, and how many of them the store lacks. */
   total: number;
@@ -78,12 +82,17 @@ async function describe(context: Context, store: string, record: RegionRecord, e
   const uncached = pieces.reduce((sum, { lacking }) => sum + lacking, 0);
   const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
   const { region, minZoom, maxZoom, layers } = plan;
+  let outline: SavedRegion['outline'] | undefined;
   return {
     id,
     name,
     region,
     minZoom,
     maxZoom,
+    get outline(): SavedRegion['outline'] {
+      outline ??= regionOutline(region);
+      return outline;
+    },
     sources: layers.map(({ source }) => source),
     total,
     uncached,

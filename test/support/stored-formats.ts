@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { expect } from 'vitest';
+
+// Files written by the first release. They are never written again: a later format gets files of its own beside them.
+const CHECKSUMS = {
+  'root.sqlite': '130cec8b6328bebd',
+  'archive.fmtc': '7ed5b8be07092e27',
+  'indexeddb.json': '1a7e66fb8e95fdd8',
+  's3.json': 'c137923fab8218eb',
+};
+
+export function fixture(name: keyof typeof CHECKSUMS) {
+  const bytes = readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url));
+  expect(createHash('sha256').update(bytes).digest('hex').slice(0, 16), name).toBe(CHECKSUMS[name]);
+  return bytes;
+}
+
+/** What `examine` must find in any of them. An archive holds no job and no counts of hits. */
+export function expected({ isArchive = false } = {}) {
+  return {
+    stores: ['Alpen/山', 'copy'],
+    limits: { maxBytes: 5_000_000 },
+    metadata: { season: 'winter' },
+    hits: isArchive ? 0 : 1,
+    regions: [{ name: 'Zermatt', total: 5, isComplete: true }],
+    browsed: { etag: '"9/1/1"', contentEncoding: 'gzip', pinned: isArchive },
+    style: '{"glyphs":"https://tiles.example/{range}.pbf?key=new"}',
+    missing: 'TILE_MISSING',
+    jobs: isArchive ? [] : [{ status: 'suspended', total: 85, remaining: 56, failed: 1 }],
+    requests: isArchive ? 0 : 56,
+    uncached: isArchive ? 56 : 0,
+    wrongTiles: [],
+    problems: [],
+  };
+}

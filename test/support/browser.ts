@@ -1,6 +1,10 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
 import type { BrowserContext } from 'playwright-core';
 import { PNG } from 'pngjs';
-import { expect, onTestFinished } from 'vitest';
+import { beforeAll, expect, onTestFinished } from 'vitest';
 import { launchChromium } from '../../scripts/chromium.mjs';
 
 /** Chromium on a profile folder, closed with the test at the latest. */
@@ -8,6 +12,20 @@ export async function openBrowser(profile: string, options = {}) {
   const browser = await launchChromium(profile, options);
   onTestFinished(() => browser.close());
   return browser;
+}
+
+/** One Chromium for all the tests of a suite. */
+export function suiteBrowser() {
+  let browser: BrowserContext;
+  beforeAll(async () => {
+    const profile = mkdtempSync(join(tmpdir(), 'fmtc-'));
+    browser = await launchChromium(profile);
+    return async () => {
+      await browser.close();
+      rmSync(profile, { recursive: true, force: true });
+    };
+  });
+  return () => browser;
 }
 
 /** A new tab whose `/page.js` has set `window.lib`. An uncaught error in it fails the test. */

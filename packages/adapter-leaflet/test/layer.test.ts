@@ -1,9 +1,6 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { tileSource, wmsSource } from '@fmtc/core';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { comparePixels, launchChromium } from '../../../test/support/browser.ts';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
 import { lacks } from '../../../test/support/programs.ts';
 import { tileServer } from '../../../test/support/world.ts';
 import { LEAFLETS, leafletPage } from './page.ts';
@@ -20,23 +17,16 @@ function takeRequests(server) {
 }
 
 describe.skipIf(lacks('chromium'))('in Chromium', () => {
-  let profile: string;
-  let browser: Awaited<ReturnType<typeof launchChromium>>;
-  beforeAll(async () => {
-    profile = mkdtempSync(join(tmpdir(), 'fmtc-'));
-    browser = await launchChromium(profile);
-  });
-  afterAll(async () => {
-    await browser.close();
-    rmSync(profile, { recursive: true, force: true });
-  });
+  const browser = suiteBrowser();
 
   describe.each(LEAFLETS)('%s', (leaflet) => {
     const open = leafletPage(leaflet);
 
     async function setUp({ deviceScaleFactor = 1, ...serverOptions } = {}) {
       const server = await tileServer(serverOptions);
-      const context = await browser.browser().newContext({ deviceScaleFactor, viewport: { width: 400, height: 300 } });
+      const context = await browser()
+        .browser()
+        .newContext({ deviceScaleFactor, viewport: { width: 400, height: 300 } });
       onTestFinished(() => context.close());
       return { server, context, page: await open(context), url: server.syntheticUrl };
     }

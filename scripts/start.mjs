@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { freePort } from './free-port.mjs';
@@ -46,11 +46,12 @@ await fmtc(
 await first.close();
 console.log('The tile server has stopped. Switzerland now comes from the store.');
 
-const demo = join(repository, 'apps/demo');
-await fmtc('export', join(demo, 'dist/starter.fmtc'), '--store', 'switzerland');
+// A copy of the build, so that the archive does not turn up in the demo's tests.
+cpSync(join(repository, 'apps/demo/dist'), join(folder, 'dist'), { recursive: true });
+await fmtc('export', join(folder, 'dist/starter.fmtc'), '--store', 'switzerland');
 const { preview } = await import('vite');
 const site = await preview({
-  root: demo,
+  root: folder,
   configFile: false,
   preview: { host: '127.0.0.1', port: await freePort(5173) },
 });

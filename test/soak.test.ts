@@ -108,8 +108,11 @@ test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 
         await root.store('kept').setLimits({ maxLength: null });
         await Promise.all(Array.from(listTiles(worldTo(6, 5)), (tile) => provider.getTile(browsed, tile)));
       });
-      await killDuring('eviction', fmtc.launch('store', 'limit', 'kept', '--max-length', '1'), 150);
-      await fmtc.json('store', 'prune', 'kept');
+      const limit = ['store', 'limit', 'kept', '--max-length', '1'];
+      await killDuring('eviction', fmtc.launch(...limit), 150);
+      // Killed before it had stored the limit, it has left nothing to prune to.
+      const { maxLength } = await inRoot((root) => root.store('kept').limits());
+      await fmtc.json(...(maxLength === undefined ? limit : ['store', 'prune', 'kept']));
     },
     async delete() {
       await inRoot((root) => importArchive(root, at('kept.fmtc'), { as: 'doomed', onConflict: 'replace' }));

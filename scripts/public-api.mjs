@@ -79,10 +79,14 @@ export function generatedFiles() {
   );
   const files = new Map();
   for (const each of packages) {
-    const entries = entriesOf(each).map(({ specifier, file }) => ({
-      specifier,
-      items: surfaceOf(program, each.folder, file),
-    }));
+    const shown = new Set();
+    const entries = entriesOf(each).map(({ specifier, file }) => {
+      const items = surfaceOf(program, each.folder, file).filter(
+        ({ nodes, isExported }) => isExported || !shown.has(nodes[0]),
+      );
+      for (const { nodes } of items) shown.add(nodes[0]);
+      return { specifier, items };
+    });
     const block = (text) => `\`\`\`ts\n${text}\n\`\`\``;
     const report = entries.map(
       ({ specifier, items }) =>

@@ -1,4 +1,3 @@
 export { exportMbtiles } from './export-mbtiles.ts';
-export { exportFolder, openFolder } from './folder.ts';
-export { openMbtiles } from './open-mbtiles.ts';
+export { exportFolder } from './folder.ts';
 export { type OpenTilesetOptions, openTileset } from './open-tileset.ts';

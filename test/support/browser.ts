@@ -44,3 +44,21 @@ export function comparePixels(first: Buffer, second: Buffer) {
   const [a, b] = [first, second].map((png) => new Uint32Array(new Uint8Array(PNG.sync.read(png).data).buffer));
   return { different: a.filter((pixel, i) => pixel !== b[i]).length, colours: new Set(a).size };
 }
+
+/** Page code that keeps `objectUrls` and `warnings`, for a test to look at. */
+export const PAGE_SPIES = `
+const objectUrls = { made: 0, live: new Set() };
+const { createObjectURL, revokeObjectURL } = URL;
+URL.createObjectURL = (blob) => {
+  const url = createObjectURL(blob);
+  objectUrls.made++;
+  objectUrls.live.add(url);
+  return url;
+};
+URL.revokeObjectURL = (url) => {
+  objectUrls.live.delete(url);
+  revokeObjectURL(url);
+};
+const warnings = [];
+console.warn = (text) => warnings.push(text);
+`;

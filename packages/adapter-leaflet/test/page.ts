@@ -1,6 +1,6 @@
 import { afterAll, beforeAll } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
-import { openTab } from '../../../test/support/browser.ts';
+import { openTab, PAGE_SPIES } from '../../../test/support/browser.ts';
 
 const PAGE = `
 import * as L from 'leaflet';
@@ -8,20 +8,7 @@ import * as core from '@fmtc/core';
 import * as adapter from '@fmtc/adapter-leaflet';
 import { indexedDbBackend } from '@fmtc/backend-indexeddb';
 
-const objectUrls = { made: 0, live: new Set() };
-const { createObjectURL, revokeObjectURL } = URL;
-URL.createObjectURL = (blob) => {
-  const url = createObjectURL(blob);
-  objectUrls.made++;
-  objectUrls.live.add(url);
-  return url;
-};
-URL.revokeObjectURL = (url) => {
-  objectUrls.live.delete(url);
-  revokeObjectURL(url);
-};
-const warnings = [];
-console.warn = (text) => warnings.push(text);
+${PAGE_SPIES}
 
 core.openRoot({ backend: indexedDbBackend({ name: location.search }) }).then(async (root) => {
   const store = await root.createStore('default');

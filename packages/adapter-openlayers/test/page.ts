@@ -1,6 +1,6 @@
 import { afterAll, beforeAll } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
-import { openTab } from '../../../test/support/browser.ts';
+import { openTab, PAGE_SPIES } from '../../../test/support/browser.ts';
 
 const PAGE = `
 import OlMap from 'ol/Map.js';
@@ -17,20 +17,7 @@ import * as core from '@fmtc/core';
 import * as adapter from '@fmtc/adapter-openlayers';
 import { indexedDbBackend } from '@fmtc/backend-indexeddb';
 
-const objectUrls = { made: 0, live: new Set() };
-const { createObjectURL, revokeObjectURL } = URL;
-URL.createObjectURL = (blob) => {
-  const url = createObjectURL(blob);
-  objectUrls.made++;
-  objectUrls.live.add(url);
-  return url;
-};
-URL.revokeObjectURL = (url) => {
-  objectUrls.live.delete(url);
-  revokeObjectURL(url);
-};
-const warnings = [];
-console.warn = (text) => warnings.push(text);
+${PAGE_SPIES}
 const style = [
   { filter: ['==', ['get', 'layer'], 'land'], style: { 'fill-color': 'tan' } },
   { style: { 'stroke-color': 'navy', 'circle-radius': 3, 'circle-fill-color': 'red' } },

@@ -1,6 +1,7 @@
 import { build, install, run } from './shell.mjs';
 
-const [kills = '200', seed = '1'] = process.argv.slice(2);
+const [kills = '200', seed = '1', sequences = '10000'] = process.argv.slice(2);
 install();
 build();
-run('vitest', ['run', 'test/soak.test.ts'], { FMTC_SOAK_KILLS: kills, FMTC_SOAK_SEED: seed });
+const suites = [kills !== '0' && 'test/soak.test.ts', sequences !== '0' && 'test/model'].filter(Boolean);
+run('vitest', ['run', ...suites], { FMTC_SOAK_KILLS: kills, FMTC_SOAK_SEED: seed, FMTC_SOAK_SEQUENCES: sequences });

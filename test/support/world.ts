@@ -62,3 +62,10 @@ export async function contentsOf(store) {
     limits: await store.limits(),
   };
 }
+
+/** The seeds of the model test for one kind of storage. `npm run soak` asks for a share of many more. */
+export function modelSeeds(usual: number, shareOfSoak: number) {
+  const { FMTC_SOAK_SEQUENCES, FMTC_SOAK_SEED = '1' } = process.env;
+  const length = FMTC_SOAK_SEQUENCES ? Math.ceil(Number(FMTC_SOAK_SEQUENCES) * shareOfSoak) : usual;
+  return Array.from({ length }, (_, i) => Number(FMTC_SOAK_SEED) * 1_000_000 + i);
+}

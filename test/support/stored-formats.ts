@@ -8,6 +8,7 @@ const CHECKSUMS = {
   'archive.fmtc': '7ed5b8be07092e27',
   'indexeddb.json': '1a7e66fb8e95fdd8',
   's3.json': 'c137923fab8218eb',
+  'marks-and-ids.fmtc': '0778883912c0757e',
 };
 
 export function fixture(name: keyof typeof CHECKSUMS) {

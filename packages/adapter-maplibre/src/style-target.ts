@@ -63,7 +63,7 @@ export async function styleTarget(options: StyleTargetOptions): Promise<Download
       Math.min(same.minZoom ?? 0, zooms.minZoom ?? 0),
       Math.max(same.maxZoom ?? 0, zooms.maxZoom ?? 0),
     ];
-    sources.set(zooms.source.id, { ...zooms, minZoom, maxZoom });
+    sources.set(zooms.source.id, { ...zooms, minZoom, maxZoom, isSparse: true });
   }
   const resources = styleUrl === undefined ? [] : [requestFor(styleUrl, 'Style', access)];
   for (const [url, type] of resourcesOf(whole, options))

@@ -71,7 +71,7 @@ export {
   rectangle,
 } from './region/region.ts';
 export { openRoot, type Root, type RootOptions, type RootStats } from './root.ts';
-export type { Credentials, RequestTransformer, TransformedRequest } from './source/credentials.ts';
+export type { Credentials, GivenCredentials, RequestTransformer, TransformedRequest } from './source/credentials.ts';
 export type { ResourceOptions, ResourceRequest } from './source/resource.ts';
 export type { SourceAccess } from './source/revive.ts';
 export type { SourceInfo, TileLoader, TileSourceOptions } from './source/source-options.ts';

@@ -5,6 +5,7 @@ import { Storage } from './backend/storage.ts';
 import { DEFAULT_MEMORY_CACHE, type MemoryCacheOptions, MemoryLayer } from './browse/memory-layer.ts';
 import { createProvider, type Provider } from './browse/provider.ts';
 import type { ProviderOptions } from './browse/provider-options.ts';
+import { StoreCatalog } from './browse/store-catalog.ts';
 import { WriteBehind } from './browse/write-behind.ts';
 import { randomId } from './bytes.ts';
 import type { Context } from './context.ts';
@@ -13,6 +14,7 @@ import { createRecovery, type Recovery } from './download/recovery.ts';
 import { FmtcError, messageOf } from './errors.ts';
 import { type FetchFunction, fetchTransport } from './http/fetch-transport.ts';
 import { callSafely, Listeners } from './listeners.ts';
+import { Keyring } from './source/keyring.ts';
 import { readStats, type StoreLimitChanges, type StoreStats } from './store/lifecycle.ts';
 import { type Store, storeHandle } from './store/store.ts';
 import { STAGING_PREFIX, storeNames } from './store/store-records.ts';
@@ -130,18 +132,25 @@ export async function openRoot(options: RootOptions): Promise<Root> {
   const storage = new Storage(backend, report);
   const writeBehind = new WriteBehind(storage, { sweeps: sweep, now, report });
   const closing = new AbortController();
+  const unfinished = new Set<Promise<unknown>>();
   const context: Context = {
     id: randomId(),
     storage,
     writeBehind,
     memory: new MemoryLayer(storage, withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }), now),
+    catalog: new StoreCatalog(storage, now, report),
     closing: closing.signal,
     transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
     leaseDuration,
     downloads: new Set(),
     downloadStarts: new Listeners(report),
-    sources: new Map(),
-    resources: new Map(),
+    keyring: new Keyring(),
+    async uninterrupted(work) {
+      closing.signal.throwIfAborted();
+      const working = work();
+      unfinished.add(working);
+      return working.finally(() => unfinished.delete(working));
+    },
     now,
     random: Math.random,
     report,
@@ -155,6 +164,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     stopListening();
     closing.abort(new FmtcError('ROOT_CLOSED', 'This root has been closed. Open a new one.'));
     await Promise.all([...context.downloads].map((download) => download.interrupt()));
+    await Promise.allSettled(unfinished);
     await flush().finally(() => Promise.all([storage.close(), context.transport.close()]));
   };
   let closed: Promise<void> | undefined;

@@ -50,6 +50,43 @@ export function within<T>(promise: Promise<T>, ms: number): Promise<T | undefine
   });
 }
 
+/** Calls a user's hook, and gives up on it when the signal aborts or, with `whenLate`'s result, after `timeout`. */
+export function callHook<T>(
+  hook: () => T | PromiseLike<T>,
+  { timeout, signal }: { timeout: number; signal: AbortSignal | undefined },
+  whenLate: () => T,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const result = Promise.resolve(hook());
+    const end = (outcome: () => T | Promise<T>): void => {
+      clearTimeout(timer);
+      stopListening();
+      Promise.resolve().then(outcome).then(resolve, reject);
+    };
+    const timer = startTimer(() => end(whenLate), timeout);
+    let stopListening = (): void => {};
+    stopListening = onAbort(signal, () => end(() => Promise.reject(signal?.reason)));
+    const settled = (): void => end(() => result);
+    result.then(settled, settled);
+  });
+}
+
+/** A moment on both clocks. */
+export interface Moment {
+  wall: number;
+  monotonic: number;
+}
+
+export function momentAt(wall: number): Moment {
+  return { wall, monotonic: performance.now() };
+}
+
+/** Milliseconds since a moment. The wall clock may be set back, and the other may stop while a device sleeps. */
+export function timeSince(moment: Moment, wall: number): number {
+  return Math.max(wall - moment.wall, performance.now() - moment.monotonic);
+}
+
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   let timer: Timer | undefined;
   try {

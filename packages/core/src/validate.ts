@@ -33,6 +33,10 @@ export function listOf<T>(item: Schema<T>): Schema<T[]> {
   return z.array(item, { error: 'must be a list' });
 }
 
+export function recordOf<T>(value: Schema<T>): Schema<Record<string, T>> {
+  return z.record(z.string(), value, { error: 'must be an object' });
+}
+
 /** An options object. A misspelt option is refused, since ignoring it would silently change what is stored. */
 export function optionsOf(required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema {
   const shape = { ...required };

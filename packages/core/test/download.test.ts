@@ -321,7 +321,8 @@ test('204 and 404 count as progress, and are remembered', async () => {
     missing: 10,
   });
   expect(await store.download({ source, ...worldTo(2), skipExistingTiles: true }).done).toMatchObject({ existing: 21 });
-  expect([server.requestCount(), (await store.stats()).length]).toEqual([21, 11]);
+  // The last tile is missing, so one more request has to show that the server still serves.
+  expect([server.requestCount(), (await store.stats()).length]).toEqual([22, 11]);
 });
 
 test('a download in which every tile is missing is an error, and leaves no marks', async () => {

@@ -164,8 +164,9 @@ describe('audit', () => {
     await store.provider().getTile(source, { z: 2, x: 0, y: 0 });
     expect(await store.audit({ source, ...worldTo(2), resources })).toMatchObject({
       total: 23,
-      cached: 3,
-      stale: 4,
+      cached: 1,
+      stale: 6,
+      missing: 2,
       uncached: 16,
       evictable: 1,
       resources: { gaps: [`${server.url}/sprite.png`] },

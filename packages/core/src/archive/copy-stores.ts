@@ -1,12 +1,13 @@
 import type { Entry } from '../backend/backend.ts';
 import { contextOf, type Root } from '../root.ts';
 import { publishStore } from '../store/contents.ts';
-import { inNewEdition } from '../store/region-records.ts';
+import { inNewEdition } from '../store/edition.ts';
 import { requireStore } from '../store/store-records.ts';
 import { check } from '../validate.ts';
 import { chooseStores } from './export-archive.ts';
 import { assertOneForAs, type ImportArchiveOptions, importArchiveSchema } from './import-archive.ts';
-import { Importer, type ImportResult, Meter, mergeEntries, planImport } from './importer.ts';
+import { Importer, type ImportResult, Meter, planImport } from './importer.ts';
+import { asImported, planMerge } from './merge.ts';
 import { addDescription, readDescription } from './store-description.ts';
 
 /**
@@ -35,8 +36,9 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
         try {
           for await (const entries of origin.storage.entries(name)) {
             meter.add(name, entries, result);
+            target.closing.throwIfAborted();
             await writing;
-            writing = write(entries.map((entry) => ({ ...entry, pinned: true })));
+            writing = write(entries.map(asImported));
             writing.catch(() => {});
           }
         } finally {
@@ -47,17 +49,19 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
       if (outcome === 'replaced') {
         const staged = await importer.stage();
         await pour((entries) => importer.write(staged, entries));
-        result = await importer.finish(staged, result, description);
+        result = await importer.land(() => importer.finish(staged, result, description));
       } else if (outcome !== 'skipped') {
-        await target.storage.createStore(store);
-        await inNewEdition(target, store, async () => {
-          await addDescription(target.storage, store, description);
-          await pour((entries) =>
-            outcome === 'merged' ? mergeEntries(target, store, entries) : target.storage.write(store, entries),
-          );
+        await target.uninterrupted(async () => {
+          const { storage } = target;
+          await storage.createStore(store);
+          const merge = outcome === 'merged' ? await planMerge(storage, store, description) : undefined;
+          await inNewEdition(target, store, async () => {
+            await addDescription(storage, store, merge?.description ?? description, { isNew: !merge });
+            await pour(merge?.write ?? ((entries) => storage.write(store, entries)));
+          });
+          await publishStore(target, store);
+          await storage.backend.flush?.();
         });
-        await publishStore(target, store);
-        await target.storage.backend.flush?.();
       }
       results.push(result);
     }

@@ -1,5 +1,6 @@
 import type { Entry, EntryMeta } from '../backend/backend.ts';
 import { parseKey } from '../backend/keys.ts';
+import { hasLegacySpan, SHORT_VALID_DURATION } from '../backend/worth.ts';
 
 /** Where the bytes of an entry were first written: in which store and entry, at which byte, with which CRC-32. */
 export type Reference = [store: number, key: string, offset: number, checksum: number];
@@ -8,6 +9,8 @@ export type Reference = [store: number, key: string, offset: number, checksum: n
 export interface EntryRow extends Omit<EntryMeta, 'pinned'> {
   size: number | null;
   same?: Reference | undefined;
+  /** For a mark: true if a download made it. Absent in older archives. */
+  pinned?: boolean | undefined;
 }
 
 const MAX_KEY_LENGTH = 32_768;
@@ -37,14 +40,24 @@ export function isEntryRow(value: unknown): value is EntryRow {
   );
 }
 
-export function rowOf({ data, pinned: _pinned, ...meta }: Entry, same: Reference | undefined): EntryRow {
-  return { ...meta, size: data ? data.length : null, same };
+export function rowOf({ data, pinned, ...meta }: Entry, same: Reference | undefined): EntryRow {
+  return data ? { ...meta, size: data.length, same } : { ...meta, size: null, pinned };
 }
 
-export function entryOfRow(
-  { key, contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt }: EntryRow,
-  data: Uint8Array | null,
-): Entry {
+/**
+ * Whether a mark is a download's. Where its archive does not say, its lifetime mostly does: those that the server did
+ * not choose were 16 days from a download, and an hour from browsing. Any other counts within a saved region.
+ */
+function isDownloadsMark(row: EntryRow, isSaved: (key: string) => boolean): boolean {
+  if (typeof row.pinned === 'boolean') return row.pinned;
+  return (
+    hasLegacySpan(row) || (Math.abs(row.expiresAt - row.fetchedAt - SHORT_VALID_DURATION) >= 1 && isSaved(row.key))
+  );
+}
+
+/** `isSaved` tells whether a key lies in one of the store's saved regions. */
+export function entryOfRow(row: EntryRow, data: Uint8Array | null, isSaved: (key: string) => boolean): Entry {
+  const { key, contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt } = row;
   return {
     key,
     data,
@@ -55,6 +68,6 @@ export function entryOfRow(
     fetchedAt,
     expiresAt,
     lastUsedAt,
-    pinned: true,
+    pinned: data !== null || isDownloadsMark(row, isSaved),
   };
 }

@@ -10,7 +10,7 @@ import { type EntryRow, type Reference, rowOf } from './entry-rows.ts';
 import { FrameWriter } from './frames.ts';
 import { type ImportOptions, Meter, meterOptions } from './importer.ts';
 import { type ByteDestination, streamOf, writeBytes } from './io.ts';
-import { readDescription } from './store-description.ts';
+import { type RegionAllowance, readDescription, splitAllowances } from './store-description.ts';
 
 export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
   /** Default: all of the root's. */
@@ -78,11 +78,14 @@ async function* chunksOf(
     return writer.frame('E', rows, bodies);
   };
 
+  const allowances: RegionAllowance[][] = [];
   yield writer.start();
   yield await writer.frame('M', { createdAt: context.now(), stores });
   for (const [index, { name }] of stores.entries()) {
     const written = { name, length: 0, size: 0 };
-    yield await writer.frame('S', await readDescription(storage, name));
+    const [description, own] = splitAllowances(await readDescription(storage, name));
+    allowances.push(own);
+    yield await writer.frame('S', description);
     for await (const entries of storage.entries(name)) {
       meter.add(name, entries, written);
       for (const entry of entries) {
@@ -96,7 +99,7 @@ async function* chunksOf(
     result.stores.push(written);
   }
   options.signal?.throwIfAborted();
-  yield await writer.frame('Z', {});
+  yield await writer.frame('Z', { allowances });
   result.bytes = writer.position;
 }
 

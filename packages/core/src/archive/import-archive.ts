@@ -11,7 +11,7 @@ import { damaged, type Frame, MAX_BODY_BYTES, readFrames } from './frames.ts';
 import { Importer, type ImportOptions, type ImportResult, importOptions, Meter, planImport } from './importer.ts';
 import { type ByteInput, ByteReader } from './io.ts';
 import type { StagedStore } from './staged-store.ts';
-import { parseDescription, type StoreDescription } from './store-description.ts';
+import { parseDescription, type StoreDescription, savedKeyTest, withAllowances } from './store-description.ts';
 
 export interface ArchivedStore extends StoreUsage {
   name: string;
@@ -97,7 +97,7 @@ function chosenNames(name: string, { stores }: Manifest, options: ImportArchiveO
 async function* entriesOf(
   { name }: ByteReader,
   { json, body }: Frame,
-  store: number,
+  store: { index: number; isSaved(key: string): boolean },
   earlier: (same: Reference, size: number) => Promise<Uint8Array | undefined>,
 ): AsyncGenerator<Entry[], void> {
   if (!Array.isArray(json) || !json.every(isEntryRow)) throw damaged(name, 'it holds a malformed entry');
@@ -108,7 +108,7 @@ async function* entriesOf(
     let data: Uint8Array | null | undefined = null;
     if (size !== null && same) {
       data =
-        (same[0] === store ? own.get(same[1]) : undefined) ??
+        (same[0] === store.index ? own.get(same[1]) : undefined) ??
         (size <= MAX_BODY_BYTES ? await earlier(same, size) : undefined);
     } else if (size !== null) {
       data = body.subarray(offset, offset + size);
@@ -117,7 +117,7 @@ async function* entriesOf(
     }
     if (data === undefined || (data && data.length !== size))
       throw damaged(name, `the bytes of ${row.key} are not where they should be`);
-    batch.push(entryOfRow(row, data));
+    batch.push(entryOfRow(row, data, store.isSaved));
     bytes += size ?? 0;
     if (bytes < BATCH_BYTES) continue;
     yield batch;
@@ -162,6 +162,7 @@ export async function importArchive(
       });
 
     let index = -1;
+    let isSaved = (_key: string): boolean => false;
     for (let frame = await nextFrame(); frame; frame = await nextFrame()) {
       const { type, json } = frame;
       const arrival = arrivals[type === 'S' ? ++index : index];
@@ -169,24 +170,33 @@ export async function importArchive(
         throw damaged(reader.name, 'its parts do not match its manifest');
       if (arrival && type === 'S') {
         arrival.description = parsed(reader.name, () => parseDescription(json));
+        isSaved = savedKeyTest(arrival.description);
         // A stream cannot be read again, so a store that a later one may share bytes with is kept meanwhile.
         if (isWanted(arrival) || (!reader.file && arrivals.slice(index).some(isWanted)))
           arrival.staged = await importer.stage();
       } else if (arrival?.staged && type === 'E') {
-        for await (const entries of entriesOf(reader, frame, index, earlier)) {
+        for await (const entries of entriesOf(reader, frame, { index, isSaved }, earlier)) {
           await importer.write(arrival.staged, entries);
           if (arrival.result && isWanted(arrival)) meter.add(arrival.name, entries, arrival.result);
         }
+      } else if (type === 'Z') {
+        const { allowances } = (json ?? {}) as { allowances?: unknown[] };
+        for (const [i, each] of arrivals.entries()) {
+          const { description } = each;
+          each.description = description && parsed(reader.name, () => withAllowances(description, allowances?.[i]));
+        }
       }
     }
-    const results: ImportResult[] = [];
-    for (const arrival of arrivals) {
-      const { result, staged, description } = arrival;
-      if (result)
-        results.push(
-          isWanted(arrival) && staged && description ? await importer.finish(staged, result, description) : result,
-        );
-    }
-    return results;
+    return importer.land(async () => {
+      const results: ImportResult[] = [];
+      for (const arrival of arrivals) {
+        const { result, staged, description } = arrival;
+        if (result)
+          results.push(
+            isWanted(arrival) && staged && description ? await importer.finish(staged, result, description) : result,
+          );
+      }
+      return results;
+    });
   }).finally(() => reader.close());
 }

@@ -1,11 +1,11 @@
 import type { Entry } from '../backend/backend.ts';
 import { tileKey } from '../backend/keys.ts';
 import { FmtcError } from '../errors.ts';
-import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent } from '../http/answer.ts';
-import { DEFAULT_VALID_DURATION } from '../http/freshness.ts';
+import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent, UNSTATED } from '../http/answer.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { contextOf, type Root } from '../root.ts';
 import type { SourceInfo } from '../source/source-options.ts';
+import { withCleanAttribution } from '../store/source-records.ts';
 import { check, optionsOf } from '../validate.ts';
 import { Importer, type ImportOptions, type ImportResult, importOptions, Meter, planImport } from './importer.ts';
 
@@ -57,9 +57,9 @@ export async function importTiles(root: Root, input: TileImport, options: Import
         input.onInvalid(tile, content.fault);
         continue;
       }
-      const answer = { kind: 'data', ...content, validFor: undefined, noStore: false } as const;
+      const answer = { kind: 'data', ...content, ...UNSTATED } as const;
       batch.push({
-        ...entryOf(tileKey(source.id, tile), answer, { now, validFor: DEFAULT_VALID_DURATION, pinned: true }),
+        ...entryOf(tileKey(source.id, tile), answer, { now, pinned: true }),
         fetchedAt,
       });
       bytes += content.data.length;
@@ -68,11 +68,8 @@ export async function importTiles(root: Root, input: TileImport, options: Import
     await flush();
     if (result.length === 0)
       throw new FmtcError('UNKNOWN_FORMAT', `"${input.name}" holds no tile that can be used, so nothing was imported.`);
-    return importer.finish(staged, result, {
-      limits: {},
-      metadata: Object.entries(input.metadata ?? {}),
-      sources: [source],
-      regions: [],
-    });
+    const metadata = Object.entries(input.metadata ?? {});
+    const description = { limits: {}, metadata, sources: [withCleanAttribution(source)], regions: [] };
+    return importer.land(() => importer.finish(staged, result, description));
   });
 }

@@ -1,13 +1,14 @@
-import type { Entry, EntryInfo, StoreUsage } from '../backend/backend.ts';
+import type { Entry, StoreUsage } from '../backend/backend.ts';
 import { removeRecord } from '../backend/records.ts';
 import type { Context } from '../context.ts';
 import { FmtcError, hasCode } from '../errors.ts';
 import { callSafely } from '../listeners.ts';
 import { publishStore } from '../store/contents.ts';
+import { inNewEdition } from '../store/edition.ts';
 import { quieten } from '../store/lifecycle.ts';
-import { inNewEdition } from '../store/region-records.ts';
 import { checkName, MAX_NAME_LENGTH, RECORDS, storeIsThere } from '../store/store-records.ts';
 import { anObject, callback, oneOf, type Schema, text } from '../validate.ts';
+import { asImported, planMerge } from './merge.ts';
 import { removeAbandonedImports, type StagedStore, stageStore } from './staged-store.ts';
 import { addDescription, type StoreDescription } from './store-description.ts';
 
@@ -78,32 +79,9 @@ export class Meter {
   }
 }
 
-/** Between two entries: bytes before a mark, then the newer. */
-export function importWins(held: EntryInfo | undefined, incoming: Entry): boolean {
-  if (!held) return true;
-  return (held.size === null) === (incoming.data === null) ? incoming.fetchedAt > held.fetchedAt : held.size === null;
-}
-
 export function datedName(name: string, time: number, attempt: number): string {
   const suffix = ` ${new Date(time).toISOString().slice(0, 19).replace('T', ' ').replaceAll(':', '-')}${attempt > 1 ? ` (${attempt})` : ''}`;
   return name.slice(0, MAX_NAME_LENGTH - suffix.length).replace(/[\ud800-\udbff]$/, '') + suffix;
-}
-
-/** Writes the entries that win over what a store holds, and pins those that it holds and keeps. */
-export async function mergeEntries({ storage }: Context, store: string, entries: readonly Entry[]): Promise<void> {
-  const held = await storage.backend.stat(
-    store,
-    entries.map(({ key }) => key),
-  );
-  const wins = entries.map((entry, i) => importWins(held[i], entry));
-  await storage.write(
-    store,
-    entries.flatMap((entry, i) => (wins[i] ? { ...entry, pinned: true } : [])),
-  );
-  await storage.update(
-    store,
-    entries.flatMap(({ key }, i) => (wins[i] || held[i]?.pinned ? [] : { key, pinned: true as const })),
-  );
 }
 
 /** Decides what will become of a store, by the names that are taken now. */
@@ -139,9 +117,14 @@ export class Importer {
     const importer = new Importer(context, options);
     try {
       return await act(importer);
+    } catch (error) {
+      if (hasCode(error, 'STORE_NOT_FOUND')) for (const staged of importer.#staged) await staged.assertKept();
+      throw error;
     } finally {
       await importer.#writing.catch(() => {});
-      for (const staged of importer.#staged) await staged.discard().catch(context.report);
+      // What a closed root cannot remove goes at the next opening.
+      const report = (error: unknown): unknown => context.closing.aborted || context.report(error);
+      for (const staged of importer.#staged) await staged.discard().catch(report);
     }
   }
 
@@ -154,7 +137,7 @@ export class Importer {
   /** Resolves when the batch before is stored, so that reading and writing overlap. */
   async write(staged: StagedStore, entries: readonly Entry[]): Promise<void> {
     await this.#writing;
-    const distinct = [...new Map(entries.map((entry) => [entry.key, { ...entry, pinned: true }])).values()];
+    const distinct = [...new Map(entries.map((entry) => [entry.key, asImported(entry)])).values()];
     this.#writing = this.#context.storage.write(staged.name, distinct);
     this.#writing.catch(() => {});
   }
@@ -164,7 +147,16 @@ export class Importer {
     return (await this.#context.storage.backend.read(staged.name, [key]))[0]?.data;
   }
 
-  /** Puts a staged store in its place. Names may have been taken since the import began, so it looks again. */
+  /** Runs the last step, in which stores take their places. Closing the root waits for it. */
+  async land<T>(finishAll: () => Promise<T>): Promise<T> {
+    await this.#writing;
+    return this.#context.uninterrupted(async () => {
+      for (const staged of this.#staged) await staged.assertKept();
+      return finishAll();
+    });
+  }
+
+  /** Within `land`: puts a staged store in its place. Names may have been taken since the import began, so it looks again. */
   async finish(
     staged: StagedStore,
     { name, length, size }: ImportResult,
@@ -177,12 +169,15 @@ export class Importer {
       const result = { ...(await planImport(context, name, this.#options)), length, size };
       const { store, outcome } = result;
       if (outcome === 'merged') {
+        const merge = await planMerge(storage, store, description);
         await inNewEdition(context, store, async () => {
-          for await (const entries of storage.entries(staged.name)) await mergeEntries(context, store, entries);
-          await addDescription(storage, store, description);
+          for await (const entries of storage.entries(staged.name)) await merge.write(entries);
+          // A store that has gone reads as empty.
+          await staged.assertKept();
+          await addDescription(storage, store, merge.description, { isNew: false });
         });
       } else if (outcome !== 'skipped') {
-        await addDescription(storage, staged.name, description);
+        await addDescription(storage, staged.name, description, { isNew: true });
         if (outcome === 'replaced')
           await quieten(
             context,
@@ -196,6 +191,8 @@ export class Importer {
           if (hasCode(error, 'STORE_EXISTS') && (await storeIsThere(storage, store))) continue;
           throw error;
         }
+        this.#staged.splice(this.#staged.indexOf(staged), 1);
+        await staged.discard();
         await removeRecord(storage, store, RECORDS.staging);
       }
       await publishStore(context, store);

@@ -2,7 +2,8 @@ import { changeRecord, readRecord } from '../backend/records.ts';
 import { randomId } from '../bytes.ts';
 import type { Context } from '../context.ts';
 import { claim, isAtWork, type Lease } from '../download/lease.ts';
-import { RECORDS, STAGING_PREFIX } from '../store/store-records.ts';
+import { FmtcError } from '../errors.ts';
+import { RECORDS, STAGING_PREFIX, storeIsThere } from '../store/store-records.ts';
 import { startBackgroundTimer, type Timer } from '../timing.ts';
 
 /** A hidden store that an import fills, so that no store changes until the whole input has been read. */
@@ -10,6 +11,8 @@ export interface StagedStore {
   readonly name: string;
   /** Stops renewing its lease. Call it before the store is renamed. */
   settle(): Promise<void>;
+  /** Throws if another root has taken it for abandoned, and removed it. */
+  assertKept(): Promise<void>;
   /** Deletes it, unless it has been renamed. */
   discard(): Promise<void>;
 }
@@ -40,7 +43,14 @@ export async function stageStore(context: Context): Promise<StagedStore> {
     await discard().catch(() => {});
     throw error;
   }
-  return { name, settle, discard };
+  const assertKept = async (): Promise<void> => {
+    if ((await storeIsThere(storage, name)) && (await readRecord(storage, name, RECORDS.staging))) return;
+    throw new FmtcError(
+      'JOB_LOST',
+      'The import was silent for longer than its lease, as when a device sleeps, and another process has removed what it had read. Import it again.',
+    );
+  };
+  return { name, settle, assertKept, discard };
 }
 
 /** Deletes what imports left when their process died. */

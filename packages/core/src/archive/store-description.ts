@@ -1,13 +1,18 @@
-import { changeRecord, readRecord, readRecords } from '../backend/records.ts';
+import { parseKey } from '../backend/keys.ts';
+import { changeRecord, readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
+import { Itinerary } from '../download/itinerary.ts';
 import { resourceInfoSchema } from '../download/target.ts';
 import { parseArea } from '../region/area.ts';
 import { toBounds } from '../region/region.ts';
+import { lacksKey } from '../source/needs.ts';
+import { keyOfResource } from '../source/resource.ts';
 import { type SourceInfo, sourceInfoSchema } from '../source/source-options.ts';
 import { addMetadata, type MetadataPairs } from '../store/metadata.ts';
-import type { RegionRecord } from '../store/region-records.ts';
-import { RECORDS, readLimits, readSources, type StoreLimits, sourceRecordKey } from '../store/store-records.ts';
-import { anObject, check, duration, integer, listOf, optionsOf, rule, text } from '../validate.ts';
+import { type RegionRecord, readRegions, regionIdAmong, regionIdOf } from '../store/region-records.ts';
+import { readSources, sourceRecordKey, withCleanAttribution } from '../store/source-records.ts';
+import { RECORDS, readLimits, type StoreLimits } from '../store/store-records.ts';
+import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../validate.ts';
 
 /** All of a store that travels with it, apart from its entries. Jobs, hits and misses stay behind. */
 export interface StoreDescription {
@@ -41,7 +46,7 @@ const schema = optionsOf({
 /** A path means nothing on another machine, and one from another machine must not be opened here. */
 function withoutPaths(description: StoreDescription): StoreDescription {
   const clean = (source: SourceInfo): SourceInfo => ({
-    ...source,
+    ...withCleanAttribution(source),
     file: /^https?:\/\//.test(source.file ?? '') ? source.file : undefined,
   });
   const regions = description.regions.map((region) => {
@@ -56,9 +61,7 @@ export async function readDescription(storage: Storage, store: string): Promise<
     limits: await readLimits(storage, store),
     metadata: (await readRecord<MetadataPairs>(storage, store, RECORDS.metadata)) ?? [],
     sources: await readSources(storage, store),
-    regions: (await readRecords<RegionRecord>(storage, store, RECORDS.region)).map(
-      ({ pieces: _pieces, ...region }) => region,
-    ),
+    regions: (await readRegions(storage, store)).map(({ pieces: _pieces, ...region }) => region),
   });
 }
 
@@ -75,17 +78,80 @@ export function parseDescription(value: unknown): StoreDescription {
   return withoutPaths(description);
 }
 
-/** Adds a description to a store. Its own limits, sources and regions stay; metadata of the same name is replaced. */
+/** What a saved region is allowed to lack. The first readers refuse fields that they do not know, so it travels apart. */
+export interface RegionAllowance {
+  allowAllMissing: boolean;
+  /** The places of its sparse layers. */
+  sparse: number[];
+}
+
+const allowancesSchema = listOf(optionsOf({ allowAllMissing: flag, sparse: listOf(integer(0)) }));
+
+export function splitAllowances(description: StoreDescription): [StoreDescription, RegionAllowance[]] {
+  const regions = description.regions.map(({ allowAllMissing: _allowed, plan, ...region }) => ({
+    ...region,
+    plan: { ...plan, layers: plan.layers.map(({ isSparse: _isSparse, ...layer }) => layer) },
+  }));
+  const allowances = description.regions.map(({ allowAllMissing = false, plan }) => ({
+    allowAllMissing,
+    sparse: plan.layers.flatMap(({ isSparse }, at) => (isSparse ? at : [])),
+  }));
+  return [{ ...description, regions }, allowances];
+}
+
+export function withAllowances(description: StoreDescription, value: unknown = []): StoreDescription {
+  check(allowancesSchema, value, "A store's allowances");
+  const regions = description.regions.map((region, i) => {
+    const { allowAllMissing, sparse = [] } = (value as RegionAllowance[])[i] ?? {};
+    const layers = region.plan.layers.map((layer, at) => (sparse.includes(at) ? { ...layer, isSparse: true } : layer));
+    return { ...region, ...(allowAllMissing && { allowAllMissing }), plan: { ...region.plan, layers } };
+  });
+  return { ...description, regions };
+}
+
+/** Tells whether a key lies in one of a store's saved regions. */
+export function savedKeyTest({ regions }: StoreDescription): (key: string) => boolean {
+  let saved: { itineraries: Itinerary[]; resources: Set<string> } | undefined;
+  return (key) => {
+    saved ??= {
+      itineraries: regions.map(({ plan }) => new Itinerary(plan)),
+      resources: new Set(regions.flatMap(({ plan }) => plan.resources.map(keyOfResource))),
+    };
+    const parsed = parseKey(key);
+    if (parsed?.type !== 'tile') return saved.resources.has(key);
+    return saved.itineraries.some((itinerary) => itinerary.includes(parsed.sourceId, parsed));
+  };
+}
+
+/**
+ * Adds a description to a store. Its own sources and regions stay, and metadata of the same name is replaced. Only a
+ * store that `isNew` takes the limits: having none is a choice too.
+ */
 export async function addDescription(
   storage: Storage,
   store: string,
   { limits, metadata, sources, regions }: StoreDescription,
+  { isNew }: { isNew: boolean },
 ): Promise<void> {
-  const addIfAbsent = <T>(key: string, value: T): Promise<void> =>
-    changeRecord<T>(storage, store, key, (held) => held ?? value);
-  if (Object.keys(limits).length > 0) await addIfAbsent(RECORDS.limits, limits);
+  if (isNew && Object.keys(limits).length > 0) await changeRecord(storage, store, RECORDS.limits, () => limits);
   if (metadata.length > 0) await addMetadata(storage, store, metadata);
-  for (const source of sources) await addIfAbsent(sourceRecordKey(source.id), source);
-  // With no pieces, a region is measured before anything is said of it.
-  for (const region of regions) await addIfAbsent<RegionRecord>(RECORDS.region + region.id, { ...region, pieces: [] });
+  for (const source of sources) {
+    await changeRecord<SourceInfo>(storage, store, sourceRecordKey(source.id), (held) =>
+      held && !lacksKey(held, source) ? held : source,
+    );
+  }
+  const own = isNew ? [] : await readRegions(storage, store);
+  for (const region of regions) {
+    // One that has been renamed on either side is still the same region.
+    const isSame = ({ id, plan }: RegionRecord): boolean =>
+      id === region.id && regionIdOf(plan, undefined) === regionIdOf(region.plan, undefined);
+    const id = isNew || own.some(isSame) ? region.id : regionIdAmong(own, region.plan, region.name);
+    // With no pieces, a region is measured before anything is said of it.
+    await changeRecord<RegionRecord>(
+      storage,
+      store,
+      RECORDS.region + id,
+      (held) => held ?? { ...region, id, pieces: [] },
+    );
+  }
 }

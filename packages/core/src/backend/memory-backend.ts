@@ -1,3 +1,4 @@
+import { placeIn } from '../sorted.ts';
 import type { Backend, Entry, StoreUsage } from './backend.ts';
 import { entryInfo, entryToStore, patchedEntry, storeExists, storeNotFound } from './entry.ts';
 
@@ -5,6 +6,8 @@ class MemoryStore {
   readonly entries = new Map<string, Entry>();
   readonly records = new Map<string, string>();
   readonly usage: StoreUsage = { length: 0, size: 0 };
+  /** Least recently used first. */
+  readonly unpinned: Entry[] = [];
   /** May still list keys that are gone, but lacks none. */
   #sorted: string[] | undefined;
 
@@ -13,6 +16,8 @@ class MemoryStore {
     this.usage.length += (entry?.data ? 1 : 0) - (held?.data ? 1 : 0);
     this.usage.size += (entry?.data?.length ?? 0) - (held?.data?.length ?? 0);
     if (!held) this.#sorted = undefined;
+    if (held && !held.pinned) this.unpinned.splice(this.#placeOf(held), 1);
+    if (entry && !entry.pinned) this.unpinned.splice(this.#placeOf(entry), 0, entry);
     if (entry) this.entries.set(key, entry);
     else this.entries.delete(key);
   }
@@ -20,13 +25,15 @@ class MemoryStore {
   *keysFrom(first: string): Generator<string, void> {
     this.#sorted ??= [...this.entries.keys()].sort();
     const sorted = this.#sorted;
-    let [low, high] = [0, sorted.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((sorted[middle] as string) < first) low = middle + 1;
-      else high = middle;
-    }
-    for (let key = sorted[low]; key !== undefined; key = sorted[++low]) if (this.entries.has(key)) yield key;
+    let at = placeIn(sorted, (key) => key < first);
+    for (let key = sorted[at]; key !== undefined; key = sorted[++at]) if (this.entries.has(key)) yield key;
+  }
+
+  #placeOf({ key, lastUsedAt }: Entry): number {
+    return placeIn(
+      this.unpinned,
+      (each) => each.lastUsedAt < lastUsedAt || (each.lastUsedAt === lastUsedAt && each.key < key),
+    );
   }
 }
 
@@ -82,6 +89,7 @@ export function memoryBackend(): Backend {
         if (entry && !(keepPinned && entry.pinned)) existing(name).set(key, undefined);
       }
     },
+    leastRecentlyUsed: async (name, limit) => stores.get(name)?.unpinned.slice(0, limit).map(entryInfo) ?? [],
     async scan(name, { prefix, cursor, limit }) {
       const keys: string[] = [];
       for (const key of stores.get(name)?.keysFrom(cursor ?? prefix) ?? []) {

@@ -1,6 +1,6 @@
 import { FmtcError } from '../errors.ts';
 import { Listeners } from '../listeners.ts';
-import type { Backend, Entry, EntryInfo, EntryPatch, PinnedCheck, RecordSwap } from './backend.ts';
+import type { Backend, Entry, EntryInfo, EntryPatch, RecordSwap } from './backend.ts';
 import { patchedEntry } from './entry.ts';
 
 /** What changed in a store: some entries, one record, or (with neither given) anything. */
@@ -24,18 +24,31 @@ export function* batchesOf<T>(items: Iterable<T>, length: number): Generator<T[]
   if (batch.length > 0) yield batch;
 }
 
-const keysOf = (items: readonly { key: string }[]): string[] => items.map(({ key }) => key);
+export function keysOf(items: readonly { key: string }[]): string[] {
+  return items.map(({ key }) => key);
+}
+
+/** A registered symbol, so that roots from two copies of this package find each other. */
+const SHARERS = Symbol.for('@fmtc/core sharers');
+
+/** The roots that use one backend object. Its own notices are of other connections, so these tell each other. */
+function sharersOf(backend: Backend & { [SHARERS]?: Set<Listeners<Change>> }): Set<Listeners<Change>> {
+  if (!backend[SHARERS]) Reflect.defineProperty(backend, SHARERS, { value: new Set() });
+  return backend[SHARERS] ?? new Set();
+}
 
 /** A backend with every optional capability filled in, which announces what it changes. */
 export class Storage {
   readonly changes: Listeners<Change>;
   readonly #backend: Backend;
+  readonly #sharers: Set<Listeners<Change>>;
   #isClosed = false;
   #unsubscribe: (() => void) | undefined;
 
   constructor(backend: Backend, report: (error: unknown) => void) {
     this.#backend = backend;
     this.changes = new Listeners(report);
+    this.#sharers = sharersOf(backend).add(this.changes);
   }
 
   get isClosed(): boolean {
@@ -56,6 +69,7 @@ export class Storage {
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#unsubscribe?.();
+    this.#sharers.delete(this.changes);
     await this.#backend.close?.();
   }
 
@@ -151,22 +165,8 @@ export class Storage {
     return oldest;
   }
 
-  /** Tells which keys are held, and pins those that were only browsed, so that no limit can open a hole later. */
-  async pinner(store: string): Promise<PinnedCheck> {
-    const quickCheck = await this.backend.pinnedCheck?.(store);
-    if (quickCheck) return quickCheck;
-    return async (keys) => {
-      let infos = await this.backend.stat(store, keys);
-      const loose = infos.filter((info): info is EntryInfo => info?.pinned === false && info.size !== null);
-      if (loose.length > 0) {
-        await this.update(
-          store,
-          loose.map(({ key }) => ({ key, pinned: true })),
-        );
-        infos = await this.backend.stat(store, keys);
-      }
-      return infos.map((info) => (info?.pinned ? info.size : undefined));
-    };
+  announce(change: Change): void {
+    for (const listeners of this.#sharers) listeners.emit(change);
   }
 
   /** Announces after a failure too, since part of the change may have been made. */
@@ -175,7 +175,7 @@ export class Storage {
     try {
       return await act(backend);
     } finally {
-      for (const change of changes) this.changes.emit(change);
+      for (const change of changes) this.announce(change);
     }
   }
 }

@@ -1,10 +1,12 @@
 import type { Entry } from '../backend/backend.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { LoadingStrategy } from './provider-options.ts';
 
-export function expiryOf(entry: Entry, cachedValidDuration: number | undefined): number {
-  if (cachedValidDuration === undefined) return entry.expiresAt;
+export function expiryOf(entry: Entry, cachedValidDuration: number | undefined, now: number, hasKey = true): number {
+  const { expiresAt, kind } = worthOf(entry, now, hasKey);
+  if (cachedValidDuration === undefined) return expiresAt;
   const overridden = entry.fetchedAt + cachedValidDuration;
-  return entry.data ? overridden : Math.min(overridden, entry.expiresAt);
+  return kind === 'tile' ? overridden : Math.min(overridden, expiresAt);
 }
 
 /** `use`: answer from the cache. `useAndRefresh`: and ask the server behind it. `fetch`: wait for the server. */

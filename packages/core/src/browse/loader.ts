@@ -1,10 +1,14 @@
 import type { Entry } from '../backend/backend.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
 import type { FmtcError } from '../errors.ts';
+import { RecentMap } from '../recent.ts';
+import { keylessWarning } from '../store/source-records.ts';
 import { within } from '../timing.ts';
+import type { Held } from './apply-answer.ts';
 import { decide, expiryOf } from './decide.ts';
 import type { ProviderOptions } from './provider-options.ts';
-import { type Held, type Refreshed, Refresher, type Wanted } from './refresher.ts';
+import { Refresher, type Wanted } from './refresher.ts';
 import { SharedWork, type Work } from './shared-work.ts';
 import { bestCopy, type StoreSet } from './store-set.ts';
 
@@ -19,7 +23,7 @@ export interface Loaded extends Held {
   writtenTo: string[];
   error?: FmtcError | undefined;
   cacheTime: number;
-  networkTime?: number;
+  networkTime?: number | undefined;
   work: Work<Loaded>;
 }
 
@@ -29,6 +33,7 @@ export class Loader {
   readonly #options: ProviderOptions;
   readonly #stores: StoreSet;
   readonly #refresher: Refresher;
+  readonly #warned = new RecentMap<true>(100);
   readonly #loads = new SharedWork<Loaded>();
 
   constructor(context: Context, options: ProviderOptions, stores: StoreSet) {
@@ -42,15 +47,17 @@ export class Loader {
     return this.#loads.join(wanted.key, signal, (work) => this.#load(wanted, work));
   }
 
-  isFresh(entry: Entry): boolean {
-    return expiryOf(entry, this.#options.cachedValidDuration) > this.#context.now();
+  isFresh(entry: Entry, hasKey = true): boolean {
+    const now = this.#context.now();
+    return expiryOf(entry, this.#options.cachedValidDuration, now, hasKey) > now;
   }
 
   async #load(wanted: Wanted, work: Work<Loaded>): Promise<Loaded> {
-    const { loadingStrategy = 'cacheFirst', allowNetwork, onTileLoad } = this.#options;
+    const { loadingStrategy = 'cacheFirst', onTileLoad } = this.#options;
     const started = onTileLoad ? performance.now() : 0;
-    const members = this.#stores.fixed ?? (await this.#stores.members());
-    const copies = await this.#stores.copies(members.first, wanted.key);
+    const { key, source } = wanted;
+    const members = (!wanted.mayHaveFormerId && this.#stores.fixed) || (await this.#stores.members(source?.id));
+    const copies = await this.#stores.copies(members.first, key);
     const best = bestCopy(copies);
     const cacheTime = onTileLoad ? performance.now() - started : 0;
     const cached: Loaded = {
@@ -64,30 +71,53 @@ export class Loader {
       work,
     };
 
-    const isWhole = !best || (wanted.isWhole?.(best.entry) ?? true);
-    const action = decide(loadingStrategy, !best || !isWhole ? 'absent' : this.isFresh(best.entry) ? 'fresh' : 'stale');
-    if (action === 'use' && loadingStrategy !== 'cacheOnly') return cached;
-    if (action === 'use' || (allowNetwork && !(await allowNetwork()))) return this.#withFallback(wanted, cached);
-    if (action === 'fetch') return this.#fetch(wanted, cached);
-    this.#refresher.refresh(wanted, cached, undefined).catch(() => {});
+    let action = decide(loadingStrategy, this.#stateOf(wanted, best?.entry, true));
+    const keyedStore = action !== 'use' && source ? await this.#stores.findKeyed(members, source) : undefined;
+    const isKeyless = keyedStore !== undefined;
+    if (source && isKeyless) {
+      this.#warnOfKey(source.id, keyedStore);
+      action =
+        worthOf(best?.entry).kind === 'tile'
+          ? 'use'
+          : decide(loadingStrategy, this.#stateOf(wanted, best?.entry, false));
+    }
+    if (action === 'use')
+      return best?.entry.data && loadingStrategy !== 'cacheOnly' ? cached : this.#withFallback(wanted, cached);
+    if (action === 'fetch') return this.#fetch(wanted, cached, isKeyless);
+    this.#refresher.refresh(wanted, cached, isKeyless, undefined).catch(() => {});
     return cached;
   }
 
-  async #fetch(wanted: Wanted, cached: Loaded): Promise<Loaded> {
+  /** A mark that has expired is no answer to go on with. */
+  #stateOf(wanted: Wanted, entry: Entry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
+    if (!entry || wanted.isWhole?.(entry) === false) return 'absent';
+    if (this.isFresh(entry, hasKey)) return 'fresh';
+    if (entry.data) return 'stale';
+    const miss = this.#refresher.lastMiss(wanted.key);
+    return miss && this.isFresh(miss, hasKey) ? 'fresh' : 'absent';
+  }
+
+  #warnOfKey(id: string, store: string): void {
+    if (!this.#warned.get(id)) this.#context.report(keylessWarning(id, store));
+    this.#warned.set(id, true);
+  }
+
+  async #fetch(wanted: Wanted, cached: Loaded, isKeyless: boolean): Promise<Loaded> {
     const started = performance.now();
-    const request = this.#refresher.refresh(wanted, cached, cached.work.controller.signal);
-    const mayStandIn = cached.entry !== undefined || cached.members.fallback.length > 0;
-    let refreshed: Refreshed | undefined = await (mayStandIn
-      ? within(request, this.#options.staleTimeout ?? DEFAULT_STALE_TIMEOUT)
-      : request);
-    if (!refreshed || refreshed.kind === 'failed') {
-      const standIn = await this.#withFallback(wanted, cached);
-      if (refreshed || standIn.entry)
-        return { ...standIn, error: refreshed?.error, networkTime: performance.now() - started };
-      refreshed = await request;
-    }
-    const networkTime = performance.now() - started;
-    if (refreshed.kind === 'failed') return { ...cached, error: refreshed.error, networkTime };
+    const request = this.#refresher.refresh(wanted, cached, isKeyless, cached.work.controller.signal);
+    const mayStandIn = worthOf(cached.entry).hasBytes || cached.members.fallback.length > 0;
+    let refreshed = await (mayStandIn ? within(request, this.#options.staleTimeout ?? DEFAULT_STALE_TIMEOUT) : request);
+    const gaveBytes = refreshed?.kind !== 'failed' && worthOf(refreshed?.entry).hasBytes;
+    const standIn = gaveBytes ? cached : await this.#withFallback(wanted, cached);
+    if (!refreshed && !standIn.entry?.data) refreshed = await request;
+    const wasForbidden = refreshed?.kind === 'failed' && !refreshed.error;
+    const networkTime = wasForbidden ? undefined : performance.now() - started;
+    if (!refreshed || refreshed.kind === 'failed') return { ...standIn, error: refreshed?.error, networkTime };
+    // No mark hides the bytes of a store that is read only when the network gives nothing.
+    const spare = refreshed.entry.data
+      ? undefined
+      : bestCopy(standIn.copies.filter((copy) => !cached.copies.includes(copy)));
+    if (spare?.entry.data) return { ...standIn, best: spare, entry: spare.entry, from: spare.from, networkTime };
     return {
       ...cached,
       ...refreshed,

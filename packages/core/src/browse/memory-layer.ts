@@ -1,5 +1,6 @@
 import type { Entry } from '../backend/backend.ts';
 import type { Change, Storage } from '../backend/storage.ts';
+import { type Moment, momentAt, timeSince } from '../timing.ts';
 
 export interface MemoryCacheOptions {
   /** Default 32 MiB. */
@@ -19,7 +20,7 @@ export const DEFAULT_MEMORY_CACHE: Required<MemoryCacheOptions> = {
 interface Slot {
   store: string;
   entry: Entry;
-  readAt: number;
+  readAt: Moment;
 }
 
 /** No store's name holds a line break. */
@@ -47,7 +48,7 @@ export class MemoryLayer {
     if (!this.isOn) return undefined;
     const id = slotKey(store, key);
     const slot = this.#drop(id);
-    if (!slot || this.#now() - slot.readAt > this.#limits.maxAge) return undefined;
+    if (!slot || timeSince(slot.readAt, this.#now()) > this.#limits.maxAge) return undefined;
     this.#keep(id, slot);
     return slot.entry;
   }
@@ -58,7 +59,7 @@ export class MemoryLayer {
     if (!this.isOn || generation !== this.generation || (entry.data?.length ?? 0) > maxBytes) return;
     const id = slotKey(store, entry.key);
     this.#drop(id);
-    this.#keep(id, { store, entry, readAt: this.#now() });
+    this.#keep(id, { store, entry, readAt: momentAt(this.#now()) });
     for (const oldest of this.#slots.keys()) {
       if (this.#bytes <= maxBytes && this.#slots.size <= maxLength) break;
       this.#drop(oldest);

@@ -1,24 +1,35 @@
 import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
 import { keyUnder, RESOURCE_PREFIX } from '../backend/keys.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
 import { resourceSchema } from '../download/target.ts';
-import { FmtcError } from '../errors.ts';
+import { FmtcError, hasCode } from '../errors.ts';
+import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import { contentTypeOf, formatNamed, sniffFormat } from '../http/content.ts';
 import { decodeTile } from '../http/decode.ts';
 import { callSafely } from '../listeners.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { splitUrl } from '../source/credentials.ts';
-import { withEmbeddedCredentials, withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
-import { fetchResource, keyOfResource, type ResourceOptions } from '../source/resource.ts';
+import { withEmbeddedCredentials } from '../source/embedded-credentials.ts';
+import {
+  fetchResource,
+  keyOfResource,
+  type ResourceOptions,
+  type ResourceRequest,
+  secretsOfRequest,
+  withOrderKept,
+} from '../source/resource.ts';
+import { WEB_MERCATOR } from '../source/source-options.ts';
 import { absoluteUrl } from '../source/template.ts';
-import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
+import { fetcherOf, type TileSource } from '../source/tile-source.ts';
+import { abortable, callHook } from '../timing.ts';
 import { check } from '../validate.ts';
 import { expiryOf } from './decide.ts';
 import { type Loaded, Loader } from './loader.ts';
 import { type ProviderOptions, providerSchema, type TileOrigin, type TileRequest } from './provider-options.ts';
 import type { Wanted } from './refresher.ts';
-import { bestCopy, StoreSet } from './store-set.ts';
+import { bestCopy, keyIn, StoreSet } from './store-set.ts';
 
 export interface TileResult {
   /** The caller's own: it may be kept, changed or transferred. */
@@ -76,8 +87,12 @@ function keyOf(source: TileSource, tile: TileCoords): string {
   return keyUnder(fetcherOf(source).keyPrefix, tile);
 }
 
-function errorOf({ entry, error }: Loaded, { tile, sourceId, url }: TileRequest): FmtcError {
-  const name = tile ? `tile ${tile.z}/${tile.x}/${tile.y} of "${sourceId}"` : url;
+function nameOf({ tile, sourceId, url }: TileRequest): string {
+  return tile ? `tile ${tile.z}/${tile.x}/${tile.y} of "${sourceId}"` : url;
+}
+
+function errorOf({ entry, error }: Loaded, request: TileRequest): FmtcError {
+  const name = nameOf(request);
   if (entry) return new FmtcError('TILE_MISSING', `The server has no ${name}.`, { status: 404 });
   return (
     error ?? new FmtcError('NOT_CACHED', `No store holds ${name}, and the network may not be used. Download it first.`)
@@ -107,8 +122,15 @@ function substitute(data: Uint8Array, from: TileOrigin, error: FmtcError): TileR
 
 export function createProvider(context: Context, options: ProviderOptions = {}): Provider {
   check(providerSchema, options, 'provider');
-  const { recordHitsAndMisses = true, onTileLoad, errorHandler, urlTransformer, cachedValidDuration } = options;
-  const { writeBehind, memory } = context;
+  const {
+    recordHitsAndMisses = true,
+    onTileLoad,
+    errorHandler,
+    urlTransformer,
+    cachedValidDuration,
+    timeout = DEFAULT_TIMEOUT,
+  } = options;
+  const { writeBehind, memory, keyring, closing } = context;
   const stores = new StoreSet(context, options);
   const loader = new Loader(context, options, stores);
 
@@ -123,7 +145,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
 
   const fromAncestor = async (source: TileSource, tile: TileCoords): Promise<Uint8Array | undefined> => {
     if ((source.info.grid ?? WEB_MERCATOR) !== WEB_MERCATOR) return undefined;
-    const { first, fallback } = await stores.members();
+    const { first, fallback } = await stores.members(source.id);
     for (let up = 1; up <= Math.min(tile.z, MAX_ANCESTOR_LEVELS); up++) {
       const side = 2 ** -up;
       const [x, y] = [Math.floor(tile.x * side), Math.floor(tile.y * side)];
@@ -138,13 +160,14 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
   };
 
   async function get(
+    through: Loader,
     wanted: Wanted,
     request: TileRequest,
     { signal, keepEncoding }: GetOptions,
     standIn?: () => Promise<Uint8Array | undefined>,
   ): Promise<TileResult> {
     const started = onTileLoad ? performance.now() : 0;
-    const loaded = await loader.load(wanted, signal);
+    const loaded = await through.load(wanted, signal);
     const { entry, from } = loaded;
     noteUse(loaded);
     let result: TileResult | undefined;
@@ -170,16 +193,27 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
           contentEncoding: isDecoded ? undefined : entry.contentEncoding,
           etag: entry.etag,
           fetchedAt: entry.fetchedAt,
-          expiresAt: expiryOf(entry, cachedValidDuration),
+          expiresAt: expiryOf(entry, cachedValidDuration, context.now()),
           from,
           isStale: entry === loaded.best?.entry && !loader.isFresh(entry),
           error,
         };
         return result;
       }
-      error = errorOf(loaded, request);
+      const cause = errorOf(loaded, request);
+      error = cause;
       const enlarged = entry ? undefined : await standIn?.();
-      const bytes = enlarged ?? (await errorHandler?.(error, request));
+      const bytes =
+        enlarged ??
+        (errorHandler &&
+          (await abortable(
+            callHook(
+              () => errorHandler(cause, request),
+              { timeout, signal: closing },
+              () => undefined,
+            ),
+            signal,
+          )));
       result = bytes && substitute(bytes, enlarged ? 'ancestor' : 'errorHandler', error);
       if (result) return result;
       throw error;
@@ -201,54 +235,66 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
     }
   }
 
+  async function getResource(request: ResourceRequest, getOptions: GetOptions, through: Loader): Promise<TileResult> {
+    const key = keyOfResource(request);
+    const [url, secrets] = [key.slice(RESOURCE_PREFIX.length), secretsOfRequest(request)];
+    const isPlainJson = ({ contentType, contentEncoding }: Pick<Entry, 'contentType' | 'contentEncoding'>): boolean =>
+      formatNamed(contentType) === 'json' && contentEncoding === undefined;
+    const wanted: Wanted = {
+      key,
+      name: () => url,
+      server: splitUrl(url)?.host ?? key,
+      source: undefined,
+      mayHaveFormerId: false,
+      fetch(asking) {
+        keyring.addResource(request);
+        return fetchResource(request, asking);
+      },
+      isWhole: (entry) => !entry.data || !isPlainJson(entry) || withEmbeddedCredentials(entry.data, secrets).isWhole,
+    };
+    const result = await get(through, wanted, { url }, getOptions);
+    return isPlainJson(result)
+      ? { ...result, data: new Uint8Array(withEmbeddedCredentials(result.data, secrets).data) }
+      : result;
+  }
+
   return {
     async getTile(source, tile, getOptions = {}) {
-      const key = keyOf(source, tile);
-      const fetch: Wanted['fetch'] = (asking) => {
-        context.sources.set(source.id, source);
-        return fetcherOf(source).fetch(tile, asking);
+      const wanted: Wanted = {
+        key: keyOf(source, tile),
+        name: () => nameOf({ sourceId: source.id, tile }),
+        server: source.id,
+        source,
+        mayHaveFormerId: fetcherOf(source).isVariant,
+        fetch(asking) {
+          keyring.addSource(source, 'browsing');
+          return fetcherOf(source).fetch(tile, asking);
+        },
       };
-      const { ancestorFallback } = getOptions;
-      const standIn = ancestorFallback ? () => fromAncestor(source, tile) : undefined;
-      return get(
-        { key, server: source.id, source: source.info, fetch },
-        { sourceId: source.id, tile },
-        getOptions,
-        standIn,
-      );
+      const standIn = getOptions.ancestorFallback ? () => fromAncestor(source, tile) : undefined;
+      return get(loader, wanted, { sourceId: source.id, tile }, getOptions, standIn);
     },
 
     async getResource(url, { signal, keepEncoding, ...given } = {}) {
       check(resourceSchema, { ...given, url }, 'getResource');
-      const request = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) };
-      const key = keyOfResource(request);
-      const isPlainJson = ({ contentType, contentEncoding }: Pick<Entry, 'contentType' | 'contentEncoding'>): boolean =>
-        formatNamed(contentType) === 'json' && contentEncoding === undefined;
-      const wanted: Wanted = {
-        key,
-        server: splitUrl(key.slice(RESOURCE_PREFIX.length))?.host ?? key,
-        source: undefined,
-        fetch(asking) {
-          context.resources.set(key, request);
-          return fetchResource(request, asking);
-        },
-        toStored: (answer) => withoutEmbeddedCredentials(answer, request),
-        isWhole: (entry) => !entry.data || !isPlainJson(entry) || withEmbeddedCredentials(entry.data, request).isWhole,
-      };
-      const result = await get(wanted, { url: key.slice(RESOURCE_PREFIX.length) }, { signal, keepEncoding });
-      return isPlainJson(result)
-        ? { ...result, data: new Uint8Array(withEmbeddedCredentials(result.data, request).data) }
-        : result;
+      const plain = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) };
+      const request = withOrderKept(plain);
+      return getResource(request, { signal, keepEncoding }, loader).catch((error) => {
+        if (request === plain || signal?.aborted || hasCode(error, 'TILE_MISSING')) throw error;
+        // It may have been stored before the order of a repeated parameter was part of a key.
+        const cacheOnly = new Loader(context, { ...options, loadingStrategy: 'cacheOnly' }, stores);
+        return getResource(plain, { signal, keepEncoding }, cacheOnly).catch(() => Promise.reject(error));
+      });
     },
 
     async isTileCached(source, tile) {
       const key = keyOf(source, tile);
       await writeBehind.settle();
-      const { first, fallback } = await stores.members();
+      const { first, fallback } = await stores.members(source.id);
       const infos = await Promise.all(
-        [...first, ...fallback].map(({ store }) => context.storage.backend.stat(store, [key])),
+        [...first, ...fallback].map((member) => context.storage.backend.stat(member.store, [keyIn(member, key)])),
       );
-      return infos.some(([info]) => info !== undefined && info.size !== null);
+      return infos.some(([info]) => worthOf(info).hasBytes);
     },
   };
 }

@@ -1,67 +1,79 @@
 import type { Entry } from '../backend/backend.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
-import { FmtcError } from '../errors.ts';
-import { type Answer, DEFAULT_MAX_TILE_BYTES, entryOf, expiry } from '../http/answer.ts';
+import { FmtcError, messageOf } from '../errors.ts';
+import { type Answer, DEFAULT_MAX_TILE_BYTES, disbelieved } from '../http/answer.ts';
 import { type Asking, DEFAULT_TIMEOUT } from '../http/ask.ts';
-import { DEFAULT_VALID_DURATION } from '../http/freshness.ts';
-import type { SourceInfo } from '../source/source-options.ts';
-import { onAbort } from '../timing.ts';
+import { RecentMap } from '../recent.ts';
+import { scrubber } from '../source/credentials.ts';
+import type { TileSource } from '../source/tile-source.ts';
+import { callHook, type Moment, momentAt, onAbort, timeSince } from '../timing.ts';
+import { type Applied, applyAnswer, type Held } from './apply-answer.ts';
 import { backoffFor } from './decide.ts';
 import type { ProviderOptions } from './provider-options.ts';
 import { SharedWork } from './shared-work.ts';
-import type { Copy, Members } from './store-set.ts';
 
-const DEFAULT_MISSING_DURATION = 3_600_000;
+const MOST_SERVERS = 1000;
+const MOST_MISSES = 10_000;
 
 /** A tile or a resource, as far as loading it goes. */
 export interface Wanted {
   key: string;
+  /** Names it in a message. */
+  name(): string;
   /** Names the server, for backing off. */
   server: string;
-  source: SourceInfo | undefined;
+  source: TileSource | undefined;
+  /** True if a store may keep its source under another id. */
+  mayHaveFormerId: boolean;
   fetch(asking: Asking): Promise<Answer>;
-  /** The answer as it may be stored, if that differs. */
-  toStored?(answer: Answer): Answer;
   /** False if a stored entry lacks something that only the server can give. */
   isWhole?(entry: Entry): boolean;
 }
 
-export type Refreshed =
-  | { kind: 'fetched'; entry: Entry; decoded: Uint8Array | undefined; writtenTo: string[] }
-  /** The cached copy stands: the server confirmed it, or no longer has a tile that was downloaded. */
-  | { kind: 'kept'; entry: Entry; writtenTo: string[] }
-  | { kind: 'failed'; error: FmtcError };
-
-export interface Held {
-  members: Members;
-  copies: Copy[];
-  best: Copy | undefined;
-}
+/** With no `error`, the network was not allowed. */
+export type Refreshed = Omit<Applied, 'writes'> | { kind: 'failed'; error: FmtcError | undefined };
 
 /** The network side of a provider: one request for each key at a time, and its answer into the stores. */
 export class Refresher {
   readonly #context: Context;
   readonly #options: ProviderOptions;
   readonly #requests = new SharedWork<Refreshed>();
-  readonly #backoffs = new Map<string, { until: number; count: number; error: FmtcError }>();
+  readonly #backoffs = new RecentMap<{ since: Moment; span: number; count: number; error: FmtcError }>(MOST_SERVERS);
+  /** The origins that redirects have led to and that have served something. */
+  readonly #servingOrigins = new RecentMap<true>(MOST_SERVERS);
+  /** Browsing may not renew a download's mark, so it notes here that it has asked. */
+  readonly #misses = new RecentMap<Entry>(MOST_MISSES);
 
   constructor(context: Context, options: ProviderOptions) {
     this.#context = context;
     this.#options = options;
   }
 
-  /** Without a signal, the request goes on until it ends or the root closes. */
-  refresh(wanted: Wanted, held: Held, signal: AbortSignal | undefined): Promise<Refreshed> {
+  /** The last "no such tile" that was heard of a key which a download has marked. */
+  lastMiss(key: string): Entry | undefined {
+    return this.#misses.get(key);
+  }
+
+  /** Without a signal, the request goes on until it ends or the root closes. It rejects only then. */
+  refresh(wanted: Wanted, held: Held, isKeyless: boolean, signal: AbortSignal | undefined): Promise<Refreshed> {
     return this.#requests.join(wanted.key, signal, async ({ controller }) => {
       const { closing, writeBehind } = this.#context;
+      const { allowNetwork, timeout = DEFAULT_TIMEOUT } = this.#options;
       const stopListening = onAbort(closing, () => controller.abort(closing.reason));
       try {
-        const refreshed = this.#apply(wanted, held, await this.#ask(wanted, held.best?.entry, controller.signal));
+        if (allowNetwork && !(await callHook(allowNetwork, { timeout, signal: controller.signal }, () => false)))
+          return { kind: 'failed', error: undefined };
+        const answer = await this.#ask(wanted, held.best?.entry, controller.signal);
+        if (answer.kind === 'failed') return answer;
+        const applied = this.#apply(wanted, held, isKeyless ? { ...answer, standIn: 'keyless' } : answer);
         if (writeBehind.isCongested) await writeBehind.settle();
-        return refreshed;
-      } catch (error) {
-        if (error instanceof FmtcError && !controller.signal.aborted) return { kind: 'failed', error };
-        throw error;
+        return applied;
+      } catch (cause) {
+        if (controller.signal.aborted) throw cause;
+        if (cause instanceof FmtcError) return { kind: 'failed', error: cause };
+        const message = `No request could be made for ${wanted.name()}: ${scrubber([])(messageOf(cause))}`;
+        return { kind: 'failed', error: new FmtcError('NO_CONNECTION', message, { cause }) };
       } finally {
         stopListening();
       }
@@ -72,70 +84,45 @@ export class Refresher {
     const { transport, now } = this.#context;
     const { timeout = DEFAULT_TIMEOUT, maxTileBytes: maxBytes = DEFAULT_MAX_TILE_BYTES } = this.#options;
     const backoff = this.#backoffs.get(wanted.server);
-    if (backoff && backoff.until > now()) return { kind: 'failed', error: backoff.error, isWorthRetrying: false };
+    if (backoff && timeSince(backoff.since, now()) < backoff.span)
+      return { kind: 'failed', error: backoff.error, isWorthRetrying: false };
     const validators = cached?.data ? { etag: cached.etag, lastModified: cached.lastModified } : undefined;
-    const answer = await wanted.fetch({ transport, now, validators, isBulk: false, timeout, maxBytes, signal });
-    if (answer.kind === 'failed' && answer.holdFor !== undefined) {
+    const wantsStandIn = (): boolean => worthOf(cached).kind !== 'tile';
+    const answer = await wanted.fetch({
+      transport,
+      now,
+      validators,
+      wantsStandIn,
+      isBulk: false,
+      timeout,
+      maxBytes,
+      signal,
+    });
+    if (answer.kind === 'failed') {
       // Requests that were under way together count as one refusal.
-      const count = (backoff?.count ?? 0) + 1;
-      this.#backoffs.set(wanted.server, {
-        until: now() + backoffFor(answer.holdFor, count),
-        count,
-        error: answer.error,
-      });
-    } else if (answer.kind !== 'failed' && this.#backoffs.get(wanted.server) === backoff) {
-      this.#backoffs.delete(wanted.server);
+      const [{ holdFor, error }, count] = [answer, (backoff?.count ?? 0) + 1];
+      if (holdFor !== undefined)
+        this.#backoffs.set(wanted.server, { since: momentAt(now()), span: backoffFor(holdFor, count), count, error });
+      return answer;
     }
+    if (this.#backoffs.get(wanted.server) === backoff) this.#backoffs.delete(wanted.server);
+    if (!answer.isElsewhere) return answer;
+    if (answer.kind !== 'missing') this.#servingOrigins.set(answer.origin, true);
+    else if (!this.#servingOrigins.get(answer.origin)) return disbelieved(wanted.name(), answer);
     return answer;
   }
 
-  #apply(wanted: Wanted, { members, copies, best }: Held, answer: Answer): Refreshed {
-    if (answer.kind === 'failed') return answer;
-    const { writeBehind } = this.#context;
-    const now = this.#context.now();
-    const usual =
-      answer.kind === 'missing'
-        ? (this.#options.missingValidDuration ?? DEFAULT_MISSING_DURATION)
-        : DEFAULT_VALID_DURATION;
-    const validFor = answer.validFor ?? usual;
-    const times = { expiresAt: expiry(now, validFor), lastUsedAt: writeBehind.stamp() };
-    const store = (entry: Entry, isSame: (copy: Entry) => boolean): string[] =>
-      [...members.first, ...members.fallback].flatMap((member) => {
-        const copy = copies.find((each) => each.store === member.store);
-        const isAsked = members.first.includes(member);
-        const creates = member.strategy === 'readUpdateCreate';
-        if (answer.noStore || member.strategy === 'read' || (!creates && isAsked && !copy)) return [];
-        const mode = copy && isSame(copy.entry) ? 'renew' : creates ? 'create' : 'update';
-        // Browsing pins nothing, and the backend keeps a pin; this one is for readers while the write is pending.
-        const pinned = copy?.entry.pinned ?? false;
-        writeBehind.add(member.store, { entry: { ...entry, pinned }, mode, isCertain: isAsked, source: wanted.source });
-        return creates || copy ? member.store : [];
-      });
-
-    const downloaded = copies.find(({ entry }) => entry.pinned && entry.data);
-    if (best && (answer.kind === 'notModified' || (answer.kind === 'missing' && downloaded))) {
-      const old = best.entry;
-      const entry =
-        answer.kind === 'notModified'
-          ? { ...old, ...times, fetchedAt: now, etag: answer.etag ?? old.etag }
-          : { ...old, ...times };
-      const isSame = (copy: Entry): boolean => copy === old || (old.etag !== undefined && copy.etag === old.etag);
-      return { kind: 'kept', entry, writtenTo: store(entry, isSame) };
-    }
-    const toEntry = (each: Answer): Entry => ({
-      ...entryOf(wanted.key, each.kind === 'data' ? each : { kind: 'missing', validFor, noStore: false }, {
-        now,
-        validFor,
-        pinned: false,
-      }),
-      ...times,
+  #apply({ key, source }: Wanted, held: Held, answer: Exclude<Answer, { kind: 'failed' }>): Refreshed {
+    const { writeBehind, now } = this.#context;
+    const { writes, ...applied } = applyAnswer(answer, held, {
+      key,
+      source: source?.info,
+      now: now(),
+      lastUsedAt: writeBehind.stamp(),
+      missingFor: this.#options.missingValidDuration,
     });
-    const writtenTo = store(toEntry(wanted.toStored?.(answer) ?? answer), () => false);
-    return {
-      kind: 'fetched',
-      entry: toEntry(answer),
-      decoded: answer.kind === 'data' ? answer.decoded : undefined,
-      writtenTo,
-    };
+    for (const { store, write } of writes) writeBehind.add(store, write);
+    if (!applied.entry.data && held.best?.entry.pinned) this.#misses.set(key, applied.entry);
+    return applied;
   }
 }

@@ -1,11 +1,18 @@
 import type { Entry } from '../backend/backend.ts';
+import { tilePrefix } from '../backend/keys.ts';
+import { isBetter } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
+import { lacksKey } from '../source/needs.ts';
+import { isVariantId } from '../source/source-id.ts';
+import type { TileSource } from '../source/tile-source.ts';
 import { checkName, storeNames } from '../store/store-records.ts';
 import type { ProviderOptions, StoreStrategy } from './provider-options.ts';
 
 export interface Member {
   store: string;
   strategy: StoreStrategy;
+  /** The id under which it keeps the source in question, where that may not be the source's own. */
+  formerId?: string | undefined;
 }
 
 export interface Members {
@@ -20,42 +27,16 @@ export interface Copy {
   from: 'memory' | 'store';
 }
 
-/** For backends that tell nothing of other processes: milliseconds until the list of stores is read again. */
-const LIST_AGE = 30_000;
-
-/** The copy to use: any bytes before a mark, then the newest. */
+/** The copy to use: the one that is worth most, and of those the newest. */
 export function bestCopy(copies: readonly Copy[]): Copy | undefined {
   let best: Copy | undefined;
-  for (const copy of copies) {
-    const lead =
-      best &&
-      (Number(copy.entry.data !== null) - Number(best.entry.data !== null) ||
-        copy.entry.fetchedAt - best.entry.fetchedAt);
-    if (lead === undefined || lead > 0) best = copy;
-  }
+  for (const copy of copies) if (isBetter(copy.entry, best?.entry)) best = copy;
   return best;
 }
 
-const lists = new WeakMap<Context, { names: Promise<string[]> | undefined; readAt: number }>();
-
-/** The names of a root's stores, read once for all its providers until they change. */
-function knownStores(context: Context): Promise<string[]> {
-  const list = lists.get(context) ?? { names: undefined, readAt: 0 };
-  if (!lists.has(context)) {
-    lists.set(context, list);
-    context.storage.changes.add(({ keys, record }) => {
-      if (!keys && record === undefined) list.names = undefined;
-    });
-  }
-  if (!list.names || context.now() - list.readAt > LIST_AGE) {
-    list.readAt = context.now();
-    list.names = storeNames(context.storage).catch((error) => {
-      list.names = undefined;
-      context.report(error);
-      return [];
-    });
-  }
-  return list.names;
+/** What a member calls a key. */
+export function keyIn({ formerId }: Member, key: string): string {
+  return formerId === undefined ? key : tilePrefix(formerId) + key.split('/').slice(2).join('/');
 }
 
 /** The stores that one provider uses. */
@@ -91,21 +72,42 @@ export class StoreSet {
     });
   }
 
-  async members(): Promise<Members> {
-    const strategy = this.#others;
-    const names = strategy ? await knownStores(this.#context) : [];
-    const others = names.flatMap((store) => (strategy && !this.#named.has(store) ? { store, strategy } : []));
+  /** With a source's id, each member comes with the id that it has for it. */
+  async members(sourceId?: string): Promise<Members> {
+    const [strategy, { catalog }] = [this.#others, this.#context];
+    const names = strategy ? await catalog.names() : [];
+    const withIds = async (members: Member[]): Promise<Member[]> =>
+      sourceId === undefined || !isVariantId(sourceId)
+        ? members
+        : Promise.all(
+            members.map(async (each) => ({ ...each, formerId: (await catalog.source(each.store, sourceId))?.id })),
+          );
+    const listed = await withIds(this.#listed);
+    const others = await withIds(
+      names.flatMap((store) => (strategy && !this.#named.has(store) ? { store, strategy } : [])),
+    );
     return this.#areOthersFallback
-      ? { first: this.#listed, fallback: others }
-      : { first: [...this.#listed, ...others], fallback: [] };
+      ? { first: listed, fallback: others }
+      : { first: [...listed, ...others], fallback: [] };
+  }
+
+  /** The first of these stores that has had a source with a key which it now lacks. */
+  async findKeyed({ first, fallback }: Members, source: TileSource): Promise<string | undefined> {
+    const { catalog, keyring, writeBehind } = this.#context;
+    // Its record may still be on its way.
+    if (lacksKey(source, keyring.source(source.id)?.info)) await writeBehind.settle();
+    for (const { store } of [...first, ...fallback])
+      if (lacksKey(source, await catalog.source(store, source.id))) return store;
+    return undefined;
   }
 
   /** The copies of a key in these stores. A store that cannot be read is reported, and counts as holding none. */
   async copies(members: readonly Member[], key: string): Promise<Copy[]> {
+    const [only] = members;
     const found =
-      members.length === 1
-        ? [await this.#copy((members[0] as Member).store, key)]
-        : await Promise.all(members.map(({ store }) => this.#copy(store, key)));
+      only && members.length === 1
+        ? [await this.#copy(only.store, keyIn(only, key))]
+        : await Promise.all(members.map((member) => this.#copy(member.store, keyIn(member, key))));
     return found.filter((copy) => copy !== undefined);
   }
 

@@ -1,10 +1,14 @@
 import type { Entry } from '../backend/backend.ts';
 import { changeRecord } from '../backend/records.ts';
-import type { Storage } from '../backend/storage.ts';
+import { keysOf, type Storage } from '../backend/storage.ts';
+import { mayReplace, worthOf } from '../backend/worth.ts';
 import { hasCode } from '../errors.ts';
+import { lacksKey } from '../source/needs.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { evict, hasLimits } from '../store/eviction.ts';
-import { type Counters, RECORDS, readLimits, recordSource } from '../store/store-records.ts';
+import { recountMarks } from '../store/region-records.ts';
+import { recordSource } from '../store/source-records.ts';
+import { type Counters, RECORDS, readLimits } from '../store/store-records.ts';
 import { startBackgroundTimer, type Timer } from '../timing.ts';
 
 /** Milliseconds for which hits, misses and times of last use are gathered. */
@@ -19,6 +23,8 @@ export interface PendingWrite {
   /** False if the store has not been asked whether it holds the key. */
   isCertain: boolean;
   source: SourceInfo | undefined;
+  /** True if it takes the place of a download's mark. */
+  fillsMark: boolean;
 }
 
 interface Use extends Counters {
@@ -35,7 +41,7 @@ export class WriteBehind {
   readonly #storage: Storage;
   readonly #options: { sweeps: boolean; now(): number; report(error: unknown): void };
   /** Sources that a store is known to record, by store. */
-  readonly #recorded = new Map<string, Set<string>>();
+  readonly #recorded = new Map<string, Map<string, SourceInfo>>();
   readonly #pending = new Map<string, Map<string, PendingWrite>>();
   readonly #uses = new Map<string, Use>();
   #pendingBytes = 0;
@@ -143,11 +149,11 @@ export class WriteBehind {
           )
         : [];
     const writes = [...inMode('create'), ...updates.filter((_write, i) => held[i])];
-    const recorded = slotFor(this.#recorded, store, () => new Set<string>());
+    const recorded = slotFor(this.#recorded, store, () => new Map<string, SourceInfo>());
     for (const { source } of writes) {
-      if (!source || recorded.has(source.id)) continue;
+      if (!source || (recorded.has(source.id) && !lacksKey(recorded.get(source.id) ?? source, source))) continue;
       await recordSource(storage, store, source);
-      recorded.add(source.id);
+      recorded.set(source.id, source);
     }
     const entries = writes.map(({ entry }) => entry);
     // A backend never lets a mark replace bytes, so a browsed tile that the server has dropped is removed first.
@@ -156,7 +162,14 @@ export class WriteBehind {
       entries.flatMap(({ key, data }) => (data ? [] : key)),
       true,
     );
-    await storage.write(store, entries);
+    const doubtful = entries.filter((entry) => worthOf(entry).kind !== 'tile');
+    const better = doubtful.length > 0 ? await storage.backend.stat(store, keysOf(doubtful)) : [];
+    const refused = new Set(doubtful.filter((entry, i) => !mayReplace(entry, better[i])));
+    await storage.write(
+      store,
+      entries.filter((entry) => !refused.has(entry)),
+    );
+    if (writes.some(({ fillsMark }) => fillsMark)) await recountMarks(storage, store);
     await storage.update(
       store,
       inMode('renew').map(({ entry: { key, etag, fetchedAt, expiresAt, lastUsedAt } }) => ({

@@ -2,9 +2,10 @@ import { platform } from '#platform';
 import type { Context } from '../context.ts';
 import { hasCode } from '../errors.ts';
 import { callSafely } from '../listeners.ts';
+import type { Need } from '../source/needs.ts';
 import { onAbort, startBackgroundTimer, type Timer } from '../timing.ts';
 import type { Download } from './download.ts';
-import type { Job, Recovery, ResumeOptions } from './recovery.ts';
+import { type Job, needsOfJobs, type Recovery, type ResumeOptions, resume } from './recovery.ts';
 
 export interface AutoResumeOptions extends ResumeOptions {
   /** Called with each download that is resumed. Default: none. */
@@ -29,13 +30,19 @@ export function keepResuming(
 ): void {
   let timer: Timer | undefined;
   const refused = new Set<string>();
+  /** Of every job that it has seen, since the plain credentials may be meant for any of them. */
+  const needs = new Map<string, Need[]>();
+  const hasPlainCredentials = Object.keys({ ...options.params, ...options.headers }).length > 0;
   const look = async (isFirstLook: boolean): Promise<void> => {
     clearTimeout(timer);
     timer = startBackgroundTimer(lookAgain, interval);
-    for (const job of await recovery.list()) {
+    const jobs = await recovery.list();
+    for (const { id } of hasPlainCredentials ? jobs : [])
+      if (!needs.has(id)) needs.set(id, await needsOfJobs(context, [id]));
+    for (const job of jobs) {
       const isOwn = [...context.downloads].some(({ handle }) => handle.id === job.id);
       if (context.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook)) continue;
-      const download = recovery.resume(job.id, options);
+      const download = resume(context, job.id, options, [...needs.values()].flat());
       download.done.catch((error) => {
         if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(job.id);
         if (!hasCode(error, 'JOB_RUNNING') && !hasCode(error, 'JOB_NOT_FOUND')) context.report(error);

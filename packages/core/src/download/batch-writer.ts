@@ -3,6 +3,7 @@ import type { Storage } from '../backend/storage.ts';
 import { startTimer, type Timer } from '../timing.ts';
 import type { Settled } from './checkpoint.ts';
 import type { JobKeeper } from './job-keeper.ts';
+import { entriesToWrite } from './write-guard.ts';
 
 export interface Result extends Settled {
   entry?: Entry | undefined;
@@ -35,6 +36,7 @@ export class BatchWriter {
   readonly #storage: Storage;
   readonly #keeper: JobKeeper;
   readonly #capacity: number;
+  readonly #pins: boolean;
   readonly #events: { onRoom(): void; onError(error: unknown): void };
   readonly #held = new Load();
   readonly #writes = new Set<Promise<void>>();
@@ -48,12 +50,13 @@ export class BatchWriter {
   constructor(
     storage: Storage,
     keeper: JobKeeper,
-    maxBufferLength: number,
+    { maxBufferLength, pins }: { maxBufferLength: number; pins: boolean },
     events: { onRoom(): void; onError(error: unknown): void },
   ) {
     this.#storage = storage;
     this.#keeper = keeper;
     this.#capacity = Math.max(1, maxBufferLength);
+    this.#pins = pins;
     this.#events = events;
     keeper.onHeartbeat = () => this.#track(this.#checkpoint([]));
   }
@@ -129,7 +132,7 @@ export class BatchWriter {
 
   async #write(batch: Result[]): Promise<void> {
     const { store } = this.#keeper;
-    const entries = batch.flatMap(({ entry }) => entry ?? []);
+    const entries = await entriesToWrite(this.#storage, store, batch, this.#pins);
     await this.#storage.update(
       store,
       batch.flatMap(({ patch }) => patch ?? []),

@@ -10,6 +10,8 @@ export interface Checkpoint {
   tally: Tally;
   /** Missing tiles by `layer/zoom`. */
   missing: Record<string, number>;
+  /** Failed items are tried again from this place on, so that those which always fail do not always come first. */
+  retryFrom?: number | undefined;
 }
 
 export interface Settled {
@@ -40,7 +42,30 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
     failed: mergeRanges([...subtractRanges(checkpoint.failed, settled), ...failed]),
     tally,
     missing,
+    retryFrom: failed.at(-1)?.[1] ?? checkpoint.retryFrom,
   };
+}
+
+/**
+ * The checkpoint with these items to do again. It does not say what became of each, so they are taken off the counts
+ * in the order of `likely`.
+ */
+export function reopen(
+  checkpoint: Checkpoint,
+  ranges: readonly Range[],
+  likely: readonly ('successful' | 'existing' | 'sea' | 'missing' | 'notModified')[],
+): Checkpoint {
+  const settled = subtractRanges(mergeRanges(ranges), mergeRanges([...checkpoint.todo, ...checkpoint.failed]));
+  const tally = { ...checkpoint.tally };
+  let left = rangesLength(settled);
+  for (const field of likely) {
+    const count = Math.min(left, tally[field]);
+    const bytes = field === 'successful' ? 'bytes' : field === 'sea' ? 'seaBytes' : undefined;
+    if (bytes && count > 0) tally[bytes] -= Math.round((tally[bytes] * count) / tally[field]);
+    tally[field] -= count;
+    left -= count;
+  }
+  return { ...checkpoint, todo: mergeRanges([...checkpoint.todo, ...settled]), tally };
 }
 
 export function countsOf({ total, tally, failed }: Checkpoint): DownloadCounts {

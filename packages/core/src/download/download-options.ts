@@ -2,7 +2,20 @@ import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
 import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import type { TileRange } from '../region/area.ts';
 import { credentialOptions } from '../source/source-options.ts';
-import { anObject, callback, duration, flag, integer, listOf, positive, rule, type Schema, text } from '../validate.ts';
+import {
+  anObject,
+  callback,
+  duration,
+  flag,
+  integer,
+  listOf,
+  optionsOf,
+  positive,
+  recordOf,
+  rule,
+  type Schema,
+  text,
+} from '../validate.ts';
 import { type DownloadTarget, targetOptions } from './target.ts';
 
 /** How tiles are fetched and written. A job keeps these. */
@@ -54,6 +67,8 @@ export interface DownloadOptions extends DownloadTarget, TileRange, TransferOpti
   disableRecovery?: boolean;
   /** Accepts a download in which the server has none of the tiles, as in a part that is all ocean. Default false. */
   allowAllMissing?: boolean;
+  /** With `allowAllMissing`: accepts it only from a server that is shown to serve other tiles. Default false. */
+  requireProof?: boolean;
   /** Records the finished download as a saved region. Default true. */
   saveRegion?: boolean;
   /** Names the job (letters, digits, `-`, `_`). If that job exists and has stopped, it goes on. Default: a new id. */
@@ -66,6 +81,8 @@ export type JobSettings = Required<Omit<TransferOptions, 'rateLimit'>> &
   Required<Pick<DownloadOptions, 'skipExistingTiles' | 'skipSeaTiles' | 'allowAllMissing' | 'saveRegion'>> & {
     /** 0 for no limit. */
     rateLimit: number;
+    /** Absent in older jobs. */
+    requireProof?: boolean;
   };
 
 export const DEFAULT_SETTINGS: JobSettings = {
@@ -80,6 +97,7 @@ export const DEFAULT_SETTINGS: JobSettings = {
   skipExistingTiles: false,
   skipSeaTiles: false,
   allowAllMissing: false,
+  requireProof: false,
   saveRegion: true,
 };
 
@@ -100,7 +118,12 @@ export const runOptions: Record<string, Schema> = {
   rateLimiter: anObject,
 };
 
-export const accessOptions: Record<string, Schema> = { ...credentialOptions, sources: listOf(anObject) };
+export const accessOptions: Record<string, Schema> = {
+  ...credentialOptions,
+  sources: listOf(anObject),
+  credentialsFor: recordOf(optionsOf({}, credentialOptions)),
+  alongside: listOf(text),
+};
 
 export const jobId: Schema = rule(
   (value) => typeof value === 'string' && /^[\w-]{1,100}$/.test(value),
@@ -118,6 +141,7 @@ export const downloadOptions: Record<string, Schema> = {
   skipSeaTiles: flag,
   disableRecovery: flag,
   allowAllMissing: flag,
+  requireProof: flag,
   saveRegion: flag,
   jobId,
   expectedBytes: duration,

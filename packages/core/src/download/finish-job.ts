@@ -1,67 +1,89 @@
-import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
+import { batchesOf, keysOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
-import { FmtcError } from '../errors.ts';
-import { rangesLength, rangesWithin } from '../region/ranges.ts';
+import { mergeRanges, type Range, rangesLength, rangesWithin, subtractRanges } from '../region/ranges.ts';
 import { publishStore } from '../store/contents.ts';
-import { markRefreshed, recordDownload } from '../store/region-records.ts';
-import { firstCheckpoint } from './checkpoint.ts';
+import { isSteady, readEdition } from '../store/edition.ts';
+import { quickPin } from '../store/holdings.ts';
+import { markRefreshed, recordDownload, regionIdOf } from '../store/region-records.ts';
+import { reopen } from './checkpoint.ts';
+import { judgeSources } from './empty-sources.ts';
+import type { OpenJob } from './open-job.ts';
 import { settledIn } from './progress.ts';
-import type { OpenJob } from './run-job.ts';
+import { isSparse } from './target.ts';
 
-/** The zooms at which a server had none of the job's tiles. */
-export function emptyZoomsOf({ spec, itinerary, keeper }: OpenJob): number[] {
+/** The zooms at which a server had none of the job's tiles. A sparse source that has none at all is not meant. */
+export function emptyZoomsOf({ spec, itinerary, keeper }: OpenJob, emptySources: readonly string[]): number[] {
   if (spec.kind !== 'download') return [];
   const { missing } = keeper.state.checkpoint;
+  const counts = spec.plan.layers.map(
+    (layer) => !(isSparse(layer, spec.plan) && emptySources.includes(layer.source.id)),
+  );
   const empty = itinerary
     .zoomRuns()
-    .filter(({ at, zoom, range }) => missing[`${at}/${zoom}`] === rangesLength(rangesWithin([spec.range], ...range)));
+    .filter(
+      ({ at, zoom, range }) =>
+        counts[at] && missing[`${at}/${zoom}`] === rangesLength(rangesWithin([spec.range], ...range)),
+    );
   return [...new Set(empty.map(({ zoom }) => zoom))].sort((a, b) => a - b);
 }
 
-/** The likely cause is a wrong URL, so the marks are taken back: left there, they would pass for a covered area. */
-async function refuseAllMissing({ storage }: Context, { keeper, spec, itinerary }: OpenJob): Promise<never> {
-  for (const items of batchesOf(itinerary.items([spec.range]), PAGE_LENGTH)) {
-    const infos = await storage.backend.stat(
-      keeper.store,
-      items.map(({ key }) => key),
-    );
-    await storage.delete(
-      keeper.store,
-      infos.flatMap((info) => (info?.size === null ? info.key : [])),
-    );
+/**
+ * If entries may have been removed since the job counted them, puts those that are gone back on its list. Resolves to
+ * whether there is more to do. It looks until the store has stayed the same for one whole look.
+ */
+export async function reopenRemoved(storage: Storage, job: OpenJob, isStopped: () => boolean): Promise<boolean> {
+  const { keeper, spec, itinerary } = job;
+  if (spec.kind === 'refreshStore') return false;
+  for (;;) {
+    const edition = await readEdition(storage, keeper.store);
+    if (edition === job.checkedEdition || (edition === spec.edition && isSteady(edition))) return false;
+    const { checkpoint } = keeper.state;
+    const pin = await quickPin(storage, keeper.store, { datesMarks: false });
+    const settled = subtractRanges([spec.range], mergeRanges([...checkpoint.todo, ...checkpoint.failed]));
+    const gone: Range[] = [];
+    for (const items of batchesOf(itinerary.items(settled), PAGE_LENGTH)) {
+      if (isStopped()) return true;
+      const held = await pin(keysOf(items));
+      const lacking = items.filter((_item, i) => !worthOf(held[i]).isCoverage);
+      gone.push(...mergeRanges(lacking.map(({ index }) => [index, index + 1])));
+    }
+    job.checkedEdition = edition;
+    if (gone.length === 0) continue;
+    await keeper.setCheckpoint(reopen(checkpoint, gone, ['sea', 'successful', 'existing', 'notModified', 'missing']));
+    return true;
   }
-  await keeper.setCheckpoint(firstCheckpoint(spec.range));
-  throw new FmtcError(
-    'ALL_TILES_MISSING',
-    'The server has none of the tiles: it answered 404 or 204 to every request. Check the URL template, the zooms and ' +
-      'the region, or set allowAllMissing (--allow-all-missing) if the area is meant to be empty.',
-  );
 }
 
-/** What follows once every item has a result. */
-export async function finishJob(context: Context, job: OpenJob): Promise<'completed' | 'incomplete'> {
+/** What follows once every item has been tried. Resolves to the ids of the sources that are empty, and may be. */
+export async function finishJob(context: Context, job: OpenJob, unproven: readonly number[]): Promise<string[]> {
   const { keeper, spec, itinerary } = job;
   const { checkpoint } = keeper.state;
-  const { tally } = checkpoint;
+  const { tally, total } = checkpoint;
   const failed = rangesLength(checkpoint.failed);
   if (spec.kind === 'refreshStore') {
     // The store may have gained or lost entries since they were counted.
     await keeper.setCheckpoint({ ...checkpoint, todo: [], total: settledIn(tally) + failed });
   }
+  const emptySources = spec.kind === 'refreshStore' ? [] : await judgeSources(context, job, unproven);
   if (spec.kind !== 'download') {
     await markRefreshed(context, keeper.store, spec.regionId, failed === 0);
-    return failed > 0 ? 'incomplete' : 'completed';
+    return emptySources;
   }
   await context.writeBehind.sweep(keeper.store);
-  const tiles = rangesLength(rangesWithin([spec.range], spec.plan.resources.length, Infinity));
-  const missingTiles = Object.values(checkpoint.missing).reduce((sum, count) => sum + count, 0);
-  if (tiles > 0 && missingTiles === tiles && !spec.settings.allowAllMissing) await refuseAllMissing(context, job);
-  if (spec.settings.saveRegion) {
-    // A tile that failed may be held from before, so such a piece is left to be measured.
-    const edition = failed > 0 ? undefined : spec.edition;
-    const piece = { range: spec.range, size: tally.bytes + tally.existingBytes, lacking: failed, edition };
-    await recordDownload(context, keeper.store, spec, itinerary.total, piece);
-    await publishStore(context, keeper.store);
-  }
-  return failed > 0 ? 'incomplete' : 'completed';
+  if (!spec.settings.saveRegion) return emptySources;
+  // Only if it has fetched every item itself does a job know what the store holds. Any other piece is measured.
+  const isKnown = tally.successful === total && job.checkedEdition === undefined;
+  const piece = {
+    range: spec.range,
+    size: tally.bytes,
+    lacking: 0,
+    missing: 0,
+    edition: isKnown ? spec.edition : undefined,
+  };
+  const { plan, name, regionId: id = regionIdOf(plan, name), settings } = spec;
+  const region = { id, name, plan, total: itinerary.total, allowAllMissing: settings.allowAllMissing || undefined };
+  await recordDownload(context, keeper.store, region, piece);
+  await publishStore(context, keeper.store);
+  return emptySources;
 }

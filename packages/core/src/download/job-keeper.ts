@@ -3,6 +3,7 @@ import { changeRecord, decodeRecord, encodeRecord, removeRecord } from '../backe
 import type { Context } from '../context.ts';
 import { FmtcError, type FmtcErrorCode } from '../errors.ts';
 import type { Range } from '../region/ranges.ts';
+import { regionIdOf } from '../store/region-records.ts';
 import { RECORDS } from '../store/store-records.ts';
 import { startBackgroundTimer, type Timer } from '../timing.ts';
 import { advance, type Checkpoint, firstCheckpoint, type Settled } from './checkpoint.ts';
@@ -81,10 +82,17 @@ export class JobKeeper {
     return this.#own(async (held) => {
       await changeRecord<JobSpec>(this.#context.storage, this.store, RECORDS.plan + this.#state.id, (stored) => {
         const identity = (each: JobSpec | undefined): string =>
-          JSON.stringify([each?.kind, each?.regionId, each?.range]);
+          JSON.stringify([
+            each?.kind,
+            each?.kind === 'download' ? regionIdOf(each.plan, each.name) : each?.regionId,
+            each?.range,
+          ]);
         if (!held) return { ...spec, createdAt: this.#state.createdAt };
-        if (identity(stored) === identity(spec))
-          return { ...spec, edition: stored?.edition, createdAt: held.createdAt };
+        if (identity(stored) === identity(spec)) {
+          // The checkpoint counts what was stored in that edition.
+          spec.edition = stored?.edition;
+          return { ...spec, createdAt: held.createdAt };
+        }
         throw new FmtcError(
           'INVALID_ARGUMENT',
           `Job ${held.id} exists and is for other tiles. Cancel it, or choose another jobId.`,
@@ -193,7 +201,7 @@ export class JobKeeper {
   #lost(): FmtcError {
     return new FmtcError(
       'JOB_LOST',
-      `Job ${this.#state.id} is no longer this download's: its store was reset, or another process took it after its lease ended.`,
+      `Job ${this.#state.id} is no longer this download's: its store was reset, its region was deleted, or another process took it after its lease ended.`,
     );
   }
 }

@@ -10,7 +10,7 @@ export interface DownloadCounts {
   existing: number;
   /** Fetched, and left out as open sea. */
   sea: number;
-  /** The server has no such tile. */
+  /** The server has no such tile. While it runs, this includes those that have yet to be checked against an outage. */
   missing: number;
   /** The server confirmed the stored copy. */
   notModified: number;
@@ -28,6 +28,8 @@ export interface DownloadSummary extends DownloadCounts {
   status: Exclude<FinalStatus, 'failed'>;
   /** Zooms at which a server had none of the tiles: likely beyond its range. */
   emptyZooms: number[];
+  /** The ids of the sources of which the server has no tile here, if there are any and that is allowed. */
+  emptySources?: string[] | undefined;
   /** Where tiles have failed: their `[start, end)` in the download's order. */
   failedRanges?: [start: number, end: number][] | undefined;
   /** Why the last failed tile failed. */

@@ -3,8 +3,8 @@ import type { Context } from '../context.ts';
 import type { FmtcErrorCode } from '../errors.ts';
 import type { Area } from '../region/area.ts';
 import { rangesLength } from '../region/ranges.ts';
-import { keyOfResource } from '../source/resource.ts';
-import { reviveResource, reviveSource, type SourceAccess } from '../source/revive.ts';
+import type { Need } from '../source/needs.ts';
+import type { SourceAccess } from '../source/revive.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { RECORDS, storeNames } from '../store/store-records.ts';
 import { watchChanges } from '../store/watch.ts';
@@ -15,10 +15,10 @@ import { accessOptions, type RunOptions, runOptions, type TransferOptions } from
 import { Itinerary } from './itinerary.ts';
 import { JobKeeper, type JobSpec, type JobState, jobLock, jobNotFound } from './job-keeper.ts';
 import { isAtWork } from './lease.ts';
+import { rememberCredentials } from './open-job.ts';
 import type { DownloadCounts } from './progress.ts';
 import { runJob } from './run-job.ts';
-import { rememberCredentials } from './start-download.ts';
-import type { LivePlan, Plan } from './target.ts';
+import { needsOf, revivePlan } from './target.ts';
 
 /** A download that has not completed. */
 export interface Job extends Area, DownloadCounts {
@@ -41,7 +41,10 @@ export interface Job extends Area, DownloadCounts {
 }
 
 /** Options that are left out keep the job's own values. */
-export interface ResumeOptions extends SourceAccess, TransferOptions, RunOptions {}
+export interface ResumeOptions extends SourceAccess, TransferOptions, RunOptions {
+  /** The ids of other jobs that are given the same `params` and `headers`, which may be meant for those. Default: none. */
+  alongside?: readonly string[];
+}
 
 export interface Recovery {
   /** The jobs of all stores, oldest first. */
@@ -56,16 +59,6 @@ export interface Recovery {
 }
 
 const resumeSchema = optionsOf({}, { ...runOptions, ...accessOptions });
-
-export function revivePlan(context: Context, plan: Plan, access: SourceAccess): LivePlan {
-  const live = {
-    plan,
-    sources: plan.layers.map(({ source }) => reviveSource(source, access, context.sources.get(source.id))),
-    resources: plan.resources.map((info) => reviveResource(info, access, context.resources.get(keyOfResource(info)))),
-  };
-  rememberCredentials(context, live);
-  return live;
-}
 
 async function describe(context: Context, store: string, state: JobState): Promise<Job[]> {
   const { id, checkpoint, stop, createdAt, updatedAt } = state;
@@ -108,7 +101,24 @@ async function locate({ storage }: Context, id: string): Promise<{ store: string
   return undefined;
 }
 
-function resume(context: Context, id: string, options: ResumeOptions = {}): Download {
+/** The credentials that some jobs need. */
+export async function needsOfJobs(context: Context, ids: readonly string[] = []): Promise<Need[]> {
+  const needs: Need[] = [];
+  for (const id of ids) {
+    const found = await locate(context, id);
+    const spec = found && (await readRecord<JobSpec>(context.storage, found.store, RECORDS.plan + id));
+    for (const need of spec ? needsOf(spec.plan) : []) needs.push(need);
+  }
+  return needs;
+}
+
+/** `rivals` are the needs of jobs that may have gone since they were given the same options. */
+export function resume(
+  context: Context,
+  id: string,
+  options: ResumeOptions = {},
+  rivals: readonly Need[] = [],
+): Download {
   check(resumeSchema, options, 'resume');
   return runJob(context, {
     id,
@@ -118,7 +128,9 @@ function resume(context: Context, id: string, options: ResumeOptions = {}): Down
       const stored = found && (await readRecord<JobSpec>(context.storage, found.store, RECORDS.plan + id));
       if (!stored) throw jobNotFound(id);
       const spec = { ...stored, settings: withDefaults(stored.settings, options) };
-      const live = revivePlan(context, spec.plan, options);
+      const others = [...rivals, ...(await needsOfJobs(context, options.alongside))];
+      const live = revivePlan(spec.plan, options, others, context.keyring);
+      rememberCredentials(context.keyring, live);
       const itinerary = new Itinerary(spec.plan);
       const keeper = new JobKeeper(context, found.store, id);
       await keeper.take();

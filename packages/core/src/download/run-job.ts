@@ -1,13 +1,14 @@
 import { RESOURCE_PREFIX } from '../backend/keys.ts';
 import type { Context, RunningDownload } from '../context.ts';
 import { FmtcError, hasCode, messageOf } from '../errors.ts';
+import { recountMarks } from '../store/region-records.ts';
+import { keylessWarning } from '../store/source-records.ts';
 import { onAbort, startTimer, type Timer } from '../timing.ts';
 import { countsOf } from './checkpoint.ts';
 import { type Download, DownloadEmitter } from './download.ts';
 import type { RunOptions } from './download-options.ts';
-import { emptyZoomsOf, finishJob } from './finish-job.ts';
-import type { Itinerary } from './itinerary.ts';
-import type { JobKeeper, JobSpec } from './job-keeper.ts';
+import { emptyZoomsOf, finishJob, reopenRemoved } from './finish-job.ts';
+import { keylessLayers, type OpenJob } from './open-job.ts';
 import {
   addToTally,
   type DownloadProgress,
@@ -20,18 +21,8 @@ import {
   type TileOutcome,
 } from './progress.ts';
 import type { LivePlan } from './target.ts';
-import { TaskFetcher } from './task-fetcher.ts';
-import { type Task, taskBatches } from './task-supply.ts';
+import type { Task } from './task-supply.ts';
 import { Transfer } from './transfer.ts';
-
-/** A job that this root owns and can carry out. */
-export interface OpenJob {
-  keeper: JobKeeper;
-  spec: JobSpec;
-  live: LivePlan;
-  itinerary: Itinerary;
-  isResumed: boolean;
-}
 
 export interface JobStart {
   id: string;
@@ -49,10 +40,14 @@ class JobRun {
   isPaused = false;
   isInterrupted = false;
   job: OpenJob | undefined;
+  /** Settles when `job` is known, or never will be. */
+  readonly opened: Promise<OpenJob>;
   readonly #context: Context;
   readonly #start: JobStart;
   readonly #speed = new Speedometer();
-  readonly #failed = { negativeResponse: 0, failedRequest: 0 };
+  #emptySources: string[] = [];
+  #lastError: FmtcError | undefined;
+  #failed = { negativeResponse: 0, failedRequest: 0 };
   #tally = emptyTally();
   #transfer: Transfer | undefined;
   #wish: 'suspended' | 'cancelled' | FmtcError | undefined;
@@ -64,6 +59,7 @@ class JobRun {
     this.#start = start;
     this.emitter = new DownloadEmitter(context.report);
     const stopListening = onAbort(start.run.signal, () => this.stop('suspended'));
+    this.opened = context.closing.aborted ? Promise.reject(context.closing.reason) : start.open();
     this.done = this.#run().finally(stopListening);
   }
 
@@ -72,7 +68,8 @@ class JobRun {
     const stored = this.job?.keeper.state.checkpoint;
     const tally = this.#tally;
     const failed = this.#failed.negativeResponse + this.#failed.failedRequest;
-    const attempted = settledIn(tally) + failed;
+    const undecided = this.#final ? 0 : (transfer?.undecided ?? 0);
+    const attempted = settledIn(tally) + failed + undecided;
     const total = Math.max(attempted, stored?.total ?? this.#start.total ?? 0);
     const { elapsed } = this.#speed;
     const tilesPerSecond = transfer ? this.#speed.rate(attempted) : 0;
@@ -88,7 +85,7 @@ class JobRun {
       successful: tally.successful,
       existing: tally.existing,
       sea: tally.sea,
-      missing: tally.missing,
+      missing: tally.missing + undecided,
       notModified: tally.notModified,
       failed,
       bytes: tally.bytes,
@@ -142,17 +139,22 @@ class JobRun {
 
   async #run(): Promise<DownloadSummary> {
     try {
-      const job = await this.#start.open();
+      const job = await this.opened;
       this.job = job;
       const status = await this.#carryOut(job);
       await this.#context.storage.backend.flush?.();
       this.#final = status;
-      const lastError = this.#transfer?.lastError;
+      const [lastError, emptySources] = [this.#lastError, this.#emptySources];
       return {
         ...countsOf(job.keeper.state.checkpoint),
         status,
-        emptyZooms: emptyZoomsOf(job),
-        ...(lastError && { lastError, failedRanges: job.keeper.state.checkpoint.failed }),
+        emptyZooms: emptyZoomsOf(job, emptySources),
+        ...(emptySources.length > 0 && { emptySources }),
+        ...(lastError &&
+          job.keeper.state.checkpoint.failed.length > 0 && {
+            lastError,
+            failedRanges: job.keeper.state.checkpoint.failed,
+          }),
       };
     } catch (error) {
       this.#final = 'failed';
@@ -170,39 +172,58 @@ class JobRun {
   }
 
   async #carryOut(job: OpenJob): Promise<DownloadSummary['status']> {
-    const { keeper, spec, live, itinerary, isResumed } = job;
-    const context = this.#context;
-    this.#tally = { ...keeper.state.checkpoint.tally };
+    const { keeper, spec, live } = job;
+    const { storage, report } = this.#context;
+    const keyless = await keylessLayers(storage, keeper.store, live);
+    for (const at of keyless) report(keylessWarning(live.sources[at]?.id ?? '', keeper.store));
+    // This timer also keeps the process alive while the download is paused.
+    const tell = (): void => {
+      this.#reportTimer = startTimer(tell, spec.settings.maxReportInterval);
+      if (this.#transfer) this.emitter.progress.emit(this.progress);
+    };
+    tell();
+
+    let isFinished = await this.#transferAll(job, keyless);
+    while (isFinished && (await reopenRemoved(storage, job, () => this.#wish !== undefined)))
+      isFinished = await this.#transferAll(job, keyless);
+    if (this.#wish instanceof FmtcError) throw this.#wish;
+    const unproven = this.#transfer?.unproven ?? [];
+    if (this.#wish && unproven.length > 0) isFinished = false;
+    if (spec.settings.saveRegion && this.#tally.successful > 0) await recountMarks(storage, keeper.store);
+    if (isFinished) this.#emptySources = await finishJob(this.#context, job, unproven);
+    const status = !isFinished ? 'suspended' : keeper.state.checkpoint.failed.length > 0 ? 'incomplete' : 'completed';
+    if (status === 'completed' || this.#wish === 'cancelled') {
+      await keeper.remove();
+      return status === 'completed' ? status : 'cancelled';
+    }
+    const { code, message } = this.#lastError ?? {};
+    await keeper.release(this.isInterrupted && !isFinished ? undefined : { status, code, message });
+    return status;
+  }
+
+  /** One pass over what the checkpoint lists. Resolves to false if it was stopped. */
+  async #transferAll(job: OpenJob, keyless: ReadonlySet<number>): Promise<boolean> {
+    const { storage, transport, now, random } = this.#context;
+    this.#tally = { ...job.keeper.state.checkpoint.tally };
+    this.#failed = { negativeResponse: 0, failedRequest: 0 };
     const transfer = new Transfer({
-      context,
-      keeper,
-      settings: spec.settings,
+      storage,
+      transport,
+      now,
+      random,
+      job,
       run: this.#start.run,
-      fetcher: new TaskFetcher(live),
-      batches: taskBatches(context, keeper, spec, itinerary, isResumed),
-      onOutcome: (task, outcome, isRetry) => this.#onOutcome(live, task, outcome, isRetry),
+      keyless,
+      onOutcome: (task, outcome, isRetry) => this.#onOutcome(job.live, task, outcome, isRetry),
       onChange: () => this.#onChange(),
     });
     this.#transfer = transfer;
     if (this.#wish) this.stop(this.#wish);
     if (this.isPaused) void transfer.pause();
     this.#onChange();
-    // This timer also keeps the process alive while the download is paused.
-    const report = (): void => {
-      this.#reportTimer = startTimer(report, spec.settings.maxReportInterval);
-      this.emitter.progress.emit(this.progress);
-    };
-    report();
-
-    const isFinished = await transfer.run();
-    const status = isFinished ? await finishJob(context, job) : 'suspended';
-    if (status === 'completed' || this.#wish === 'cancelled') {
-      await keeper.remove();
-      return status === 'completed' ? status : 'cancelled';
-    }
-    const { code, message } = transfer.lastError ?? {};
-    await keeper.release(this.isInterrupted && !isFinished ? undefined : { status, code, message });
-    return status;
+    return transfer.run().finally(() => {
+      this.#lastError = transfer.lastError ?? this.#lastError;
+    });
   }
 
   #onOutcome({ sources }: LivePlan, { tile, at, key }: Task, outcome: TileOutcome, isRetry: boolean): void {
@@ -218,7 +239,7 @@ class JobRun {
 
   #onChange(): void {
     this.#speed.setRunning(this.#status === 'running');
-    this.emitter.progress.emit(this.progress);
+    if (!this.emitter.progress.isEmpty) this.emitter.progress.emit(this.progress);
   }
 }
 
@@ -250,6 +271,7 @@ export function runJob(context: Context, start: JobStart): Download {
   const running: RunningDownload = {
     handle,
     store: () => run.job?.keeper.store ?? start.store,
+    job: () => run.opened.catch(() => undefined),
     interrupt() {
       run.isInterrupted = true;
       return stop('suspended');

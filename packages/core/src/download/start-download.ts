@@ -3,23 +3,20 @@ import type { Context } from '../context.ts';
 import { FmtcError } from '../errors.ts';
 import { resolveRange } from '../region/area.ts';
 import type { Range } from '../region/ranges.ts';
-import { keyOfResource } from '../source/resource.ts';
-import { readEdition, regionIdOf } from '../store/region-records.ts';
-import { checkName, recordSource, requireStore } from '../store/store-records.ts';
+import { ownEdition } from '../store/edition.ts';
+import { readRegions, regionIdAmong } from '../store/region-records.ts';
+import { recordSource } from '../store/source-records.ts';
+import { checkName, requireStore } from '../store/store-records.ts';
 import { check, optionsOf, withDefaults } from '../validate.ts';
 import type { Download } from './download.ts';
 import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from './download-options.ts';
 import { Itinerary } from './itinerary.ts';
 import { JobKeeper, type JobSpec } from './job-keeper.ts';
+import { rememberCredentials } from './open-job.ts';
 import { runJob } from './run-job.ts';
-import { assertMayDownload, type LivePlan, planOf } from './target.ts';
+import { assertMayDownload, type LivePlan, planInStore, planOf } from './target.ts';
 
 const schema = optionsOf({}, downloadOptions);
-
-export function rememberCredentials(context: Context, { sources, resources }: LivePlan): void {
-  for (const source of sources) context.sources.set(source.id, source);
-  for (const resource of resources) context.resources.set(keyOfResource(resource), resource);
-}
 
 async function assertSpace({ storage }: Context, needed: number): Promise<void> {
   const free = (await storage.backend.space?.())?.free ?? Infinity;
@@ -58,14 +55,12 @@ function assertNotEmpty({ total }: Itinerary): void {
 }
 
 export function startDownload(context: Context, store: string, options: DownloadOptions): Download {
-  const { live, itinerary, range } = prepare(options);
-  const { plan } = live;
+  const { live: given, itinerary: counted, range } = prepare(options);
+  assertNotEmpty(counted);
   const { name } = options;
-  assertNotEmpty(itinerary);
   const settings = withDefaults(DEFAULT_SETTINGS, options);
-  const spec: JobSpec = { kind: 'download', plan, range, settings, name, regionId: regionIdOf(plan, name) };
   const id = options.jobId ?? randomId();
-  rememberCredentials(context, live);
+  const { storage } = context;
 
   return runJob(context, {
     id,
@@ -74,13 +69,25 @@ export function startDownload(context: Context, store: string, options: Download
     run: options,
     async open() {
       await context.writeBehind.settle();
-      await requireStore(context.storage, store);
+      await requireStore(storage, store);
       if (options.expectedBytes !== undefined) await assertSpace(context, options.expectedBytes);
-      for (const { source } of plan.layers) await recordSource(context.storage, store, source);
-      spec.edition = await readEdition(context, store);
+      const plan = await planInStore(storage, store, given.plan);
+      const live = { ...given, plan };
+      rememberCredentials(context.keyring, live);
+      for (const { source } of plan.layers) await recordSource(storage, store, source);
+      const regionId = regionIdAmong(settings.saveRegion ? await readRegions(storage, store) : [], plan, name);
+      const spec: JobSpec = {
+        kind: 'download',
+        plan,
+        range,
+        settings,
+        name,
+        regionId,
+        edition: await ownEdition(storage, store),
+      };
       const keeper = new JobKeeper(context, store, id, range);
       if (!options.disableRecovery) await keeper.create(spec);
-      return { keeper, spec, live, itinerary, isResumed: false };
+      return { keeper, spec, live, itinerary: plan === given.plan ? counted : new Itinerary(plan), isResumed: false };
     },
   });
 }

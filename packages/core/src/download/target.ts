@@ -1,13 +1,19 @@
+import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../errors.ts';
 import { assertBulkAllowed } from '../http/bulk-policy.ts';
 import { TILE_FORMATS } from '../http/content.ts';
 import { type Area, parseArea } from '../region/area.ts';
 import { MAX_ZOOM } from '../region/mercator.ts';
-import type { ResourceRequest } from '../source/resource.ts';
-import { type ResourceInfo, resourceInfo, reviveResource, reviveSource, type SourceAccess } from '../source/revive.ts';
-import type { SourceInfo } from '../source/source-options.ts';
+import type { Keyring } from '../source/keyring.ts';
+import { type Need, needsOfResource, needsOfSource } from '../source/needs.ts';
+import { type ResourceRequest, withOrderKept } from '../source/resource.ts';
+import { type ResourceInfo, resourceInfo } from '../source/resource-info.ts';
+import { Reviver, type SourceAccess } from '../source/revive.ts';
+import { isVariantId } from '../source/source-id.ts';
+import { type SourceInfo, WEB_MERCATOR } from '../source/source-options.ts';
 import { PLACEHOLDER } from '../source/template.ts';
-import { fetcherOf, type TileSource, WEB_MERCATOR } from '../source/tile-source.ts';
+import { fetcherOf, type TileSource } from '../source/tile-source.ts';
+import { idInStore } from '../store/source-records.ts';
 import { anObject, callback, check, flag, integer, listOf, oneOf, optionsOf, type Schema, text } from '../validate.ts';
 
 /** A source with zooms of its own, for maps whose sources count zoom differently. */
@@ -17,6 +23,8 @@ export interface SourceZooms {
   minZoom?: number;
   /** Default: the area's. */
   maxZoom?: number;
+  /** True if the server may have none of its tiles here, as long as it has some of another source. Default false. */
+  isSparse?: boolean | undefined;
 }
 
 /** All that a map needs over an area. Zooms and region are narrowed to what each source says that it has. */
@@ -33,6 +41,7 @@ export interface PlanLayer {
   source: SourceInfo;
   minZoom: number;
   maxZoom: number;
+  isSparse?: boolean | undefined;
 }
 
 /** A target as it is stored. Its items are numbered: the resources, then each layer's tiles. */
@@ -53,7 +62,7 @@ export interface LivePlan {
 
 const MAX_RESOURCES = 100_000;
 const zoom = integer(0, MAX_ZOOM);
-const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom });
+const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom, isSparse: flag });
 
 const resourceOptions = {
   storeAs: text,
@@ -94,6 +103,7 @@ export function layerOf(source: SourceInfo, zooms: Omit<SourceZooms, 'source'>, 
     source,
     minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), maxZoom),
     maxZoom: Math.min(zooms.maxZoom ?? area.maxZoom, maxZoom),
+    ...(zooms.isSparse && { isSparse: true }),
   };
 }
 
@@ -105,7 +115,7 @@ export function planOf(target: DownloadTarget): LivePlan {
     return each;
   });
   for (const { source } of given) fetcherOf(source);
-  const resources = [...(target.resources ?? [])];
+  const resources = (target.resources ?? []).map(withOrderKept);
   if (given.length + resources.length === 0)
     throw new FmtcError('INVALID_ARGUMENT', 'There is nothing to fetch: give a source.');
   if (resources.length > MAX_RESOURCES)
@@ -118,6 +128,34 @@ export function planOf(target: DownloadTarget): LivePlan {
     },
     sources: given.map(({ source }) => source),
     resources,
+  };
+}
+
+/** A plan with each source under the id that a store has for it. */
+export async function planInStore(storage: Storage, store: string, plan: Plan): Promise<Plan> {
+  if (!plan.layers.some(({ source }) => isVariantId(source.id))) return plan;
+  const layers: PlanLayer[] = [];
+  for (const layer of plan.layers)
+    layers.push({ ...layer, source: { ...layer.source, id: await idInStore(storage, store, layer.source.id) } });
+  return { ...plan, layers };
+}
+
+/** Whether a layer may be empty. Plans from before `isSparse` show by their resources that they are of a style. */
+export function isSparse({ isSparse: isSaid }: PlanLayer, { resources }: Plan): boolean {
+  return isSaid ?? resources.some(({ type }) => /^(Style|Source|Glyphs|Sprite)/.test(type ?? ''));
+}
+
+export function needsOf({ layers, resources }: Plan): Need[] {
+  return [...layers.flatMap(({ source }) => needsOfSource(source)), ...resources.flatMap(needsOfResource)];
+}
+
+/** `rivals` are the needs of the other jobs that are given the same `access`. */
+export function revivePlan(plan: Plan, access: SourceAccess, rivals: readonly Need[], keyring?: Keyring): LivePlan {
+  const reviver = new Reviver(access, [...needsOf(plan), ...rivals], keyring);
+  return {
+    plan,
+    sources: plan.layers.map(({ source }) => reviver.source(source)),
+    resources: plan.resources.map((resource) => reviver.resource(resource)),
   };
 }
 
@@ -135,16 +173,22 @@ export function describeTarget(target: DownloadTarget): TargetDescription {
   return planOf(target).plan;
 }
 
-/** The target again. Throws `CREDENTIALS_REQUIRED` if `access` lacks one that it had. */
+/**
+ * The target again. Throws `CREDENTIALS_REQUIRED` if `access` lacks one that it had. `alongside` are the other targets
+ * that are given the same `access`, so that a plain parameter or header does not reach a second provider.
+ */
 export function restoreTarget(
-  { layers, resources, region, minZoom, maxZoom }: TargetDescription,
+  description: TargetDescription,
   access: SourceAccess = {},
+  alongside: readonly TargetDescription[] = [],
 ): DownloadTarget {
+  const { layers, region, minZoom, maxZoom } = description;
+  const reviver = new Reviver(access, [description, ...alongside].flatMap(needsOf));
   return {
     region,
     minZoom,
     maxZoom,
-    sources: layers.map((layer) => ({ ...layer, source: reviveSource(layer.source, access, undefined) })),
-    resources: resources.map((resource) => reviveResource(resource, access, undefined)),
+    sources: layers.map((layer) => ({ ...layer, source: reviver.source(layer.source) })),
+    resources: description.resources.map((resource) => reviver.resource(resource)),
   };
 }

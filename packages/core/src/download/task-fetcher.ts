@@ -1,13 +1,12 @@
+import { DEFAULT_VALID_DURATION } from '../backend/worth.ts';
 import { equalBytes } from '../bytes.ts';
 import { type Answer, entryOf, expiry, type Failure } from '../http/answer.ts';
 import type { Asking } from '../http/ask.ts';
-import { DEFAULT_VALID_DURATION } from '../http/freshness.ts';
-import { withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
 import type { TileFetcher } from '../source/fetcher.ts';
 import { fetchResource, type ResourceRequest } from '../source/resource.ts';
 import { fetcherOf } from '../source/tile-source.ts';
 import type { Result } from './batch-writer.ts';
-import type { Item } from './itinerary.ts';
+import { type Item, partOf } from './itinerary.ts';
 import type { LivePlan } from './target.ts';
 import type { Task } from './task-supply.ts';
 
@@ -22,15 +21,24 @@ export class TaskFetcher {
   readonly #fetchers: TileFetcher[];
   readonly #seas: (Uint8Array | undefined)[] = [];
 
-  constructor(live: LivePlan) {
+  readonly #keyless: ReadonlySet<number>;
+  readonly #pins: boolean;
+
+  /** `keyless` are the layers that lack their key. Without `pins`, an entry is pinned only if it was before. */
+  constructor(
+    live: LivePlan,
+    { keyless = new Set(), pins = true }: { keyless?: ReadonlySet<number>; pins?: boolean } = {},
+  ) {
     this.#live = live;
     this.#fetchers = live.sources.map(fetcherOf);
+    this.#keyless = keyless;
+    this.#pins = pins;
   }
 
-  fetch({ at, tile }: Item, asking: Asking): Promise<Answer> {
-    if (tile) return (this.#fetchers[at] as TileFetcher).fetch(tile, asking);
-    const request = this.#live.resources[at] as ResourceRequest;
-    return fetchResource(request, asking).then((answer) => withoutEmbeddedCredentials(answer, request));
+  /** With `via`, it asks the host that would be asked for that item. */
+  fetch({ at, tile }: Item, asking: Asking, via?: Item): Promise<Answer> {
+    if (tile) return (this.#fetchers[at] as TileFetcher).fetch(tile, asking, via?.tile);
+    return fetchResource(this.#live.resources[at] as ResourceRequest, asking);
   }
 
   prepare(tasks: readonly Task[]): void {
@@ -52,18 +60,22 @@ export class TaskFetcher {
 
   resultOf(task: Task, answer: Exclude<Answer, Failure>, now: number): Result {
     const { key, held } = task;
-    const validFor = answer.validFor ?? DEFAULT_VALID_DURATION;
     if (answer.kind === 'notModified') {
-      const patch = { key, etag: answer.etag, fetchedAt: now, expiresAt: expiry(now, validFor) };
+      const expiresAt = expiry(now, answer.validFor ?? DEFAULT_VALID_DURATION);
+      const patch = { key, etag: answer.etag, fetchedAt: now, expiresAt };
       return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch };
     }
-    const entry = entryOf(key, answer, { now, validFor, pinned: held?.pinned ?? true });
+    const stored = (answer.kind === 'data' && answer.toStore) || answer;
+    const entry = entryOf(key, this.#keyless.has(partOf(task)) ? { ...stored, standIn: 'keyless' } : stored, {
+      now,
+      pinned: this.#pins || held?.pinned === true,
+    });
     // A refresh is no use of a tile, and must not change the order of eviction.
     if (held) entry.lastUsedAt = held.lastUsedAt;
     if (answer.kind === 'missing') return { item: task, outcome: { type: 'missing', bytes: 0 }, entry };
     const sea = task.tile && this.#seas[task.at];
     if (sea && equalBytes(sea, answer.decoded))
       return { item: task, outcome: { type: 'sea', bytes: answer.data.length } };
-    return { item: task, outcome: { type: 'successful', bytes: answer.data.length }, entry };
+    return { item: task, outcome: { type: 'successful', bytes: entry.data?.length ?? 0 }, entry };
   }
 }

@@ -1,27 +1,32 @@
 import type { EntryInfo } from '../backend/backend.ts';
 import { parseKey } from '../backend/keys.ts';
-import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
-import type { Context } from '../context.ts';
+import { batchesOf, keysOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
+import { sparesRequest, worthOf } from '../backend/worth.ts';
+import type { Missing } from '../http/answer.ts';
+import { clipRanges } from '../region/ranges.ts';
 import { keyOfResource } from '../source/resource.ts';
-import type { Item, Itinerary } from './itinerary.ts';
-import type { JobKeeper, JobSpec } from './job-keeper.ts';
+import { type Holding, quickPin, statAndPin } from '../store/holdings.ts';
+import type { Checkpoint } from './checkpoint.ts';
+import { type Item, type Itinerary, partOf } from './itinerary.ts';
+import type { JobSpec } from './job-keeper.ts';
+import type { OpenJob } from './open-job.ts';
 
 export interface Task extends Item {
   /** The stored entry that a refresh revalidates. */
   held?: EntryInfo | undefined;
   /** Set if it needs no request: the bytes that the store holds for it. */
   existingBytes?: number | undefined;
+  /** Set if it needs no further request, as the server has said this of it and is believed. */
+  believed?: Missing | undefined;
+  /** True if it failed in an earlier run, or may have. */
+  wasLostBefore?: boolean | undefined;
   failures?: number;
   /** How many requests had succeeded when it last failed. */
   successesAtFailure?: number;
 }
 
 /** The entries of a store that a refresh can ask for again, numbered as they come. */
-export async function* storedItems(
-  { storage }: Context,
-  store: string,
-  { plan }: JobSpec,
-): AsyncGenerator<Item[], void> {
+export async function* storedItems(storage: Storage, store: string, { plan }: JobSpec): AsyncGenerator<Item[], void> {
   const layers = new Map(plan.layers.map(({ source }, at) => [source.id, at]));
   const resources = new Map(plan.resources.map((resource, at) => [keyOfResource(resource), at]));
   let index = 0;
@@ -42,46 +47,70 @@ export async function* storedItems(
   }
 }
 
-/** Failed tiles come last, so that a patch that always fails cannot keep a job from getting further. */
-function* plannedItems(
+/**
+ * Failed tiles come last, and start where the run before left off, so that a patch that always fails cannot keep a job
+ * from getting further.
+ */
+function* plannedTasks(
   itinerary: Itinerary,
-  { todo, failed }: JobKeeper['state']['checkpoint'],
-): Generator<Item[], void> {
-  yield* batchesOf(itinerary.items(todo), PAGE_LENGTH);
-  yield* batchesOf(itinerary.items(failed), PAGE_LENGTH);
+  { todo, failed, retryFrom = 0 }: Checkpoint,
+  leavesOut: (part: number) => boolean,
+): Generator<Task[], void> {
+  const phases = [todo, clipRanges(failed, [retryFrom, Infinity]), clipRanges(failed, [0, retryFrom])];
+  for (const ranges of phases) {
+    for (const { part, range } of itinerary.parts()) {
+      for (const items of batchesOf(itinerary.items(clipRanges(ranges, range)), PAGE_LENGTH)) {
+        if (leavesOut(part)) break;
+        yield ranges === todo ? items : items.map((item) => ({ ...item, wasLostBefore: true }));
+      }
+    }
+  }
 }
 
-/** A job's remaining items, a batch at a time, each marked with what the store holds for it where that matters. */
+/**
+ * A job's remaining items, a batch at a time, each marked with what the store holds for it where that matters.
+ * `leavesOut` is asked about a part that has items left, and spares listing them.
+ */
 export async function* taskBatches(
-  context: Context,
-  keeper: JobKeeper,
-  spec: JobSpec,
-  itinerary: Itinerary,
-  isResumed: boolean,
+  { storage, now }: { storage: Storage; now(): number },
+  { keeper: { store, state }, spec, itinerary, isResumed }: OpenJob,
+  keyless: ReadonlySet<number>,
+  leavesOut: (part: number) => boolean,
 ): AsyncGenerator<Task[], void> {
-  const { storage } = context;
-  const { store, state } = keeper;
-  const batches =
-    spec.kind === 'refreshStore' ? storedItems(context, store, spec) : plannedItems(itinerary, state.checkpoint);
-  const pinner = spec.settings.skipExistingTiles ? await storage.pinner(store) : undefined;
-  const isCurrent = ({ expiresAt, fetchedAt }: EntryInfo): boolean =>
-    (isResumed && fetchedAt > state.createdAt) || (!spec.force && expiresAt > context.now());
+  const { kind, settings, force } = spec;
+  const isStore = kind === 'refreshStore';
+  const batches = isStore ? storedItems(storage, store, spec) : plannedTasks(itinerary, state.checkpoint, leavesOut);
+  const looksFirst = kind === 'download' && (settings.skipExistingTiles || keyless.size > 0);
+  const pin = looksFirst ? await quickPin(storage, store, { datesMarks: true }) : undefined;
+
+  const needsRequest = (item: Item, held: Holding | undefined): boolean => {
+    const [time, hasKey] = [now(), !keyless.has(partOf(item))];
+    const worth = worthOf(held, time, hasKey);
+    if (!hasKey && worth.kind === 'tile') return false;
+    if (kind === 'download') return !settings.skipExistingTiles || !sparesRequest(worth);
+    if (!isStore) return force === true || !(worth.isCoverage && worth.isFresh);
+    // A store's keys have no lasting numbers, so a resumed refresh goes past what has been refreshed since it began.
+    const isDone = isResumed && held !== undefined && held.fetchedAt > state.createdAt && held.fetchedAt <= time;
+    return held !== undefined && !isDone && (force === true || !worth.isFresh);
+  };
+  const taskOf = (item: Task, held: Holding | undefined): Task => ({
+    ...item,
+    existingBytes: needsRequest(item, held) ? undefined : (held?.size ?? 0),
+  });
 
   for await (const items of batches) {
-    if (spec.kind !== 'download') {
-      const infos = await storage.backend.stat(
-        store,
-        items.map(({ key }) => key),
-      );
-      yield items.map((item, i) => {
-        const held = infos[i];
-        return { ...item, held, existingBytes: held && isCurrent(held) ? (held.size ?? 0) : undefined };
-      });
-    } else if (pinner) {
-      const sizes = await pinner(items.map(({ key }) => key));
-      yield items.map((item, i) => ({ ...item, existingBytes: sizes[i] === null ? 0 : sizes[i] }));
+    if (kind === 'download') {
+      const holdings = await pin?.(keysOf(items));
+      yield holdings ? items.map((item, i) => taskOf(item, holdings[i])) : items;
     } else {
-      yield items;
+      const infos = await (isStore
+        ? storage.backend.stat(store, keysOf(items))
+        : statAndPin(storage, store, keysOf(items)));
+      yield items.map((item, i) => ({
+        ...taskOf(item, infos[i]),
+        held: infos[i],
+        ...(isStore && isResumed && { wasLostBefore: true }),
+      }));
     }
   }
 }

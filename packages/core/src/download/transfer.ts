@@ -1,104 +1,123 @@
-import type { Context } from '../context.ts';
-import { FmtcError } from '../errors.ts';
-import type { Failure } from '../http/answer.ts';
+import { batchesOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
+import { worthOf } from '../backend/worth.ts';
+import type { FmtcError } from '../errors.ts';
+import type { Answer, Failure } from '../http/answer.ts';
 import type { Asking } from '../http/ask.ts';
-import { Pulse, startTimer, within } from '../timing.ts';
+import type { Transport } from '../http/transport.ts';
+import { sleep } from '../timing.ts';
 import { BatchWriter, type Result } from './batch-writer.ts';
-import type { JobSettings, RunOptions } from './download-options.ts';
-import type { JobKeeper } from './job-keeper.ts';
+import type { RunOptions } from './download-options.ts';
+import { type Item, partOf, RESOURCES } from './itinerary.ts';
+import type { OpenJob } from './open-job.ts';
 import { Pacer } from './pacer.ts';
 import type { TileOutcome } from './progress.ts';
+import { RequestGate } from './request-gate.ts';
 import { RetryQueue, retryDelayFor } from './retry.ts';
-import type { TaskFetcher } from './task-fetcher.ts';
-import type { Task } from './task-supply.ts';
+import { sourceRules } from './source-rules.ts';
+import { type CheckRequest, downloadStopped, SourceWatch, type Verdicts } from './source-watch.ts';
+import { TaskFetcher } from './task-fetcher.ts';
+import { type Task, taskBatches } from './task-supply.ts';
 
-/** After this many failures in a row, no new tile is started until one of the failed ones succeeds. */
-const FAILURES_IN_A_ROW = 20;
-/** A server that serves a known tile is alive, and the download goes on, up to this many failed tiles in a row… */
-const MAX_FAILED_IN_A_ROW = 1000;
-/** …and this many in one run, which bounds the job's record. */
-const MAX_FAILED = 10_000;
 const MAX_QUEUED_RETRIES = 1000;
-/** Milliseconds that a pause leaves for requests under way, before they are dropped to be made again. */
-const GRACE = 1000;
 const NETWORK_POLL_INTERVAL = 250;
 
 export interface TransferParts {
-  context: Context;
-  keeper: JobKeeper;
-  settings: JobSettings;
+  storage: Storage;
+  transport: Transport;
+  now(): number;
+  random(): number;
+  job: OpenJob;
   run: RunOptions;
-  fetcher: TaskFetcher;
-  batches: AsyncIterator<Task[], void>;
+  /** The layers whose source lacks its key. */
+  keyless: ReadonlySet<number>;
   onOutcome(task: Task, outcome: TileOutcome, isRetry: boolean): void;
   /** Its state has changed in a way that progress shows. */
   onChange(): void;
 }
 
-/** Moves a job's tiles from the server to the store: starts requests, retries them, and gives up when it should. */
+/** Moves a job's items from their servers to the store: starts requests, checks and retries, each when it is due. */
 export class Transfer {
   readonly pacer: Pacer;
   isWaitingForNetwork = false;
   lastError: FmtcError | undefined;
   readonly #parts: TransferParts;
+  readonly #gate: RequestGate;
+  readonly #fetcher: TaskFetcher;
   readonly #writer: BatchWriter;
   readonly #retries = new RetryQueue<Task>();
-  readonly #pulse = new Pulse();
+  /** By the number of their part, from that of the resources. */
+  readonly #watches: SourceWatch[];
+  /** Where further tasks come from, the last first. */
+  readonly #supplies: (AsyncIterator<Task[], void> | Iterator<Task[], void>)[];
   /** In reverse order. */
   #tasks: Task[] = [];
-  #isExhausted = false;
   #knowsSeas: boolean;
-  #underWay = 0;
-  #isPaused = false;
-  #isStopped = false;
   #failure: { error: unknown } | undefined;
-  /** Ends the waiting of requests that have not been sent. */
-  #gate = new AbortController();
-  #requests = new AbortController();
+  /** A source that is down, and has had items left out for it. */
+  #abandoned: SourceWatch | undefined;
   #successes = 0;
-  #lastSuccess: Task | undefined;
-  #failuresInARow = 0;
-  #failedInARow = 0;
-  #failed = 0;
+  #lost = 0;
 
   constructor(parts: TransferParts) {
-    const { context, keeper, settings, run } = parts;
+    const { storage, transport, now, job, run, keyless } = parts;
+    const { settings, kind } = job.spec;
+    const pins = kind !== 'refreshStore';
     this.#parts = parts;
     this.#knowsSeas = !settings.skipSeaTiles;
     this.pacer = new Pacer(settings.rateLimit, run.rateLimiter);
-    this.#writer = new BatchWriter(context.storage, keeper, settings.maxBufferLength, {
-      onRoom: () => this.#pulse.fire(),
-      onError: (error) => this.fail(error),
-    });
+    const common = { transport, now, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
+    this.#gate = new RequestGate(common, this.pacer);
+    this.#fetcher = new TaskFetcher(job.live, { keyless, pins });
+    this.#writer = new BatchWriter(
+      storage,
+      job.keeper,
+      { maxBufferLength: settings.maxBufferLength, pins },
+      { onRoom: () => this.#gate.wake(), onError: (error) => this.fail(error) },
+    );
+    const verdicts: Verdicts = {
+      settle: (task, answer) => this.#settle(this.#fetcher.resultOf(task, answer, now())),
+      fail: (task, { error }) => this.#lose(task, error),
+      requeue: (tasks) => void this.#supplies.push(batchesOf(tasks, PAGE_LENGTH)),
+    };
+    this.#watches = sourceRules(storage, job).map((rules) => new SourceWatch(rules, verdicts));
+    this.#supplies = [taskBatches(parts, job, keyless, (part) => this.#leavesOut(this.#watchOf(part)))];
   }
 
   get queuedForRetry(): number {
     return this.#retries.length;
   }
 
-  /** Resolves once all that was fetched is stored: to true if every item has a result, to false if it was stopped. */
+  /** Items that the server says it lacks, and that have no verdict yet. */
+  get undecided(): number {
+    return this.#watches.reduce((sum, watch) => sum + watch.undecided, 0);
+  }
+
+  /** The layers whose source has answered nothing but "no such tile", for which their items were left undone. */
+  get unproven(): number[] {
+    return this.#watches.flatMap(({ isUnproven }, i) => (isUnproven ? i + RESOURCES : []));
+  }
+
+  /** Resolves once all that was fetched is stored: to true if every item has been tried, to false if it was stopped. */
   async run(): Promise<boolean> {
     const isFinished = await this.#dispatch().catch((error) => this.fail(error));
-    await this.#quiet();
+    await this.#gate.quiet();
     await this.#writer.drain();
     if (this.#failure) throw this.#failure.error;
+    if (isFinished && this.#abandoned) throw downloadStopped(this.#abandoned, this.#lost);
     return isFinished === true;
   }
 
   async pause(): Promise<void> {
-    this.#isPaused = true;
-    await this.#interrupt(GRACE);
+    await this.#gate.pause();
     await this.#writer.drain().catch(() => {});
   }
 
   resume(): void {
-    this.#isPaused = false;
-    this.#pulse.fire();
+    this.#gate.resume();
   }
 
-  stop({ isGentle }: { isGentle: boolean }): void {
-    this.#isStopped = true;
-    void this.#interrupt(isGentle ? GRACE : 0);
+  stop(manner: { isGentle: boolean }): void {
+    this.#gate.stop(manner);
   }
 
   fail(error: unknown, { discards }: { discards?: boolean } = {}): void {
@@ -107,159 +126,173 @@ export class Transfer {
     this.stop({ isGentle: false });
   }
 
-  async #interrupt(grace: number): Promise<void> {
-    const requests = this.#requests;
-    this.#gate.abort();
-    this.#gate = new AbortController();
-    this.#pulse.fire();
-    if (grace > 0) await within(this.#quiet(), grace);
-    if (!this.#isPaused && !this.#isStopped) return;
-    if (requests === this.#requests) this.#requests = new AbortController();
-    requests.abort();
-    await this.#quiet();
+  #watchOf(part: number): SourceWatch {
+    const watch = this.#watches[part - RESOURCES];
+    if (!watch) throw new RangeError(`The job has no part ${part}.`);
+    return watch;
   }
 
-  /** Until no request is under way, or until a pause has been lifted. */
-  async #quiet(): Promise<void> {
-    while (this.#underWay > 0 && (this.#isPaused || this.#isStopped)) await this.#pulse.wait();
-  }
-
-  async #nap(ms: number | undefined): Promise<void> {
-    const timer = ms === undefined ? undefined : startTimer(() => this.#pulse.fire(), ms);
-    await this.#pulse.wait();
-    clearTimeout(timer);
+  #leavesOut(watch: SourceWatch): boolean {
+    if (watch.isDown) this.#abandoned ??= watch;
+    return watch.isDown;
   }
 
   async #dispatch(): Promise<boolean> {
-    const { settings, run, batches, fetcher } = this.#parts;
-    const tooManyFailures = Math.max(FAILURES_IN_A_ROW, 2 * settings.concurrency);
-    while (!this.#isStopped) {
-      if (this.#isPaused || this.#underWay >= settings.concurrency || !this.#writer.hasRoom) {
-        await this.#pulse.wait();
-        continue;
-      }
+    const [gate, { concurrency }] = [this.#gate, this.#parts.job.spec.settings];
+    while (!gate.isStopped) {
       const next = this.#tasks.at(-1);
-      if (!next && !this.#isExhausted) {
-        const batch = await batches.next();
-        this.#isExhausted = batch.done === true;
-        fetcher.prepare(batch.value ?? []);
-        // A pause may have put tasks back meanwhile.
-        this.#tasks = [...(batch.value?.reverse() ?? []), ...this.#tasks];
-        continue;
-      }
-      if (next?.existingBytes !== undefined) {
-        this.#tasks.pop();
-        this.#settle({ item: next, outcome: { type: 'existing', bytes: next.existingBytes } });
-        continue;
-      }
-      const isIdle = this.#underWay === 0 && this.#retries.length === 0;
-      if (!next && isIdle) return true;
-      if (run.allowNetwork && !(await this.#mayUseNetwork())) continue;
-
-      const isFailing = this.#failuresInARow >= tooManyFailures || this.#failed >= MAX_FAILED;
-      const mayStart = !isFailing && this.#retries.length < MAX_QUEUED_RETRIES;
-      if (!this.#knowsSeas) {
-        await this.#request((asking) =>
-          fetcher.learnSeas(asking).then(() => {
-            this.#knowsSeas = true;
-          }),
-        );
-      } else if (isFailing && this.#underWay === 0 && this.#retries.length === 0) {
-        if (next) await this.#request((asking) => this.#checkServer(asking));
-      } else {
-        const task = this.#retries.takeDue() ?? (mayStart ? this.#tasks.pop() : undefined);
-        if (task) void this.#request((asking) => this.#attempt(task, asking), task);
-        else if (this.#underWay > 0 || this.#retries.length > 0) await this.#nap(this.#retries.wait);
+      if (gate.isPaused || gate.underWay >= concurrency || !this.#writer.hasRoom) await gate.nextChange();
+      else if (!next && this.#supplies.length > 0) await this.#takeBatch();
+      else if (next && this.#needsNoRequest(next)) this.#tasks.pop();
+      else if (!next && this.#isIdle && !this.#watches.some((watch) => watch.needsCheck(true))) return true;
+      else if (!this.#parts.run.allowNetwork || (await this.#mayUseNetwork())) {
+        const waiting = this.#startWhatIsDue();
+        if (waiting) await waiting;
       }
     }
     return false;
   }
 
+  get #isIdle(): boolean {
+    return this.#gate.underWay === 0 && this.#retries.length === 0;
+  }
+
+  async #takeBatch(): Promise<void> {
+    const supply = this.#supplies.at(-1);
+    const { done, value: tasks = [] } = (await supply?.next()) ?? {};
+    if (done && supply) this.#supplies.splice(this.#supplies.indexOf(supply), 1);
+    for (const task of tasks) this.#watchOf(partOf(task)).expect(task);
+    this.#fetcher.prepare(tasks);
+    // A pause may have put tasks back meanwhile.
+    this.#tasks = [...tasks.reverse(), ...this.#tasks];
+  }
+
+  /** Settles a task whose result is known, and says whether it has been dealt with. */
+  #needsNoRequest(task: Task): boolean {
+    const { existingBytes: bytes, believed } = task;
+    if (bytes !== undefined) this.#settle({ item: task, outcome: { type: 'existing', bytes } });
+    else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#parts.now()));
+    else return this.#leavesOut(this.#watchOf(partOf(task)));
+    return true;
+  }
+
+  /** Starts one request. Returns what to wait for, if the next must not start at once. */
+  #startWhatIsDue(): Promise<void> | undefined {
+    if (!this.#knowsSeas) {
+      return this.#request(async (asking) => {
+        await this.#fetcher.learnSeas(asking);
+        this.#knowsSeas = true;
+      });
+    }
+    const next = this.#tasks.at(-1);
+    const isLast = !next && this.#supplies.length === 0 && this.#isIdle;
+    const toCheck = this.#watches.find((watch) => watch.needsCheck(isLast));
+    if (toCheck) {
+      void this.#request((asking, waits) => toCheck.check(this.#checkRequest(asking, waits), isLast, this.#watches));
+      return undefined;
+    }
+    const watch = next && this.#watchOf(partOf(next));
+    const isFailing = watch !== undefined && watch.failures.verdict !== 'goOn';
+    if (isFailing && this.#isIdle)
+      return this.#request((asking, waits) => watch.checkAlive(this.#checkRequest(asking, waits)));
+    const mayStart =
+      next && !isFailing && !watch?.isDown && !next.believed && this.#retries.length < MAX_QUEUED_RETRIES;
+    const task = this.#retries.takeDue() ?? (mayStart ? this.#tasks.pop() : undefined);
+    if (task) void this.#request((asking) => this.#attempt(task, asking), task);
+    const hasMore = next ? watch?.isDown : this.#supplies.length > 0;
+    return task || hasMore || this.#isIdle ? undefined : this.#gate.nextChange(this.#retries.wait);
+  }
+
   async #mayUseNetwork(): Promise<boolean> {
-    const isAllowed = (await this.#parts.run.allowNetwork?.()) ?? false;
+    const [gate, { run, onChange }] = [this.#gate, this.#parts];
+    const isAllowed = await gate.ask(() => run.allowNetwork?.() ?? true);
+    if (isAllowed === undefined) return false;
     if (this.isWaitingForNetwork === isAllowed) {
       this.isWaitingForNetwork = !isAllowed;
-      this.#failuresInARow = 0;
-      this.#parts.onChange();
+      for (const { failures } of this.#watches) failures.forgive();
+      onChange();
     }
-    if (!isAllowed && !this.#isStopped) await this.#nap(NETWORK_POLL_INTERVAL);
-    return isAllowed && !this.#isPaused && !this.#isStopped;
+    if (!isAllowed && !gate.isStopped) await gate.nextChange(NETWORK_POLL_INTERVAL);
+    return isAllowed && !gate.isPaused && !gate.isStopped;
   }
 
   /** Never rejects. A task whose request is dropped by a pause goes back in the queue. */
-  async #request(act: (asking: Asking) => Promise<void>, task?: Task): Promise<void> {
-    const { context, settings } = this.#parts;
-    const [gate, signal] = [this.#gate.signal, this.#requests.signal];
-    const held = task?.held;
-    this.#underWay++;
-    try {
-      await act({
-        transport: context.transport,
-        now: context.now,
-        validators: held && held.size !== null && (held.etag || held.lastModified) ? held : undefined,
-        isBulk: true,
-        timeout: settings.timeout,
-        maxBytes: settings.maxTileBytes,
-        signal,
-        turn: () => this.pacer.turn(gate),
-      });
-    } catch (error) {
-      const isDropped = (signal.aborted && error === signal.reason) || (gate.aborted && error === gate.reason);
-      if (!isDropped) this.fail(error);
-      else if (task) this.#tasks.push(task);
-    }
-    this.#underWay--;
-    this.#pulse.fire();
+  #request(act: (asking: Asking, waits: AbortSignal) => Promise<void>, task?: Task): Promise<void> {
+    return this.#gate.run(act, {
+      onDropped: task && (() => this.#tasks.push(task)),
+      onError: (error) => this.fail(error),
+    });
   }
 
   async #attempt(task: Task, asking: Asking): Promise<void> {
-    const { fetcher, context } = this.#parts;
-    const answer = await fetcher.fetch(task, asking);
-    if (answer.kind === 'failed') return this.#onFailure(task, answer);
+    const watch = this.#watchOf(partOf(task));
+    const { held } = task;
+    if (held && held.size !== null && (held.etag || held.lastModified)) asking.validators = held;
+    asking.wantsStandIn = () => this.#lacksTile(task);
+    const ticket = watch.ticket();
+    const answer = await this.#fetcher.fetch(task, asking);
+    if (answer.kind === 'failed') return this.#retryOrLose(task, answer);
     this.#successes++;
-    this.#lastSuccess = task;
-    this.#failuresInARow = this.#failedInARow = 0;
-    this.#settle(fetcher.resultOf(task, answer, context.now()));
+    watch.failures.answered();
+    if (answer.kind === 'missing') {
+      watch.missing(task, answer);
+      return this.#parts.onChange();
+    }
+    watch.served(task, ticket, answer);
+    this.#settle(this.#fetcher.resultOf(task, answer, this.#parts.now()));
   }
 
-  #onFailure(task: Task, failure: Failure): void {
-    const { settings, context, onOutcome } = this.#parts;
-    const { error, holdFor } = failure;
+  async #lacksTile({ key }: Item): Promise<boolean> {
+    const { storage, job } = this.#parts;
+    return worthOf((await storage.backend.stat(job.keeper.store, [key]))[0]).kind !== 'tile';
+  }
+
+  /** Milliseconds until the next try, or `undefined` to give up. All requests are held if the server asks for that. */
+  #delayAfter(failure: Failure, failures: number, othersSucceed: boolean): number | undefined {
+    const { settings } = this.#parts.job.spec;
+    const delay = retryDelayFor(failure, { failures, othersSucceed }, settings, this.#parts.random());
+    if (failure.holdFor !== undefined) this.pacer.hold(failure.holdFor || (delay ?? settings.retryDelay));
+    return delay;
+  }
+
+  #checkRequest(asking: Asking, waits: AbortSignal): CheckRequest {
+    return async (item, via, hasRetries): Promise<Answer> => {
+      for (let failures = 1; ; failures++) {
+        const answer = await this.#fetcher.fetch(item, { ...asking, wantsStandIn: () => this.#lacksTile(item) }, via);
+        const delay = answer.kind === 'failed' ? this.#delayAfter(answer, failures, false) : undefined;
+        if (delay === undefined || !hasRetries) return answer;
+        await sleep(delay, waits);
+      }
+    };
+  }
+
+  #retryOrLose(task: Task, failure: Failure): void {
+    const { error } = failure;
     const failures = (task.failures ?? 0) + 1;
-    const othersSucceed = this.#successes > (task.successesAtFailure ?? 0);
-    const delay = retryDelayFor(failure, { failures, othersSucceed }, settings, context.random());
-    const type = error.code === 'NO_CONNECTION' ? 'failedRequest' : 'negativeResponse';
-    this.#failuresInARow++;
-    if (holdFor !== undefined) this.pacer.hold(holdFor || (delay ?? settings.retryDelay));
-    if (delay !== undefined) {
-      this.#retries.add({ ...task, failures, successesAtFailure: this.#successes }, delay);
-      onOutcome(task, { type, error, willRetry: true }, failures > 1);
+    const delay = this.#delayAfter(failure, failures, this.#successes > (task.successesAtFailure ?? 0));
+    this.#watchOf(partOf(task)).failures.attemptFailed();
+    if (delay === undefined) {
+      this.#lose(task, error);
       return;
     }
-    this.#failed++;
-    this.#failedInARow++;
-    this.lastError = error;
-    this.#settle({ item: task, outcome: { type, error, willRetry: false } });
+    this.#retries.add({ ...task, failures, successesAtFailure: this.#successes }, delay);
+    this.#parts.onOutcome(task, failedOutcome(error, true), failures > 1);
+  }
+
+  #lose(task: Task, error: FmtcError): void {
+    const watch = this.#watchOf(partOf(task));
+    watch.failures.tileLost(error.status, task.wasLostBefore === true);
+    this.lastError = watch.lastError = error;
+    this.#lost++;
+    this.#settle({ item: task, outcome: failedOutcome(error, false) });
   }
 
   #settle(result: Result & { item: Task }): void {
     this.#writer.add(result);
     this.#parts.onOutcome(result.item, result.outcome, result.item.failures !== undefined);
   }
+}
 
-  /** Tells a patch of bad tiles from a server that is gone, by asking again for a tile that it has served. */
-  async #checkServer(asking: Asking): Promise<void> {
-    const cause = this.lastError;
-    const isRefused = cause?.status === 401 || cause?.status === 403;
-    const known =
-      !isRefused && this.#failedInARow < MAX_FAILED_IN_A_ROW && this.#failed < MAX_FAILED
-        ? this.#lastSuccess
-        : undefined;
-    if (known && (await this.#parts.fetcher.fetch(known, asking)).kind !== 'failed') {
-      this.#failuresInARow = 0;
-      return;
-    }
-    const message = `The download stopped after ${this.#failed} tiles failed; resume it once the cause is mended. ${cause?.message}`;
-    throw new FmtcError('DOWNLOAD_STOPPED', message, { cause, status: cause?.status });
-  }
+function failedOutcome(error: FmtcError, willRetry: boolean): TileOutcome {
+  return { type: error.code === 'NO_CONNECTION' ? 'failedRequest' : 'negativeResponse', error, willRetry };
 }

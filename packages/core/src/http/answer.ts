@@ -1,8 +1,15 @@
 import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
+import {
+  DEFAULT_VALID_DURATION,
+  hasLegacySpan,
+  SHORT_VALID_DURATION,
+  type StandIn,
+  withGiver,
+} from '../backend/worth.ts';
 import { isGzip } from '../bytes.ts';
 import { FmtcError, type FmtcErrorCode } from '../errors.ts';
-import { contentTypeOf, formatNamed, judge, type TileFormat, wordsOf } from './content.ts';
+import { contentTypeOf, formatNamed, isWebPage, judge, type TileFormat, wordsOf } from './content.ts';
 import { decode } from './decode.ts';
 import { type Freshness, freshnessOf, retryAfterOf } from './freshness.ts';
 import type { HttpResponse, Validators } from './transport.ts';
@@ -10,12 +17,17 @@ import type { HttpResponse, Validators } from './transport.ts';
 /** The largest tile that is accepted by default, after decoding: 32 MiB. */
 export const DEFAULT_MAX_TILE_BYTES: number = 32 * 1024 * 1024;
 
+/** A shorter credential that turns up in an answer is taken for a coincidence. */
+export const SHORTEST_ECHO = 6;
+
 /** What is being asked for, as far as reading the answer needs to know. */
 export interface Subject {
   /** Names it in a message. Holds no credentials. */
   describe(): string;
   /** Takes credentials out of text from elsewhere. */
   scrub(text: string): string;
+  /** The values of the credentials that the request carries, in every form that could be echoed. */
+  secrets: readonly string[];
   format: TileFormat | undefined;
   missingStatuses: readonly number[];
   /** True if it may be JSON even where its URL does not say so. */
@@ -38,11 +50,28 @@ export interface Failure {
   holdFor?: number | undefined;
 }
 
+/** Who gave an answer. */
+export interface Provenance {
+  /** After any redirects. Empty for a source that loads its tiles itself. */
+  origin: string;
+  /** True if that is not the origin that was asked. */
+  isElsewhere: boolean;
+  standIn?: StandIn | undefined;
+}
+
+export interface Found extends Content, Validators, Freshness, Provenance {
+  kind: 'data';
+  /** The same without credentials, for a document that may hold some. */
+  toStore?: Found | undefined;
+}
+
+/** `isPage`: it came as a web page, as a portal's answers do. */
+export type Missing = { kind: 'missing'; isPage: boolean } & Freshness & Provenance;
 export type Answer =
-  | ({ kind: 'data' } & Content & Validators & Freshness)
-  | ({ kind: 'notModified'; etag: string | undefined } & Freshness)
-  | ({ kind: 'missing' } & Freshness)
-  | Failure;
+  Found | ({ kind: 'notModified'; etag: string | undefined } & Freshness & Provenance) | Missing | Failure;
+
+/** What is known of an answer that did not come over HTTP. */
+export const UNSTATED: Freshness & Provenance = { validFor: undefined, noStore: false, origin: '', isElsewhere: false };
 
 /** Checks that a body is what was asked for. Gzip is kept, since it saves space and can be served as it is. */
 export async function readContent(
@@ -69,6 +98,9 @@ export async function readContent(
   const declared = formatNamed(headers.contentType);
   const verdict = judge(decoded, expected, declared);
   if ('fault' in verdict) return { fault: verdict.fault, words: wordsOf(decoded) };
+  // Scripts that forget to name a type send true tiles as HTML, so bytes that are plainly a tile still pass.
+  const isInDoubt = decoded.length === 0 || verdict.format === undefined || verdict.format === 'svg';
+  if (isInDoubt && isWebPage(headers.contentType)) return { fault: 'an HTML page', words: wordsOf(decoded) };
   const isDeclaredRightly =
     declared === verdict.format && /^(image|application)\/[ -~]{1,200}$/.test(headers.contentType ?? '');
   return {
@@ -98,14 +130,16 @@ async function refusal(response: HttpResponse, subject: Subject, now: number): P
 }
 
 /** A header that is short and plain enough to store, and to send back. */
-function validator(value: string | undefined): string | undefined {
-  return value !== undefined && /^[ -~]{1,256}$/.test(value) ? value : undefined;
+function storable(value: string | undefined, { secrets }: Subject): string | undefined {
+  if (value === undefined || !/^[ -~]{1,256}$/.test(value)) return undefined;
+  return secrets.some((secret) => secret.length >= SHORTEST_ECHO && value.includes(secret)) ? undefined : value;
 }
 
 export async function readAnswer(
   response: HttpResponse,
   subject: Subject,
   { validators, maxBytes, now }: { validators: Validators | undefined; maxBytes: number; now: number },
+  from: Provenance,
 ): Promise<Answer> {
   const { status, body } = response;
   const blocked = response.header('x-blocked');
@@ -113,16 +147,23 @@ export async function readAnswer(
     const message = `The server has blocked this client from ${subject.describe()}. Check its usage policy.`;
     return failure('NEGATIVE_RESPONSE', message + quote(subject, `x-blocked: ${blocked}`), status, false);
   }
-  const freshness = freshnessOf(response, now);
-  const etag = validator(response.header('etag'));
-  if (subject.missingStatuses.includes(status)) return { kind: 'missing', ...freshness };
-  if (status === 304 && validators) return { kind: 'notModified', etag, ...freshness };
+  const { validFor, noStore } = freshnessOf(response, now);
+  const facts = { validFor, noStore, origin: from.origin, isElsewhere: from.isElsewhere };
+  const etag = storable(response.header('etag'), subject);
+  const contentType = response.header('content-type');
+  if (subject.missingStatuses.includes(status))
+    return { kind: 'missing', isPage: isWebPage(contentType, body), ...facts };
+  if (status === 304 && (validators?.etag || validators?.lastModified)) return { kind: 'notModified', etag, ...facts };
   if (status !== 200 && status !== 203) return refusal(response, subject, now);
 
-  const contentType = response.header('content-type');
   const contentEncoding = response.header('content-encoding')?.toLowerCase();
   const expected = subject.format ?? (subject.isDocument && formatNamed(contentType) === 'json' ? 'json' : undefined);
-  const content = await readContent(body, { contentType, contentEncoding }, expected, maxBytes);
+  const content = await readContent(
+    body,
+    { contentType: storable(contentType, subject) ?? contentType?.split(';')[0], contentEncoding },
+    expected,
+    maxBytes,
+  );
   if ('fault' in content) {
     const message = `${subject.describe()} was answered with ${content.fault}, so it is not stored.`;
     return failure(
@@ -133,29 +174,46 @@ export async function readAnswer(
     );
   }
   // A browser hides a 304 that its own cache has dealt with.
-  if (etag !== undefined && etag === validators?.etag) return { kind: 'notModified', etag, ...freshness };
-  return { kind: 'data', ...content, etag, lastModified: validator(response.header('last-modified')), ...freshness };
+  if (etag !== undefined && etag === validators?.etag) return { kind: 'notModified', etag, ...facts };
+  // An empty vector tile is a true one, but a gateway that has lost its server sends nothing too.
+  const isMute = content.decoded.length === 0 && !/protobuf|vector-tile|octet-stream/i.test(contentType ?? '');
+  const lastModified = storable(response.header('last-modified'), subject);
+  return { kind: 'data', ...content, etag, lastModified, standIn: isMute ? 'empty' : undefined, ...facts };
+}
+
+/** The failure that a "no such tile" amounts to where it cannot be believed. */
+export function disbelieved(name: string, { isElsewhere, origin }: Missing): Failure {
+  const why = isElsewhere
+    ? `${name} was redirected to ${origin}, which says that it has no such thing and has served nothing else`
+    : `The server says that it has no ${name}, but it is not seen to serve anything else`;
+  const remedy = 'It may be down, or a Wi-Fi portal may be in the way. Try again later.';
+  return failure('NEGATIVE_RESPONSE', `${why}. ${remedy}`, 404, false);
 }
 
 /** The entry for a tile, or the mark for a tile that the server does not have. */
 export function entryOf(
   key: string,
-  answer: Extract<Answer, { kind: 'data' | 'missing' }>,
-  { now, validFor, pinned }: { now: number; validFor: number; pinned: boolean },
+  answer: Found | Missing,
+  { now, pinned, missingFor = SHORT_VALID_DURATION }: { now: number; pinned: boolean; missingFor?: number | undefined },
 ): Entry {
   const found = answer.kind === 'data' ? answer : undefined;
-  return {
+  const { standIn } = answer;
+  const validFor = answer.validFor ?? (found ? DEFAULT_VALID_DURATION : missingFor);
+  const isShortLived = standIn === 'fallback' || standIn === 'empty';
+  const entry = {
     key,
     data: found?.data ?? null,
     contentType: found?.contentType,
     contentEncoding: found?.contentEncoding,
-    etag: found?.etag,
-    lastModified: found?.lastModified,
+    etag: standIn ? undefined : found?.etag,
+    lastModified: standIn ? withGiver(undefined, standIn) : found?.lastModified,
     fetchedAt: now,
-    expiresAt: expiry(now, validFor),
+    expiresAt: expiry(now, isShortLived ? Math.min(validFor, SHORT_VALID_DURATION) : validFor),
     lastUsedAt: now,
     pinned,
   };
+  if (!found && hasLegacySpan(entry)) entry.expiresAt -= 2;
+  return entry;
 }
 
 /** A whole number that JSON and a Date can hold, even for an infinite span. */

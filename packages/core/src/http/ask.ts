@@ -1,7 +1,9 @@
+import { splitGiver, withGiver } from '../backend/worth.ts';
+import { shortHash } from '../bytes.ts';
 import { FmtcError, hasCode, messageOf } from '../errors.ts';
 import { type Answer, type Failure, readAnswer, type Subject } from './answer.ts';
 import { assertBulkAllowed } from './bulk-policy.ts';
-import type { HttpRequest, Transport } from './transport.ts';
+import type { HttpRequest, Transport, Validators } from './transport.ts';
 
 export const DEFAULT_USER_AGENT = 'fmtc (offline map library for JavaScript)';
 /** Milliseconds for one request, from its start to its last byte. */
@@ -15,6 +17,8 @@ export interface Asking extends Pick<HttpRequest, 'validators' | 'isBulk' | 'tim
   now(): number;
   /** Waited for before each request, to keep to a rate. */
   turn?: (() => Promise<void> | undefined) | undefined;
+  /** Asked before the fallback server is, whose tile is of no use where a better one is held. Default: yes. */
+  wantsStandIn?: (() => boolean | Promise<boolean>) | undefined;
 }
 
 export interface Target {
@@ -34,13 +38,21 @@ export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error
   return { kind: 'failed', error: new FmtcError('NO_CONNECTION', message, { cause }), isWorthRetrying: true };
 }
 
+/** Those of the stored validators that `giver` gave. One server's would mean something else to another. */
+function validatorsFor(giver: string | undefined, stored: Validators | undefined): Validators | undefined {
+  const { lastModified, giver: own } = splitGiver(stored?.lastModified);
+  return stored && (own === giver ? { etag: stored.etag, lastModified } : {});
+}
+
 /** Fetches one thing, through redirects. Rejects only on abort, or if the server forbids bulk downloads. */
 export async function ask(target: Target, subject: Subject, asking: Asking): Promise<Answer> {
-  const { transport, validators, isBulk, timeout, maxBytes, signal } = asking;
+  const { transport, isBulk, timeout, maxBytes, signal } = asking;
   const userAgent = target.userAgent ?? DEFAULT_USER_AGENT;
   const { credentials } = target;
   let { headers } = target;
   let url: URL | undefined;
+  let home: string | undefined;
+  const giverAt = (origin: string): string | undefined => (origin === home ? undefined : shortHash(origin));
   for (let location = target.url, hops = 0; ; hops++) {
     const turn = asking.turn?.();
     if (turn) await turn;
@@ -50,6 +62,8 @@ export async function ask(target: Target, subject: Subject, asking: Asking): Pro
       if (url && next.origin !== url.origin) headers = undefined;
       if (url && !next.protocol.startsWith('http')) throw new Error(`a redirect leads to ${next.protocol}`);
       url = next;
+      home ??= url.origin;
+      const validators = validatorsFor(giverAt(url.origin), asking.validators);
       const response = await transport.send({
         url,
         userAgent,
@@ -62,8 +76,14 @@ export async function ask(target: Target, subject: Subject, asking: Asking): Pro
         signal,
       });
       const redirect = REDIRECTS.includes(response.status) ? response.header('location') : undefined;
-      if (redirect === undefined)
-        return await readAnswer(response, subject, { validators, maxBytes, now: asking.now() });
+      if (redirect === undefined) {
+        const { origin } = response.url ? new URL(response.url) : url;
+        const giver = giverAt(origin);
+        const asked = { validators: validatorsFor(giver, asking.validators), maxBytes, now: asking.now() };
+        const answer = await readAnswer(response, subject, asked, { origin, isElsewhere: giver !== undefined });
+        if (giver && answer.kind === 'data') answer.lastModified = withGiver(answer.lastModified, giver);
+        return answer;
+      }
       if (hops === MAX_REDIRECTS) {
         const message = `${subject.describe()} was redirected more than ${MAX_REDIRECTS} times. Check the address.`;
         const error = new FmtcError('NEGATIVE_RESPONSE', message, { status: response.status });

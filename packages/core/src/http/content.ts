@@ -119,6 +119,12 @@ export function sniffFormat(bytes: Uint8Array): TileFormat | undefined {
   return /^[{[]/.test(text) && isJson(bytes) ? 'json' : undefined;
 }
 
+/** Whether an answer is a web page, by its own word or by its first characters. */
+export function isWebPage(contentType: string | undefined, bytes?: Uint8Array): boolean {
+  if (/^\s*(text\/html|application\/xhtml)/i.test(contentType ?? '')) return true;
+  return bytes !== undefined && /^<(!doctype html|html|head|body|h1|title)/i.test(textOf(bytes) ?? '');
+}
+
 export type Verdict = { format: TileFormat | undefined } | { fault: string };
 
 /**

@@ -56,6 +56,7 @@ export function fetchTransport(fetch: FetchFunction, pageUrl?: string): Transpor
         }));
     return {
       status: response.status,
+      url: (response.redirected && response.url) || undefined,
       header: (name) => (name === 'content-encoding' ? undefined : (response.headers.get(name) ?? undefined)),
       body: await bodyOf(response, request.maxBytes),
     };

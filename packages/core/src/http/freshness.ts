@@ -1,7 +1,5 @@
 import type { HttpResponse } from './transport.ts';
 
-/** How long a tile is fresh where the server says nothing: 16 days. */
-export const DEFAULT_VALID_DURATION: number = 16 * 24 * 3600 * 1000;
 /** The longest that a server's Retry-After is obeyed before it is asked again: an hour. */
 const LONGEST_RETRY_AFTER = 3_600_000;
 

@@ -24,6 +24,8 @@ export interface HttpRequest {
 
 export interface HttpResponse {
   status: number;
+  /** Where the answer came from, if the runtime followed a redirect by itself. */
+  url?: string | undefined;
   /** By lower-case name. `content-encoding` is given only if the body is still encoded. */
   header(name: string): string | undefined;
   /** `undefined` if it passed `maxBytes`. */

@@ -1,3 +1,4 @@
+import { placeIn } from '../sorted.ts';
 import { countIn } from './bands.ts';
 import { Cap } from './cap.ts';
 import { lineFigures } from './line-figures.ts';
@@ -6,7 +7,7 @@ import { polygonFigures } from './polygon-figure.ts';
 import type { Range } from './ranges.ts';
 import { rectangleFigures } from './rectangle-figure.ts';
 import { type Bounds, type Region, type Shape, shapesOf } from './region.ts';
-import { combineSpans, spansLength } from './row-spans.ts';
+import { combineSpans, spansInclude, spansLength } from './row-spans.ts';
 import { type Band, type Figure, sweep } from './sweep.ts';
 
 function shapeFigures(shape: Shape): Figure[] {
@@ -44,6 +45,7 @@ export class Cover {
   readonly #figures: Figure[];
   readonly #clip: Figure[] | undefined;
   readonly #counts: number[] = [];
+  readonly #keptBands: Band[][] = [];
 
   constructor({ region, minZoom, maxZoom, clip }: CoverSpec) {
     this.minZoom = minZoom;
@@ -63,6 +65,14 @@ export class Cover {
       const spans = height > 0 ? combineSpans(band.spans, clip.spans, (a, b) => a && b) : [];
       if (spans.length > 0) yield { y, height, spans };
     }
+  }
+
+  /** Keeps the bands of each zoom that it is asked about. */
+  includes({ z, x, y }: TileCoords): boolean {
+    this.#keptBands[z] ??= [...this.bands(z)];
+    const bands = this.#keptBands[z];
+    const band = bands[placeIn(bands, (each) => each.y + each.height <= y)];
+    return band !== undefined && band.y <= y && spansInclude(band.spans, x);
   }
 
   countAt(zoom: number): number {

@@ -24,6 +24,11 @@ export function rangesLength(ranges: readonly Range[]): number {
   return ranges.reduce((sum, [start, end]) => sum + end - start, 0);
 }
 
+/** The parts of `ranges` within another. */
+export function clipRanges(ranges: readonly Range[], [start, end]: Range): Range[] {
+  return rangesWithin(ranges, start, end).map(([from, to]) => [from + start, to + start]);
+}
+
 /** The parts of `ranges` within `[start, end)`, counted from `start`. */
 export function rangesWithin(ranges: readonly Range[], start: number, end: number): Range[] {
   return ranges

@@ -1,4 +1,5 @@
 import { FmtcError } from '../errors.ts';
+import { SHORTEST_ECHO } from '../http/answer.ts';
 import type { CookiePolicy } from '../http/transport.ts';
 
 /** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
@@ -25,6 +26,12 @@ export type RequestTransformer = {
   transform(url: string, type?: string): TransformedRequest | undefined | Promise<TransformedRequest | undefined>;
 }['transform'];
 
+/** Credentials of every kind. */
+export interface GivenCredentials extends Credentials {
+  /** For the sources and resources that had one. */
+  transformRequest?: RequestTransformer;
+}
+
 /** The placeholder that stands for `user:password` in a stored template. */
 export const USER_INFO = 'userinfo';
 
@@ -45,11 +52,14 @@ export function decodeText(text: string): string {
   }
 }
 
-/** Tells the names that are credentials in a URL. */
+/** Tells the names that are credentials in a URL. In `secretParams`, `!name` says that one is not. */
 export function secretTest(url: string, secretParams: readonly string[] = []): (name: string) => boolean {
   const patterns = [ALWAYS_SECRET, ...SECRET_BESIDE.filter(([sign]) => sign.test(url)).map(([, names]) => names)];
   const extra = secretParams.map((name) => name.toLowerCase());
-  return (name) => extra.includes(name.toLowerCase()) || patterns.some((pattern) => pattern.test(name));
+  return (name) =>
+    extra.includes(name.toLowerCase()) ||
+    (patterns.some((pattern) => pattern.test(name)) &&
+      (name === USER_INFO || !extra.includes(`!${name.toLowerCase()}`)));
 }
 
 export interface UrlParts {
@@ -121,18 +131,43 @@ export function cleanHeaders(headers: Record<string, string> | undefined): Recor
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
+/** Headers that say what is wanted, and let nobody in. */
+export function isHarmlessHeader(name: string): boolean {
+  return /^(accept(-\w+)?|user-agent|cache-control|content-type|pragma|dnt|save-data)$/i.test(name);
+}
+
+/** The ways in which a server may write these secrets back, longest first. */
+export function echoesOf(secrets: readonly string[]): string[] {
+  const forms = secrets
+    .flatMap((secret) => [secret, ...secret.split(/[\s:]/).slice(1)])
+    .flatMap((secret) => [secret, decodeText(secret), encodeURIComponent(secret)])
+    .flatMap((secret) => [secret, secret.replaceAll('/', '\\/'), secret.replaceAll('&', '&amp;')]);
+  return [...new Set(forms)].filter((form) => form.length > 3).sort((a, b) => b.length - a.length);
+}
+
 /** Takes secrets out of text that came from elsewhere, such as a server's error page that quotes the request. */
 export function scrubber(secrets: readonly string[], secretParams?: readonly string[]): (text: string) => string {
   return (text) => {
     const isSecret = secretTest(text, secretParams);
-    const forms = secrets
-      .flatMap((secret) => [secret, ...secret.split(/[\s:]/).slice(1)])
-      .flatMap((secret) => [secret, decodeText(secret), encodeURIComponent(secret)])
-      .filter((form) => form.length > 3)
-      .sort((a, b) => b.length - a.length);
-    return forms
+    return echoesOf(secrets)
       .reduce((clean, form) => clean.replaceAll(form, '***'), text)
       .replace(/([\w.-]+)=[^&\s"']+/g, (param, name) => (isSecret(name) ? `${name}=***` : param))
       .replace(/\/\/[^/\s@]+@/g, '//***@');
   };
+}
+
+/** Markup, such as an attribution, without the credentials in its links, and without any of `secrets`. */
+export function withoutLinkedCredentials(
+  markup: string,
+  secretParams: readonly string[] | undefined,
+  secrets: readonly string[] = [],
+): string {
+  const isSecret = secretTest(markup.replaceAll('&amp;', '&'), secretParams);
+  const blanked = markup
+    .replace(/([?&](?:amp;)?)([\w.-]+)=[^&"'<>)\s]+/g, (param, before, name) =>
+      isSecret(name) ? `${before}${name}=` : param,
+    )
+    .replace(/(:\/\/)[^/"'<>\s@]+@/g, '$1');
+  const echoes = echoesOf(secrets).filter((echo) => echo.length >= SHORTEST_ECHO);
+  return echoes.reduce((clean, echo) => clean.replaceAll(echo, ''), blanked);
 }

@@ -1,47 +1,109 @@
-import type { Answer } from '../http/answer.ts';
+import { type Found, SHORTEST_ECHO } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
-import { secretTest } from './credentials.ts';
-import { type ResourceRequest, secretsOf } from './resource.ts';
-import { parseUrl } from './template.ts';
+import { echoesOf, secretTest, splitParam, splitUrl } from './credentials.ts';
 
-// Providers write the caller's key into the URLs inside a style or a TileJSON. It is blanked before the document is
-// stored, and filled in again from the request when the document is read.
+// Providers write the caller's key into a style or a TileJSON, mostly in its URLs. It is taken out before the document
+// is stored, and put in again from the request when the document is read.
 
-const PARAM = /([?&]|\\u0026)([\w.-]+)=([^&"'\\\s]*)/g;
+/** The credentials of a request. */
+export interface RequestSecrets {
+  host: string;
+  secretParams: readonly string[] | undefined;
+  /** Those in its query, as they are written. */
+  params: ReadonlyMap<string, string>;
+  /** Those in its headers, by lower-case name, without a scheme such as `Bearer`. */
+  headers: ReadonlyMap<string, string>;
+}
+
+const PARAM = /([?&]|\\u0026|&amp;)([\w.-]+)=([^&"'\\\s]*)/g;
 const USER_INFO = /(:\\?\/\\?\/)[^/"\s@]+@/g;
+/** Stands for a credential that was echoed outside a query. */
+const STAND_IN = /\{fmtc-credential:([\w.-]*)\}/g;
 
-/** The answer as it may be stored. */
-export function withoutEmbeddedCredentials<T extends Answer>(answer: T, { secretParams }: ResourceRequest): T {
-  if (answer.kind !== 'data' || formatNamed(answer.contentType) !== 'json') return answer;
+function rewritten(answer: Found, change: (text: string) => string): Found {
+  if (formatNamed(answer.contentType) !== 'json') return answer;
   const text = new TextDecoder().decode(answer.decoded);
-  const isSecret = secretTest(text, secretParams);
-  const blanked = text
-    .replace(PARAM, (param, before, name, value) =>
-      isSecret(name) && !value.startsWith('{') ? `${before}${name}=` : param,
-    )
-    .replace(USER_INFO, '$1');
-  if (blanked === text) return answer;
-  const data = new TextEncoder().encode(blanked);
+  const changed = change(text);
+  if (changed === text) return answer;
+  const data = new TextEncoder().encode(changed);
   // Without validators, the next request brings the whole document, with its keys.
   return { ...answer, data, decoded: data, contentEncoding: undefined, etag: undefined, lastModified: undefined };
+}
+
+const longEchoes = (secrets: readonly string[]): string[] =>
+  echoesOf(secrets).filter((echo) => echo.length >= SHORTEST_ECHO);
+
+/** What `transformRequest` has put into a request, any of which may be a credential. A path's segments have no names. */
+export type Additions = [name: string, value: string][];
+
+export function additionsTo(before: string, after: string): Additions {
+  const [old, changed] = [splitUrl(before), splitUrl(after)];
+  const params = changed?.query.filter((param) => !old?.query.includes(param)) ?? [];
+  const segments = changed?.path.split('/').filter((segment) => !before.includes(segment)) ?? [];
+  return [...params.map(splitParam), ...segments.map((segment): [string, string] => ['', segment])];
+}
+
+/** A document may well hold a word or a date that was added to its request, and must keep it. */
+function isKeyLike([name, value]: Additions[number]): boolean {
+  return (
+    /auth|key|token|secret|jwt|sig|pass|session|cred|ticket/i.test(name) || /^(?=.*\d)(?!.*\.json$).{16,}$/.test(value)
+  );
+}
+
+/**
+ * A document without the keys that `transformRequest` added to its query. It will add them to the requests for what
+ * the document names too, and left in, they would become part of those URLs' keys and templates.
+ */
+export function withoutAddedParams(answer: Found, added: Additions, secretParams?: readonly string[]): Found {
+  const isSecret = secretTest(`?${added.map((param) => param.join('=')).join('&')}`, secretParams);
+  const values = added.filter((each) => isKeyLike(each) && !isSecret(each[0])).map(([, value]) => value);
+  const echoes = longEchoes(values).map((echo) => echo.replace(/[^\w]/g, '\\$&'));
+  if (echoes.length === 0) return answer;
+  const separator = '&amp;|&|\\\\u0026';
+  const pattern = new RegExp(
+    `(\\?|${separator})([\\w.-]+)=(?:${echoes.join('|')})(?:(${separator})|(?=["'\\\\#\\s]))`,
+    'g',
+  );
+  const strip = (text: string): string =>
+    text.replace(pattern, (param, before, name, after) => (isSecret(name) ? param : after ? before : ''));
+  // A match takes the separator that its neighbour would start with, so there is a pass for each.
+  return rewritten(answer, (text) => values.reduce(strip, text));
+}
+
+/** The answer as it may be stored. */
+export function withoutEmbeddedCredentials(answer: Found, secrets: RequestSecrets, added: Additions): Found {
+  return rewritten(answer, (text) => {
+    const isSecret = secretTest(text, secrets.secretParams);
+    let clean = text
+      .replace(PARAM, (param, before, name, value) =>
+        isSecret(name) && !value.startsWith('{') ? `${before}${name}=` : param,
+      )
+      .replace(USER_INFO, '$1');
+    for (const [name, value] of [...secrets.params, ...secrets.headers])
+      for (const echo of longEchoes([value])) clean = clean.replaceAll(echo, `{fmtc-credential:${name}}`);
+    const keys = added.filter(isKeyLike).map(([, value]) => value);
+    return longEchoes(keys).reduce((each, echo) => each.replaceAll(echo, '{fmtc-credential:}'), clean);
+  });
 }
 
 /** Fills a stored document's blanks, in URLs on the request's own host. `isWhole` is false if one is left. */
 export function withEmbeddedCredentials(
   document: Uint8Array,
-  request: ResourceRequest,
+  { host, secretParams, params, headers }: RequestSecrets,
 ): { data: Uint8Array; isWhole: boolean } {
   const text = new TextDecoder().decode(document);
-  const isSecret = secretTest(text, request.secretParams);
-  const keys = new Map(secretsOf(request.url, request.secretParams));
-  const { host } = parseUrl(request.url, true);
+  const isSecret = secretTest(text, secretParams);
   let isWhole = true;
-  const filled = text.replace(PARAM, (param, _before, name, value, at) => {
-    if (value !== '' || !isSecret(name)) return param;
-    const url = text.slice(text.lastIndexOf('"', at) + 1, at).replaceAll('\\/', '/');
-    const key = (/^(?:\w+:)?\/\/([^/]*)/.exec(url)?.[1] ?? host) === host ? keys.get(name) : undefined;
-    if (key === undefined) isWhole = false;
-    return param + JSON.stringify(key ?? '').slice(1, -1);
-  });
+  const escaped = (value: string | undefined): string => {
+    if (value === undefined) isWhole = false;
+    return JSON.stringify(value ?? '').slice(1, -1);
+  };
+  const filled = text
+    .replace(PARAM, (param, _before, name, value, at) => {
+      if (value !== '' || !isSecret(name)) return param;
+      const url = text.slice(text.lastIndexOf('"', at) + 1, at).replaceAll('\\/', '/');
+      return param + escaped((/^(?:\w+:)?\/\/([^/]*)/.exec(url)?.[1] ?? host) === host ? params.get(name) : undefined);
+    })
+    .replace(STAND_IN, (_standIn, name) => escaped(params.get(name) ?? headers.get(name)));
   return { data: filled === text ? document : new TextEncoder().encode(filled), isWhole };
 }

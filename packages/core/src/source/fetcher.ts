@@ -1,11 +1,11 @@
 import { tilePrefix } from '../backend/keys.ts';
 import { FmtcError } from '../errors.ts';
-import { type Answer, readContent, type Subject } from '../http/answer.ts';
+import { type Answer, readContent, type Subject, UNSTATED } from '../http/answer.ts';
 import { type Asking, ask, noConnection } from '../http/ask.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import { abortable, within } from '../timing.ts';
-import { cleanHeaders, scrubber, USER_INFO, withUserInfo } from './credentials.ts';
-import { fetchUrl, MISSING_STATUSES } from './resource.ts';
+import { callHook } from '../timing.ts';
+import { cleanHeaders, echoesOf, scrubber, USER_INFO, withUserInfo } from './credentials.ts';
+import { fetchUrl, MISSING_STATUSES, secretHeaders } from './resource.ts';
 import type { SourceInfo, TileLoader, TileSourceOptions } from './source-options.ts';
 import { invalidSource, type NormalTemplate } from './template.ts';
 import { compileTemplate, serverZoomOf } from './tile-url.ts';
@@ -14,7 +14,8 @@ import { compileTemplate, serverZoomOf } from './tile-url.ts';
 export interface TileFetcher {
   readonly keyPrefix: string;
   url(tile: TileCoords): string;
-  fetch(tile: TileCoords, asking: Asking): Promise<Answer>;
+  /** With `via`, it asks the host that would be asked for that tile. */
+  fetch(tile: TileCoords, asking: Asking, via?: TileCoords): Promise<Answer>;
   prepare?: TileSourceOptions['prepare'];
 }
 
@@ -27,6 +28,7 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
   const userInfo = secrets.get(USER_INFO);
   const headers = withUserInfo(userInfo, given);
   const scrub = scrubber([...secrets.values(), ...Object.values(headers ?? {})], info.secretParams);
+  const echoes = echoesOf([...secrets.values(), ...secretHeaders(headers).values()]);
   const missingStatuses = info.missingStatuses ?? MISSING_STATUSES;
   return urls.map((template) => {
     const url = compileTemplate(template, serverZoom, secrets);
@@ -36,7 +38,7 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
       fetch: (tile, asking) =>
         ask(
           { url: url(tile), userAgent, headers },
-          { describe: () => publicUrl(tile), scrub, format, missingStatuses },
+          { describe: () => publicUrl(tile), scrub, secrets: echoes, format, missingStatuses },
           asking,
         ),
     };
@@ -57,12 +59,14 @@ function withFallback(
   return {
     keyPrefix,
     url: main.url,
-    async fetch(tile, asking) {
-      const first = await main.fetch(tile, asking);
-      if (first.kind === 'data' || first.kind === 'notModified') return first;
+    async fetch(tile, asking, via) {
+      const first = await main.fetch(tile, asking, via);
+      if (first.kind === 'data' || first.kind === 'notModified' || (await asking.wantsStandIn?.()) === false)
+        return first;
       const answer = await second.fetch(tile, { ...asking, validators: undefined });
+      if (answer.kind === 'data') return { ...answer, standIn: 'fallback' };
       // A tile is missing only if both servers say so.
-      return answer.kind === 'data' || first.kind === 'missing' ? answer : first;
+      return first.kind === 'missing' && answer.kind === 'failed' ? answer : first;
     },
   };
 }
@@ -76,33 +80,34 @@ export function templateFetcher(
   const { headers } = options;
   const routes = templates.flatMap((template) => routesOf(info, template, headers));
   const route = ({ x, y }: TileCoords): Route => routes[Math.abs(x + y) % routes.length] as Route;
+  const url = (tile: TileCoords, via = tile): string => route(via).url(tile);
   const main: Route = {
-    url: (tile) => route(tile).url(tile),
-    fetch: (tile, asking) => route(tile).fetch(tile, asking),
+    url: (tile) => url(tile),
+    fetch: (tile, asking, via = tile) => route(via).fetch(tile, asking),
   };
   if (!options.transformRequest) return withFallback(info, main, fallback, headers);
   const userInfo = templates[0]?.secrets.get(USER_INFO);
-  return functionFetcher(info, main.url, fallback, { ...options, headers: withUserInfo(userInfo, headers) });
+  return functionFetcher(info, url, fallback, { ...options, headers: withUserInfo(userInfo, headers) });
 }
 
 /** For URLs that are known only one at a time: from a function, or through `transformRequest`. */
 export function functionFetcher(
   info: SourceInfo,
-  url: (tile: TileCoords) => string,
+  url: (tile: TileCoords, via?: TileCoords) => string,
   fallback: NormalTemplate | undefined,
   { headers, transformRequest }: TileSourceOptions,
 ): TileFetcher {
   const { secretParams, userAgent, format, missingStatuses = MISSING_STATUSES } = info;
   const options = { headers: cleanHeaders(headers), secretParams, userAgent, format, transformRequest, type: 'Tile' };
   const main: Route = {
-    url,
-    fetch: async ({ z, x, y }, asking) => fetchUrl({ ...options, url: url({ z, x, y }) }, { missingStatuses }, asking),
+    url: (tile) => url(tile),
+    fetch: async ({ z, x, y }, asking, via) =>
+      (await fetchUrl({ ...options, url: url({ z, x, y }, via) }, { missingStatuses }, asking)).answer,
   };
   return withFallback(info, main, fallback, headers);
 }
 
 export function loaderFetcher(info: SourceInfo, load: TileLoader, prepare: TileFetcher['prepare']): TileFetcher {
-  const unstated = { validFor: undefined, noStore: false };
   return {
     keyPrefix: tilePrefix(info.id),
     prepare,
@@ -114,7 +119,11 @@ export function loaderFetcher(info: SourceInfo, load: TileLoader, prepare: TileF
       await turn?.();
       let bytes: Uint8Array | null | undefined;
       try {
-        bytes = await abortable(within(Promise.resolve(load({ z, x, y }, { signal })), timeout), signal);
+        bytes = await callHook<typeof bytes>(
+          () => load({ z, x, y }, { signal }),
+          { timeout, signal },
+          () => undefined,
+        );
         if (bytes !== null && !ArrayBuffer.isView(bytes))
           throw new Error(`load gave neither bytes nor null within ${timeout} ms`);
       } catch (error) {
@@ -127,9 +136,9 @@ export function loaderFetcher(info: SourceInfo, load: TileLoader, prepare: TileF
         };
         return noConnection(subject, error);
       }
-      if (bytes === null) return { kind: 'missing', ...unstated };
+      if (bytes === null) return { kind: 'missing', isPage: false, ...UNSTATED };
       const content = await readContent(new Uint8Array(bytes), {}, info.format, maxBytes);
-      if (!('fault' in content)) return { kind: 'data', ...content, ...unstated };
+      if (!('fault' in content)) return { kind: 'data', ...content, ...UNSTATED };
       const error = new FmtcError('INVALID_DATA', `${name} is ${content.fault}, so it is not stored.`);
       return { kind: 'failed', error, isWorthRetrying: false };
     },

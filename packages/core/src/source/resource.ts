@@ -1,18 +1,30 @@
 import { resourceKey } from '../backend/keys.ts';
-import type { Answer, Subject } from '../http/answer.ts';
-import { type Asking, ask, type Target } from '../http/ask.ts';
+import type { Answer, Found, Subject } from '../http/answer.ts';
+import { type Asking, ask, noConnection, type Target } from '../http/ask.ts';
 import { formatNamed, type TileFormat } from '../http/content.ts';
+import { callHook } from '../timing.ts';
 import {
   decodeText,
+  echoesOf,
+  isHarmlessHeader,
   joinUrl,
   type RequestTransformer,
   scrubber,
   secretTest,
   splitParam,
   splitUrl,
+  type TransformedRequest,
   withoutCredentials,
   withUserInfo,
 } from './credentials.ts';
+import {
+  type Additions,
+  additionsTo,
+  type RequestSecrets,
+  withoutAddedParams,
+  withoutEmbeddedCredentials,
+} from './embedded-credentials.ts';
+import { orderOf } from './source-id.ts';
 import { invalidSource, parseUrl } from './template.ts';
 
 /** How to fetch a style, TileJSON, glyph range or sprite. */
@@ -57,20 +69,41 @@ export function secretsOf(url: string, secretParams?: readonly string[]): [name:
     .filter(([name]) => isSecret(name));
 }
 
+/** The values of the headers that may be credentials, by lower-case name, without a scheme such as `Bearer`. */
+export function secretHeaders(headers: Record<string, string> = {}): Map<string, string> {
+  const secret = Object.entries(headers).filter(
+    ([name]) => !isHarmlessHeader(name) && !/^(referer|origin)$/i.test(name),
+  );
+  return new Map(
+    secret.map(([name, value]) => [
+      name.toLowerCase(),
+      String(value)
+        .trim()
+        .replace(/^\w+ +/, ''),
+    ]),
+  );
+}
+
+export function secretsOfRequest({ url, secretParams, headers }: ResourceRequest): RequestSecrets {
+  const { host } = parseUrl(url, true);
+  return { host, secretParams, params: new Map(secretsOf(url, secretParams)), headers: secretHeaders(headers) };
+}
+
 /** What is needed to ask for a URL that has no placeholders. */
-function plainUrl(url: string, options: ResourceOptions): { target: Target; subject: Omit<Subject, 'describe'> } {
+function plainUrl(
+  url: string,
+  options: ResourceOptions,
+  added: readonly string[],
+): { target: Target; subject: Omit<Subject, 'describe'> } {
   const { userInfo, ...parts } = parseUrl(url);
   const address = joinUrl({ ...parts, userInfo: undefined });
   const headers = withUserInfo(userInfo, options.headers);
-  const secrets = [
-    ...secretsOf(address, options.secretParams).map(([, value]) => value),
-    userInfo ?? '',
-    ...Object.values(headers ?? {}),
-  ];
+  const secrets = [...secretsOf(address, options.secretParams).map(([, value]) => value), userInfo ?? '', ...added];
   return {
     target: { url: address, userAgent: options.userAgent, headers },
     subject: {
-      scrub: scrubber(secrets, options.secretParams),
+      scrub: scrubber([...secrets, ...Object.values(headers ?? {})], options.secretParams),
+      secrets: echoesOf([...secrets, ...secretHeaders(headers).values()]),
       format: options.format ?? formatOfUrl(address),
       missingStatuses: MISSING_STATUSES,
     },
@@ -89,20 +122,63 @@ export function keyOfResource({ url, storeAs, secretParams }: ResourceRequest): 
   return resourceKey(isUrl ? resourceUrl(storeAs ?? url, secretParams) : storeAs);
 }
 
-/** Asks for one URL, through `transformRequest` if there is one. `overrides` say how to read the answer. */
-export async function fetchUrl(request: ResourceRequest, overrides: Partial<Subject>, asking: Asking): Promise<Answer> {
-  const changed = await request.transformRequest?.(request.url, request.type);
-  const options = {
-    ...request,
-    format: request.format ?? formatOfUrl(request.url),
-    headers: { ...request.headers, ...changed?.headers },
-  };
-  const { target, subject } = plainUrl(changed?.url ?? request.url, options);
-  // What a transformer adds may be a credential under any name, so messages name the URL from before it.
-  const describe = (): string => withoutCredentials(request.url, request.secretParams);
-  return ask({ ...target, credentials: changed?.credentials }, { ...subject, describe, ...overrides }, asking);
+/** In a resource's key, this parameter stands for the order of a repeated one. Such a key is no address. */
+export const ORDER_PARAM = 'fmtc-order';
+
+/** A key's query is sorted, so a request whose repeated parameter is in another order gets a name that tells it apart. */
+export function withOrderKept(request: ResourceRequest): ResourceRequest {
+  const named = withoutCredentials(request.storeAs ?? request.url, request.secretParams);
+  const parts = splitUrl(named);
+  const order = parts && orderOf(parts.query);
+  if (!parts || order === orderOf([...parts.query].sort()) || named.includes(`${ORDER_PARAM}=`)) return request;
+  return { ...request, storeAs: joinUrl({ ...parts, query: [...parts.query, `${ORDER_PARAM}=${order}`] }) };
 }
 
-export function fetchResource(request: ResourceRequest, asking: Asking): Promise<Answer> {
-  return fetchUrl(request, { isDocument: true }, asking);
+const LATE = Symbol('transformRequest has not answered');
+
+/** Asks for one URL, through `transformRequest` if there is one. `overrides` say how to read the answer. */
+export async function fetchUrl(
+  request: ResourceRequest,
+  overrides: Partial<Subject>,
+  asking: Asking,
+): Promise<{ answer: Answer; added: Additions }> {
+  const { url, type, transformRequest } = request;
+  // What a transformer adds may be a credential under any name, so messages name the URL from before it.
+  const describe = (): string => withoutCredentials(url, request.secretParams);
+  const changed =
+    transformRequest &&
+    (await callHook<TransformedRequest | undefined | typeof LATE>(
+      () => transformRequest(url, type),
+      asking,
+      () => LATE,
+    ));
+  if (changed === LATE) {
+    const late = new Error(`transformRequest gave no answer within ${asking.timeout} ms`);
+    return { answer: noConnection({ describe, scrub: String }, late), added: [] };
+  }
+  const options = {
+    ...request,
+    format: request.format ?? formatOfUrl(url),
+    headers: { ...request.headers, ...changed?.headers },
+  };
+  const added = changed?.url ? additionsTo(url, changed.url) : [];
+  const { target, subject } = plainUrl(
+    changed?.url ?? url,
+    options,
+    added.map(([name, value]) => value || name),
+  );
+  const answer = await ask(
+    { ...target, credentials: changed?.credentials },
+    { ...subject, describe, ...overrides },
+    asking,
+  );
+  return { answer, added: [...added, ...secretHeaders(changed?.headers)] };
+}
+
+/** A document comes with the form of it that may be stored. */
+export async function fetchResource(request: ResourceRequest, asking: Asking): Promise<Answer> {
+  const { answer, added } = await fetchUrl(request, { isDocument: true }, asking);
+  if (answer.kind !== 'data') return answer;
+  const found: Found = withoutAddedParams(answer, added, request.secretParams);
+  return { ...found, toStore: withoutEmbeddedCredentials(found, secretsOfRequest(request), added) };
 }

@@ -1,8 +1,10 @@
 import { shortHash } from '../bytes.ts';
-import { decodeText, splitParam, splitUrl, type UrlParts } from './credentials.ts';
+import { decodeText, splitParam, splitUrl, type UrlParts, withoutCredentials } from './credentials.ts';
+import { type SourceInfo, WEB_MERCATOR } from './source-options.ts';
 import { COORDINATES, PLACEHOLDER } from './template.ts';
 
-// Ids name stored tiles, so nothing here may change what it gives for a template.
+// Ids name stored tiles, so nothing here may change what it gives for a template. What a base id overlooks is added
+// after it, as a variant.
 
 /** WMS parameters that map libraries spell differently, or send with their default value, for the same picture. */
 const WMS_NOISE = /^(service=.*|request=getmap|version=.*|styles=,*|transparent=false)$/;
@@ -37,10 +39,10 @@ function canonicalQuery(query: readonly string[]): string[] {
 }
 
 /**
- * The id for normal templates: the host, for people, and a hash of what makes the tiles what they are. `traits` are
+ * The base id for normal templates: the host, for people, and a hash of what makes the tiles what they are. `traits` are
  * the options that change which tile a coordinate gets.
  */
-export function deriveSourceId(templates: readonly string[], traits: readonly string[]): string {
+export function baseSourceId(templates: readonly string[], traits: readonly string[]): string {
   const parts = splitUrl(oneTemplate(templates)) as UrlParts;
   const anonymous = (text: string): string =>
     text.replace(PLACEHOLDER, (match, name: string) => (COORDINATES.includes(name) ? match : name === 's' ? '' : '{}'));
@@ -56,4 +58,82 @@ export function deriveSourceId(templates: readonly string[], traits: readonly st
     .replace(/[^a-z\d.]+/g, '-')
     .replace(/^[.-]+/, '')
     .slice(0, 60)}-${hash}`;
+}
+
+/** What tells sources with one base id apart, each as a short hash. */
+export interface Variant {
+  /** The order of a repeated parameter. */
+  order: string | undefined;
+  /** The options that change which tile a TileJSON's coordinate gets. */
+  traits: string | undefined;
+}
+
+const VARIANT_ID = /^(.*-[a-z\d]{13})(?:\.o([a-z\d]{6}))?(?:\.t([a-z\d]{6}))?(@2x)?$/;
+
+export function hashOfList(list: readonly unknown[]): string | undefined {
+  return list.length > 0 ? shortHash(JSON.stringify(list)).slice(-6) : undefined;
+}
+
+/** Names the order of the values of each parameter that is repeated. `undefined` if none is. */
+export function orderOf(query: readonly string[]): string | undefined {
+  const values = new Map<string, string[]>();
+  for (const [name, value] of query.map(splitParam)) values.set(name, [...(values.get(name) ?? []), decodeText(value)]);
+  return hashOfList([...values].filter(([, each]) => new Set(each).size > 1).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+export function variantId(base: string, { order, traits }: Variant): string {
+  return `${base}${order ? `.o${order}` : ''}${traits ? `.t${traits}` : ''}`;
+}
+
+/** Takes a derived id apart. `undefined` for any other id. */
+export function splitId(id: string): ({ base: string } & Variant) | undefined {
+  const [, base, order, traits, ratio = ''] = VARIANT_ID.exec(id) ?? [];
+  return base === undefined ? undefined : { base: base + ratio, order, traits };
+}
+
+/** True for the few ids whose tiles a store may keep under the base id, from before there were variants. */
+export function isVariantId(id: string): boolean {
+  return (splitId(id)?.base ?? id) !== id;
+}
+
+/** The options that change which tile a coordinate gets. */
+export function traitsOf({
+  zoomOffset = 0,
+  zoomReverse,
+  maxZoom = 0,
+  grid = WEB_MERCATOR,
+  tileMatrices,
+}: Omit<SourceInfo, 'id' | 'urls'>): string[] {
+  return [
+    zoomReverse ? `z=${maxZoom + zoomOffset}-z` : zoomOffset !== 0 && `z=z+${zoomOffset}`,
+    grid !== WEB_MERCATOR && `grid=${grid}`,
+    tileMatrices?.some((name, zoom) => name !== String(zoom)) && `matrices=${tileMatrices[0]}`,
+  ].filter((trait) => typeof trait === 'string');
+}
+
+/** The order of the repeated parameters in a source's template. */
+export function templateOrder(
+  [url = '']: readonly string[],
+  secretParams: SourceInfo['secretParams'],
+): string | undefined {
+  return orderOf(splitUrl(withoutCredentials(url, secretParams))?.query ?? []);
+}
+
+/** Whether a record under a base id, from before there were variants, is of the variant that `id` names. */
+export function isRecordOfVariant(id: string, record: SourceInfo): boolean {
+  const { order, traits } = splitId(id) ?? {};
+  const scheme = record.urls[0]?.includes('{-y}') ? 'tms' : 'xyz';
+  const candidates = [traitsOf(record), [...traitsOf(record), `scheme=${scheme}`]].map(hashOfList);
+  // A TileJSON need not repeat its own query in its template, and then the order cannot be told.
+  const isInOrder = (templateOrder(record.urls, record.secretParams) ?? order) === order;
+  return isInOrder && (traits === undefined || candidates.includes(traits));
+}
+
+/** The id that a recorded source would be given today, as far as its record tells. */
+export function currentIdOf(record: SourceInfo): string {
+  const { id, urls, secretParams } = record;
+  const order = templateOrder(urls, secretParams);
+  // A TileJSON's id comes from an address that is not recorded.
+  const isDerived = order !== undefined && baseSourceId(urls, traitsOf(record)) === id;
+  return isDerived ? variantId(id, { order, traits: undefined }) : id;
 }

@@ -15,6 +15,8 @@ import {
 } from '../validate.ts';
 import type { Credentials, RequestTransformer } from './credentials.ts';
 
+export const WEB_MERCATOR = 'EPSG:3857';
+
 /** Produces a tile's bytes without a URL: `null` if there is no such tile. Gzipped bytes are recognised. */
 export type TileLoader = (tile: TileCoords, options: { signal: AbortSignal | undefined }) => Promise<Uint8Array | null>;
 
@@ -41,7 +43,7 @@ export interface TileSourceOptions extends Credentials {
   headers?: Record<string, string>;
   /** Changes each request before it is sent. It cannot be stored, so resuming takes it again. Default: none. */
   transformRequest?: RequestTransformer;
-  /** Further parameter or placeholder names that are credentials. Default: none. */
+  /** Further parameter or placeholder names that are credentials. `!session` says that `session` is none. Default: none. */
   secretParams?: readonly string[];
   /** Names your app to the server. Browsers send their own. Default: the name of this library. */
   userAgent?: string;

@@ -1,12 +1,19 @@
 import { platform } from '#platform';
 import { FmtcError } from '../errors.ts';
-import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
+import { DEFAULT_MAX_TILE_BYTES, SHORTEST_ECHO } from '../http/answer.ts';
 import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import { formatNamed } from '../http/content.ts';
 import { type FetchFunction, fetchTransport } from '../http/fetch-transport.ts';
-import { joinUrl, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
+import {
+  decodeText,
+  joinUrl,
+  splitParam,
+  splitUrl,
+  withoutCredentials,
+  withoutLinkedCredentials,
+} from './credentials.ts';
 import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
-import { deriveSourceId } from './source-id.ts';
+import { baseSourceId, hashOfList, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
 import { type TileSource, tileSource } from './tile-source.ts';
@@ -75,7 +82,27 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
     const [name, value] = splitParam(param);
     return keys.has(name) && (value === '' || parts.host === document.host) ? `${name}=${keys.get(name)}` : param;
   });
-  return joinUrl({ ...parts, query, userInfo: parts.host === document.host ? document.userInfo : parts.userInfo });
+  // In a path, a key is known for what it is only as a placeholder.
+  const path = [...keys].reduce(
+    (each, [name, value]) => (value.length < SHORTEST_ECHO ? each : each.replaceAll(`/${value}/`, `/{${name}}/`)),
+    parts.path,
+  );
+  return joinUrl({
+    ...parts,
+    path,
+    query,
+    userInfo: parts.host === document.host ? document.userInfo : parts.userInfo,
+  });
+}
+
+function idOf(url: string, options: TileJsonSourceOptions, document: TileJson): string {
+  const { secretParams, scheme } = options;
+  const isFlipped = scheme !== undefined && scheme !== (document.scheme ?? 'xyz');
+  const traits = traitsOf({ ...options, maxZoom: options.maxZoom ?? document.maxzoom });
+  return variantId(baseSourceId([resourceUrl(url, secretParams)], ['tilejson']), {
+    order: templateOrder([url], secretParams),
+    traits: hashOfList(isFlipped ? [...traits, `scheme=${scheme}`] : traits),
+  });
 }
 
 /** The source that a TileJSON document describes. Options override what the document says. */
@@ -97,7 +124,7 @@ export async function tileJsonSource(options: TileJsonSourceOptions): Promise<Ti
   const whole = (zoom: unknown): number | undefined =>
     Number.isFinite(Number(zoom ?? Number.NaN)) ? Math.floor(Number(zoom)) : undefined;
   const described: TileSourceOptions = {
-    id: url && deriveSourceId([resourceUrl(url, options.secretParams)], ['tilejson']),
+    id: url && idOf(url, options, document),
     scheme: document.scheme ?? undefined,
     minZoom: whole(document.minzoom),
     maxZoom: whole(document.maxzoom),
@@ -108,5 +135,19 @@ export async function tileJsonSource(options: TileJsonSourceOptions): Promise<Ti
     vectorLayers: document.vector_layers ?? undefined,
   };
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
-  return tileSource({ ...described, ...Object.fromEntries(defined), url: tiles });
+  const keys = url === undefined ? [] : secretsOf(url, options.secretParams);
+  const inPath = keys.filter(([name]) => tiles.some((each) => each.includes(`/{${name}}/`)));
+  const params = { ...Object.fromEntries(inPath.map(([name, value]) => [name, decodeText(value)])), ...options.params };
+  const attribution = options.attribution ?? described.attribution;
+  const values = keys.map(([, value]) => value);
+  return tileSource({
+    ...described,
+    ...Object.fromEntries(defined),
+    attribution:
+      typeof attribution === 'string'
+        ? withoutLinkedCredentials(attribution, options.secretParams, values)
+        : attribution,
+    params,
+    url: tiles,
+  });
 }

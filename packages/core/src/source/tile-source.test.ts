@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tileServer } from '../../../../test/support/world.ts';
 import { shortHash } from '../bytes.ts';
-import { reviveSource } from './revive.ts';
+import { needsOfSource } from './needs.ts';
+import { Reviver } from './revive.ts';
 import { tileJsonSource } from './tile-json.ts';
 import { tileSource } from './tile-source.ts';
 import { wmsSource } from './wms.ts';
@@ -108,7 +109,7 @@ test('a record holds no credential, and makes the same source when they are give
         params: { access_token: token, key: other, userinfo: 'me:S3CRET' },
         headers: { 'x-key': 'S3CRET' },
       };
-      const revived = reviveSource(source.info, access, undefined);
+      const revived = new Reviver(access, needsOfSource(source.info)).source(source.info);
       expect([revived.info, revived.tileUrl(tile)]).toEqual([source.info, source.tileUrl(tile)]);
     }),
     { seed: 1, numRuns: 50 },

@@ -2,11 +2,11 @@ import { FmtcError } from '../errors.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { toBounds } from '../region/region.ts';
 import { check } from '../validate.ts';
-import { USER_INFO, withoutCredentials } from './credentials.ts';
+import { decodeText, type GivenCredentials, withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
 import { functionFetcher, loaderFetcher, type TileFetcher, templateFetcher } from './fetcher.ts';
 import { sourceMatcher } from './match-url.ts';
-import { formatOfUrl } from './resource.ts';
-import { deriveSourceId } from './source-id.ts';
+import { formatOfUrl, secretHeaders } from './resource.ts';
+import { baseSourceId, isVariantId, templateOrder, traitsOf, variantId } from './source-id.ts';
 import { recordedOptions, type SourceInfo, sourceSchema, type TileSourceOptions } from './source-options.ts';
 import { absoluteUrl, invalidSource, type NormalTemplate, normalizeTemplate } from './template.ts';
 
@@ -24,31 +24,22 @@ export interface TileSource {
   toOptions(): TileSourceOptions;
 }
 
-export const WEB_MERCATOR = 'EPSG:3857';
+interface KeyedFetcher extends TileFetcher {
+  credentials: GivenCredentials;
+  isVariant: boolean;
+}
+
 /** A registered symbol, so that a source works with another copy of this package. */
 const FETCHER = Symbol.for('@fmtc/core fetcher');
-
-function traitsOf({
-  zoomOffset = 0,
-  zoomReverse,
-  maxZoom = 0,
-  grid = WEB_MERCATOR,
-  tileMatrices,
-}: TileSourceOptions): string[] {
-  return [
-    zoomReverse ? `z=${maxZoom + zoomOffset}-z` : zoomOffset !== 0 && `z=z+${zoomOffset}`,
-    grid !== WEB_MERCATOR && `grid=${grid}`,
-    tileMatrices?.some((name, zoom) => name !== String(zoom)) && `matrices=${tileMatrices[0]}`,
-  ].filter((trait) => typeof trait === 'string');
-}
 
 /** Renames a fallback's credential that has the name of a main one and another value, so that resuming can tell them apart. */
 function keepSecretsApart(templates: readonly NormalTemplate[], fallback: NormalTemplate): void {
   for (const [name, value] of [...fallback.secrets]) {
-    if (name === USER_INFO || !templates.some(({ secrets }) => secrets.has(name) && secrets.get(name) !== value))
-      continue;
+    if (!templates.some(({ secrets }) => secrets.has(name) && secrets.get(name) !== value)) continue;
     fallback.secrets.set(`fallback_${name}`, value);
-    fallback.urls = fallback.urls.map((url) => url.replaceAll(`={${name}}`, `={fallback_${name}}`));
+    fallback.urls = fallback.urls.map((url) =>
+      url.replaceAll(`={${name}}`, `={fallback_${name}}`).replace(`//{${name}}@`, `//{fallback_${name}}@`),
+    );
   }
 }
 
@@ -89,16 +80,17 @@ export function tileSource(options: TileSourceOptions): TileSource {
   if (id === undefined) {
     if (templates.length === 0)
       throw invalidSource('A source that is a function needs an id, to name its tiles in a store.');
-    id = deriveSourceId(
-      templates.map(({ template }) => template),
-      traitsOf(options),
-    );
+    const normal = templates.map(({ template }) => template);
+    const order = templateOrder(normal, options.secretParams);
+    id = variantId(baseSourceId(normal, traitsOf(options)), { order, traits: undefined });
   } else if ((options.pixelRatio ?? 1) > 1 && (written.length === 0 || /\{r(atio)?\}/.test(written.join()))) {
     id += '@2x';
   }
 
   const urls = templates.flatMap((each) => each.urls);
   const headerNames = Object.keys(options.headers ?? {}).map((name) => name.toLowerCase());
+  const secrets = new Map([fallback ?? [], ...templates].flat().flatMap((each) => [...each.secrets]));
+  const values = [...secrets.values(), ...secretHeaders(options.headers).values()];
   // Through JSON, so that the record is a copy and has no undefined fields.
   const info: SourceInfo = JSON.parse(
     JSON.stringify({
@@ -108,6 +100,7 @@ export function tileSource(options: TileSourceOptions): TileSource {
       fallbackUrl: fallback?.urls[0],
       headerNames: headerNames.length > 0 ? headerNames : undefined,
       file: options.file && withoutCredentials(options.file, options.secretParams),
+      attribution: options.attribution && withoutLinkedCredentials(options.attribution, options.secretParams, values),
       isTransformed: options.transformRequest && true,
       bounds: options.bounds && toBounds(options.bounds),
       format: options.format ?? (urls[0] === undefined ? undefined : formatOfUrl(urls[0])),
@@ -116,7 +109,7 @@ export function tileSource(options: TileSourceOptions): TileSource {
   const fetcher = load
     ? loaderFetcher(info, load, options.prepare)
     : typeof url === 'function'
-      ? functionFetcher(info, url, fallback, options)
+      ? functionFetcher(info, (tile) => url(tile), fallback, options)
       : templateFetcher(info, templates, fallback, options);
   let matcher: TileSource['tileOf'] | undefined;
   const tileOf: TileSource['tileOf'] = (address) => {
@@ -124,11 +117,15 @@ export function tileSource(options: TileSourceOptions): TileSource {
     return matcher(absoluteUrl(address));
   };
   const source: TileSource = { id, info, tileUrl: fetcher.url, tileOf, toOptions: () => ({ ...options }) };
-  return Object.freeze(Object.defineProperty(source, FETCHER, { value: fetcher }));
+  const params = Object.fromEntries(Array.from(secrets, ([name, value]) => [name, decodeText(value)]));
+  const credentials = { params, headers: options.headers, transformRequest: options.transformRequest };
+  return Object.freeze(
+    Object.defineProperty(source, FETCHER, { value: { ...fetcher, credentials, isVariant: isVariantId(id) } }),
+  );
 }
 
-export function fetcherOf(source: TileSource): TileFetcher {
-  const fetcher = (source as { [FETCHER]?: TileFetcher } | undefined)?.[FETCHER];
+export function fetcherOf(source: TileSource): KeyedFetcher {
+  const fetcher = (source as { [FETCHER]?: KeyedFetcher } | undefined)?.[FETCHER];
   if (fetcher) return fetcher;
   throw new FmtcError('INVALID_SOURCE', 'The source must be made by tileSource, wmsSource or tileJsonSource.');
 }

@@ -48,7 +48,7 @@ export function compileTemplate(
     ['prefix', ({ x, y }) => (x % 16).toString(16) + (y % 16).toString(16)],
   ]);
   const pieces = template
-    .replace(`{${USER_INFO}}@`, '')
+    .replace(new RegExp(`\\{(fallback_)?${USER_INFO}\\}@`), '')
     .split(PLACEHOLDER)
     .map((text, i): Piece => (i % 2 === 0 ? text : (coordinates.get(text) ?? secrets?.get(text) ?? `{${text}}`)));
   return (tile) => {

@@ -1,17 +1,24 @@
 import type { Entry, EntryInfo } from '../backend/backend.ts';
 import { type ParsedKey, parseKey, TILE_PREFIX, tilePrefix } from '../backend/keys.ts';
 import { readRecords } from '../backend/records.ts';
-import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
+import { batchesOf, keysOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
 import { Itinerary } from '../download/itinerary.ts';
 import type { Plan } from '../download/target.ts';
 import { FmtcError } from '../errors.ts';
 import { formatNamed } from '../http/content.ts';
+import { subtractBands } from '../region/bands.ts';
 import { boundsOf } from '../region/bounds.ts';
 import type { Bounds } from '../region/region.ts';
+import type { Band } from '../region/sweep.ts';
+import { keyOfResource } from '../source/resource.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { inNewEdition, type RegionRecord } from './region-records.ts';
-import { RECORDS, readSources } from './store-records.ts';
+import { inNewEdition } from './edition.ts';
+import { heldTiles } from './held-tiles.ts';
+import type { RegionRecord } from './region-records.ts';
+import { readSources, withCleanAttribution } from './source-records.ts';
+import { RECORDS } from './store-records.ts';
 
 /** An entry with its key taken apart. `data` is as stored: see `contentEncoding`. */
 export type StoredEntry = ParsedKey & Entry;
@@ -32,7 +39,7 @@ export function withParsedKey(entry: Entry): StoredEntry[] {
 }
 
 /** Removes those of the keys that are held, and counts the ones with bytes. */
-export async function removeKeys({ storage }: Context, store: string, keys: readonly string[]): Promise<number> {
+export async function removeKeys(storage: Storage, store: string, keys: readonly string[]): Promise<number> {
   const held = (await storage.backend.stat(store, keys)).filter((info) => info !== undefined);
   await storage.delete(
     store,
@@ -41,18 +48,31 @@ export async function removeKeys({ storage }: Context, store: string, keys: read
   return held.filter(({ size }) => size !== null).length;
 }
 
-export function removePlanned(context: Context, store: string, plan: Plan): Promise<number> {
-  return inNewEdition(context, store, async () => {
-    let removed = 0;
-    for (const items of batchesOf(new Itinerary(plan).items(), PAGE_LENGTH)) {
-      removed += await removeKeys(
-        context,
-        store,
-        items.map(({ key }) => key),
-      );
+/** Removes what a store holds of a plan and none of `spared` needs, and counts the entries with bytes. */
+export async function removePlanned(
+  storage: Storage,
+  store: string,
+  plan: Plan,
+  spared: readonly Plan[] = [],
+): Promise<number> {
+  const needed = spared.flatMap((other) => new Itinerary(other).layers);
+  let removed = 0;
+  for (const { sourceId, cover } of new Itinerary(plan).layers) {
+    for (let zoom = cover.minZoom; zoom <= cover.maxZoom; zoom++) {
+      const bands = (): Iterable<Band> =>
+        needed
+          .filter((other) => other.sourceId === sourceId)
+          .reduce((left: Iterable<Band>, other) => subtractBands(left, other.cover.bands(zoom)), cover.bands(zoom));
+      for await (const tiles of heldTiles(storage, { store, sourceId, zoom, bands })) {
+        await storage.delete(store, keysOf(tiles));
+        removed += tiles.filter(({ holding }) => worthOf(holding).hasBytes).length;
+      }
     }
-    return removed;
-  });
+  }
+  const kept = new Set(spared.flatMap(({ resources }) => resources.map(keyOfResource)));
+  const keys = [...new Set(plan.resources.map(keyOfResource))].filter((key) => !kept.has(key));
+  for (const batch of batchesOf(keys, PAGE_LENGTH)) removed += await removeKeys(storage, store, batch);
+  return removed;
 }
 
 export function removeOlder(
@@ -104,13 +124,15 @@ function savedBounds(regions: readonly RegionRecord[], sourceId: string): Bounds
 export async function publishStore({ storage }: Context, store: string): Promise<void> {
   if (!storage.backend.publish) return;
   const regions = await readRecords<RegionRecord>(storage, store, RECORDS.region);
-  const sources = (await readSources(storage, store)).map(({ id, attribution, tileSize, vectorLayers }) => ({
-    id,
-    attribution,
-    tileSize,
-    vectorLayers,
-    bounds: savedBounds(regions, id),
-  }));
+  const sources = (await readSources(storage, store))
+    .map(withCleanAttribution)
+    .map(({ id, attribution, tileSize, vectorLayers }) => ({
+      id,
+      attribution,
+      tileSize,
+      vectorLayers,
+      bounds: savedBounds(regions, id),
+    }));
   await storage.backend.publish(store, sources);
 }
 
@@ -127,7 +149,7 @@ export async function describeSources({ storage }: Context, store: string): Prom
           firstPages.flatMap((page) => page.value ?? []),
         );
     return {
-      ...info,
+      ...withCleanAttribution(info),
       format: info.format ?? formatNamed(samples.find((sample) => sample?.contentType)?.contentType),
       zooms: firstPages.flatMap((page, zoom) => (page.done ? [] : zoom)),
       savedBounds: savedBounds(regions, info.id),

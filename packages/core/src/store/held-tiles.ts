@@ -1,16 +1,15 @@
-import type { EntryInfo } from '../backend/backend.ts';
 import { keyUnder, parseKey, tilePrefix } from '../backend/keys.ts';
 import { batchesOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
 import { countIn, tilesIn } from '../region/bands.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { spansInclude } from '../region/row-spans.ts';
 import type { Band } from '../region/sweep.ts';
+import type { Holding, Stat } from './holdings.ts';
 
-export type Look = (keys: string[]) => Promise<(Pick<EntryInfo, 'size' | 'expiresAt' | 'pinned'> | undefined)[]>;
-
-export interface HeldTile extends Pick<EntryInfo, 'size' | 'expiresAt' | 'pinned'> {
+export interface HeldTile {
   key: string;
   tile: TileCoords;
+  holding: Holding;
 }
 
 /** Up to this many tiles are simply looked up. */
@@ -49,7 +48,7 @@ async function storedWithin(
 export async function* heldTiles(
   storage: Storage,
   { store, sourceId, zoom, bands }: { store: string; sourceId: string; zoom: number; bands(): Iterable<Band> },
-  look: Look = (keys) => storage.backend.stat(store, keys),
+  stat: Stat = (keys) => storage.backend.stat(store, keys),
 ): AsyncGenerator<HeldTile[], void> {
   const count = countIn(bands());
   const isSparse = count > FEW && count > 2 * ((await storage.backend.usage(store))?.length ?? 0);
@@ -58,17 +57,10 @@ export async function* heldTiles(
     isSparse ? await storedWithin(storage, store, sourceId, zoom, bands()) : tilesIn(bands(), zoom),
     PAGE_LENGTH,
   )) {
-    const keys = tiles.map((tile) => keyUnder(prefix, tile));
-    yield (await look(keys)).flatMap((info, i) =>
-      info
-        ? {
-            size: info.size,
-            expiresAt: info.expiresAt,
-            pinned: info.pinned,
-            key: keys[i] as string,
-            tile: tiles[i] as TileCoords,
-          }
-        : [],
-    );
+    const holdings = await stat(tiles.map((tile) => keyUnder(prefix, tile)));
+    yield tiles.flatMap((tile, i) => {
+      const holding = holdings[i];
+      return holding ? { key: keyUnder(prefix, tile), tile, holding } : [];
+    });
   }
 }

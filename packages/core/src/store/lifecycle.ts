@@ -5,8 +5,8 @@ import { jobsOf } from '../download/recovery.ts';
 import { FmtcError } from '../errors.ts';
 import { check, optionsOf, rule } from '../validate.ts';
 import { publishStore } from './contents.ts';
+import { inNewEdition } from './edition.ts';
 import { evict } from './eviction.ts';
-import { inNewEdition } from './region-records.ts';
 import { type Counters, checkName, RECORDS, readLimits, requireStore, type StoreLimits } from './store-records.ts';
 
 export interface StoreStats {
@@ -98,5 +98,6 @@ export async function resetStore(context: Context, store: string): Promise<void>
       for (const key of await storage.backend.listRecords(store, prefix)) await removeRecord(storage, store, key);
     }
     await storage.clear(store);
+    for (const key of await storage.backend.listRecords(store, RECORDS.source)) await removeRecord(storage, store, key);
   });
 }

@@ -1,6 +1,6 @@
-import { changeRecord, readRecord, readRecords } from '../backend/records.ts';
-import { randomId, shortHash } from '../bytes.ts';
-import type { Context } from '../context.ts';
+import { changeRecord, readRecords } from '../backend/records.ts';
+import type { Storage } from '../backend/storage.ts';
+import { shortHash } from '../bytes.ts';
 import type { Plan } from '../download/target.ts';
 import { FmtcError } from '../errors.ts';
 import type { Range } from '../region/ranges.ts';
@@ -12,6 +12,8 @@ export interface RegionPiece {
   size: number;
   /** Items of the range that are not held. */
   lacking: number;
+  /** Items that are held as marks. Absent in older records, which have to be measured. */
+  missing?: number | undefined;
   /** The store's edition for which the figures hold. Absent if they have to be measured. */
   edition?: string | undefined;
 }
@@ -21,6 +23,8 @@ export interface RegionRecord {
   name?: string | undefined;
   plan: Plan;
   total: number;
+  /** True if it was accepted that the server may have none of its tiles. */
+  allowAllMissing?: boolean | undefined;
   createdAt: number;
   updatedAt: number;
   pieces: RegionPiece[];
@@ -32,14 +36,29 @@ export function regionIdOf({ region, layers, resources }: Plan, name: string | u
   return shortHash(JSON.stringify([name, region, tiles, resources.map(({ url }) => url)]));
 }
 
+export function readRegions(storage: Storage, store: string): Promise<RegionRecord[]> {
+  return readRecords<RegionRecord>(storage, store, RECORDS.region);
+}
+
+/** The id of the region with these tiles and this name. A renamed one keeps its id, so that may be another's. */
+export function regionIdAmong(
+  regions: readonly Omit<RegionRecord, 'pieces'>[],
+  plan: Plan,
+  name: string | undefined,
+): string {
+  let id = regionIdOf(plan, name);
+  const same = regions.find((region) => region.name === name && regionIdOf(region.plan, name) === id);
+  if (same) return same.id;
+  while (regions.some((region) => region.id === id)) id = shortHash(id);
+  return id;
+}
+
 export function recordDownload(
-  { storage, now }: Context,
+  { storage, now }: { storage: Storage; now(): number },
   store: string,
-  { plan, name }: { plan: Plan; name?: string | undefined },
-  total: number,
+  { id, name, plan, total, allowAllMissing }: Omit<RegionRecord, 'pieces' | 'createdAt' | 'updatedAt'>,
   piece: RegionPiece,
 ): Promise<void> {
-  const id = regionIdOf(plan, name);
   const [start, end] = piece.range;
   return changeRecord<RegionRecord>(storage, store, RECORDS.region + id, (held) => {
     const others = held?.pieces.filter(({ range }) => range[0] < start || range[1] > end) ?? [];
@@ -48,6 +67,7 @@ export function recordDownload(
       name: held ? held.name : name,
       plan,
       total,
+      allowAllMissing,
       createdAt: held?.createdAt ?? now(),
       updatedAt: now(),
       pieces: [...others, piece],
@@ -55,9 +75,13 @@ export function recordDownload(
   });
 }
 
+function unmeasured(region: RegionRecord): RegionRecord {
+  return { ...region, pieces: region.pieces.map((piece) => ({ ...piece, edition: undefined })) };
+}
+
 /** For one saved region, or without `id` for all of a store's. Sizes may have changed, so they are measured anew. */
 export async function markRefreshed(
-  { storage, now }: Context,
+  { storage, now }: { storage: Storage; now(): number },
   store: string,
   id: string | undefined,
   isWhole: boolean,
@@ -67,30 +91,21 @@ export async function markRefreshed(
       storage,
       store,
       key,
-      (held) =>
-        held && {
-          ...held,
-          updatedAt: isWhole ? now() : held.updatedAt,
-          pieces: held.pieces.map((piece) => ({ ...piece, edition: undefined })),
-        },
+      (held) => held && { ...unmeasured(held), updatedAt: isWhole ? now() : held.updatedAt },
     );
   }
 }
 
-export async function readEdition({ storage }: Context, store: string): Promise<string> {
-  return (await readRecord<string>(storage, store, RECORDS.edition)) ?? '';
+/** Tiles may have taken the place of marks, so the regions that had some are measured anew. */
+export async function recountMarks(storage: Storage, store: string): Promise<void> {
+  for (const { id, pieces } of await readRegions(storage, store)) {
+    if (!pieces.some(({ missing, edition }) => missing && edition !== undefined)) continue;
+    await changeRecord<RegionRecord>(storage, store, RECORDS.region + id, (held) => held && unmeasured(held));
+  }
 }
 
-/** Runs a change that saved regions cannot follow. The edition changes before it, in case of a crash, and after. */
-export async function inNewEdition<T>({ storage }: Context, store: string, change: () => Promise<T>): Promise<T> {
-  await changeRecord(storage, store, RECORDS.edition, randomId);
-  const result = await change();
-  await changeRecord(storage, store, RECORDS.edition, randomId);
-  return result;
-}
-
-export async function findRegion({ storage }: Context, store: string, idOrName: string): Promise<RegionRecord> {
-  const all = await readRecords<RegionRecord>(storage, store, RECORDS.region);
+export async function findRegion(storage: Storage, store: string, idOrName: string): Promise<RegionRecord> {
+  const all = await readRegions(storage, store);
   const [found, other] = all.some(({ id }) => id === idOrName)
     ? all.filter(({ id }) => id === idOrName)
     : all.filter(({ name }) => name === idOrName);

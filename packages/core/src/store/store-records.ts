@@ -1,8 +1,7 @@
 import { storeNotFound } from '../backend/entry.ts';
-import { changeRecord, readRecord, readRecords } from '../backend/records.ts';
+import { readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../errors.ts';
-import type { SourceInfo } from '../source/source-options.ts';
 
 /** Which entries a store gives up. Only those that browsing added are evicted, least recently used first. */
 export interface StoreLimits {
@@ -60,28 +59,4 @@ export async function requireStore(storage: Storage, store: string): Promise<voi
 
 export async function readLimits(storage: Storage, store: string): Promise<StoreLimits> {
   return (await readRecord<StoreLimits>(storage, store, RECORDS.limits)) ?? {};
-}
-
-export function sourceRecordKey(id: string): string {
-  return RECORDS.source + encodeURIComponent(id);
-}
-
-export function readSources(storage: Storage, store: string): Promise<SourceInfo[]> {
-  return readRecords<SourceInfo>(storage, store, RECORDS.source);
-}
-
-/** Keeps what an earlier record knew and this one does not say, such as the template of a source that is now a file. */
-export function recordSource(storage: Storage, store: string, info: SourceInfo): Promise<void> {
-  return changeRecord<SourceInfo>(storage, store, sourceRecordKey(info.id), (held) => {
-    if (!held) return info;
-    if (info.urls.length === 0) return { ...held, ...info, urls: held.urls };
-    const { attribution, format, tileSize, vectorLayers } = held;
-    return {
-      ...info,
-      attribution: info.attribution ?? attribution,
-      format: info.format ?? format,
-      tileSize: info.tileSize ?? tileSize,
-      vectorLayers: info.vectorLayers ?? vectorLayers,
-    };
-  });
 }

@@ -6,7 +6,7 @@ import type { Context } from '../context.ts';
 import type { Download } from '../download/download.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
 import { startDownload } from '../download/start-download.ts';
-import { type DownloadTarget, planOf } from '../download/target.ts';
+import { type DownloadTarget, planInStore, planOf } from '../download/target.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { type Audit, type AuditOptions, audit } from '../upkeep/audit.ts';
@@ -23,6 +23,7 @@ import {
   type StoredSource,
   withParsedKey,
 } from './contents.ts';
+import { inNewEdition } from './edition.ts';
 import {
   createStore,
   deleteStore,
@@ -35,7 +36,7 @@ import {
   setLimits,
 } from './lifecycle.ts';
 import { metadataOf, type StoreMetadata } from './metadata.ts';
-import { inNewEdition } from './region-records.ts';
+import { idInStore } from './source-records.ts';
 import { checkName, readLimits, requireStore, type StoreLimits, storeIsThere } from './store-records.ts';
 import { watchChanges } from './watch.ts';
 
@@ -128,24 +129,32 @@ export function storeHandle(context: Context, name: string): Store {
 
     sources: () => settled(() => describeSources(context, name)),
     async *entries(filter) {
-      const prefix = filter === 'resources' ? RESOURCE_PREFIX : filter ? tilePrefix(filter.sourceId, filter.zoom) : '';
-      for await (const entries of await settled(async () => storage.entries(name, prefix)))
-        yield* entries.flatMap(withParsedKey);
+      const prefix = await settled(async () => {
+        if (typeof filter === 'object') return tilePrefix(await idInStore(storage, name, filter.sourceId), filter.zoom);
+        return filter === 'resources' ? RESOURCE_PREFIX : '';
+      });
+      for await (const entries of storage.entries(name, prefix)) yield* entries.flatMap(withParsedKey);
     },
     async readTiles(sourceId, tiles) {
       await writeBehind.settle();
+      const id = await idInStore(storage, name, sourceId);
       const entries = await storage.backend.read(
         name,
-        tiles.map((tile) => tileKey(sourceId, tile)),
+        tiles.map((tile) => tileKey(id, tile)),
       );
       return entries.map((entry) => entry && withParsedKey(entry)[0]);
     },
     newestTile: () => settled(() => newestTile(context, name)),
     removeTile: (source, tile) =>
-      settled(() =>
-        inNewEdition(context, name, async () => (await removeKeys(context, name, [tileKey(source.id, tile)])) > 0),
-      ),
-    removeTiles: (target) => settled(() => removePlanned(context, name, planOf(target).plan)),
+      settled(async () => {
+        const key = tileKey(await idInStore(storage, name, source.id), tile);
+        return inNewEdition(context, name, async () => (await removeKeys(storage, name, [key])) > 0);
+      }),
+    removeTiles: (target) =>
+      settled(async () => {
+        const plan = await planInStore(storage, name, planOf(target).plan);
+        return inNewEdition(context, name, () => removePlanned(storage, name, plan));
+      }),
     removeTilesOlderThan: (date, { keepPinned = false } = {}) =>
       settled(() => removeOlder(context, name, date, keepPinned)),
   };

@@ -1,6 +1,6 @@
 import type { FeatureCollection, MultiPolygon } from 'geojson';
 import type { Context } from '../context.ts';
-import { type DownloadTarget, layerOf, type Plan, planOf, targetOptions } from '../download/target.ts';
+import { type DownloadTarget, layerOf, type Plan, planInStore, planOf, targetOptions } from '../download/target.ts';
 import { parseArea } from '../region/area.ts';
 import { toDegrees, traceBands } from '../region/trace.ts';
 import { describeSources } from '../store/contents.ts';
@@ -26,10 +26,17 @@ export interface Audit extends Coverage {
 }
 
 const schema = optionsOf({}, { ...targetOptions, signal: anObject });
-const coverageOf = ({ total, cached, stale, uncached }: Coverage): Coverage => ({ total, cached, stale, uncached });
+const coverageOf = ({ total, cached, stale, uncached, missing }: Coverage): Coverage => ({
+  total,
+  cached,
+  stale,
+  uncached,
+  missing,
+});
 
 async function planFor(context: Context, store: string, options: AuditOptions): Promise<Plan> {
-  if (options.source || options.sources || options.resources) return planOf(options).plan;
+  if (options.source || options.sources || options.resources)
+    return planInStore(context.storage, store, planOf(options).plan);
   const area = parseArea(options);
   const held = await describeSources(context, store);
   // A file's zooms say what was imported, not where the map ends, so they excuse no gap.
@@ -46,7 +53,7 @@ async function planFor(context: Context, store: string, options: AuditOptions): 
 export async function audit(context: Context, store: string, options: AuditOptions): Promise<Audit> {
   check(schema, options, 'audit');
   const plan = await planFor(context, store, options);
-  const { zooms, resources } = await survey(context, store, plan, options);
+  const { zooms, resources } = await survey(context, store, plan, { signal: options.signal });
   let gaps: Audit['gaps'] | undefined;
   const trace = (): Audit['gaps'] => ({
     type: 'FeatureCollection',

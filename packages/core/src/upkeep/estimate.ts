@@ -2,10 +2,10 @@ import type { Context } from '../context.ts';
 import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from '../download/download-options.ts';
 import type { Item } from '../download/itinerary.ts';
 import { Pacer } from '../download/pacer.ts';
-import { assertMayDownload, planOf } from '../download/target.ts';
+import { assertMayDownload, planInStore, planOf } from '../download/target.ts';
 import { TaskFetcher } from '../download/task-fetcher.ts';
 import { FmtcError } from '../errors.ts';
-import { onAbort } from '../timing.ts';
+import { callHook, onAbort } from '../timing.ts';
 import { check, integer, optionsOf, withDefaults } from '../validate.ts';
 import { allocate, extrapolate, type Stratum, spaced, spreadOver } from './sampling.ts';
 import { survey } from './survey.ts';
@@ -51,7 +51,9 @@ export async function estimate(context: Context, store: string, given: EstimateO
     retryDelay,
   } = withDefaults(DEFAULT_SETTINGS, given);
   const { maxRequests = 200, allowNetwork } = given;
-  const { zooms, resources } = await survey(context, skipExistingTiles ? store : undefined, live.plan, given);
+  const plan = await planInStore(context.storage, store, live.plan);
+  const surveyed = { signal: given.signal, skipsExisting: true };
+  const { zooms, resources } = await survey(context, skipExistingTiles ? store : undefined, plan, surveyed);
 
   const strata = [...zooms, resources].map(({ uncached }): Stratum => ({ total: uncached, sizes: [] }));
   const shares = allocate(
@@ -69,8 +71,6 @@ export async function estimate(context: Context, store: string, given: EstimateO
       order: (rank * 0.618034) % 1,
     }));
   });
-  if (samples.length > 0 && allowNetwork && !(await allowNetwork()))
-    throw new FmtcError('NO_CONNECTION', 'An estimate needs the network, which allowNetwork forbids.');
 
   const [fetcher, pacer, stop] = [
     new TaskFetcher(live),
@@ -114,6 +114,9 @@ export async function estimate(context: Context, store: string, given: EstimateO
     onAbort(signal, () => stop.abort(signal?.reason)),
   );
   try {
+    const limits = { timeout, signal: stop.signal };
+    if (samples.length > 0 && allowNetwork && !(await callHook(allowNetwork, limits, () => false)))
+      throw new FmtcError('NO_CONNECTION', 'An estimate needs the network, which allowNetwork forbids.');
     await Promise.all(
       Array.from({ length: concurrency }, () =>
         takeSamples().catch((error) => (error === spent ? undefined : Promise.reject(error))),

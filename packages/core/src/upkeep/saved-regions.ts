@@ -1,21 +1,19 @@
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
-import { changeRecord, readRecords, removeRecord } from '../backend/records.ts';
+import { changeRecord, readRecord, readRecords, removeRecord } from '../backend/records.ts';
 import type { Context } from '../context.ts';
 import type { Download } from '../download/download.ts';
-import { Itinerary } from '../download/itinerary.ts';
 import type { JobSpec, JobState } from '../download/job-keeper.ts';
 import type { Plan } from '../download/target.ts';
 import type { Area } from '../region/area.ts';
-import { subtractBands } from '../region/bands.ts';
 import { regionOutline } from '../region/outline.ts';
 import { mergeRanges, rangesLength } from '../region/ranges.ts';
-import type { Band } from '../region/sweep.ts';
-import { keyOfResource } from '../source/resource.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { publishStore, removeKeys } from '../store/contents.ts';
-import { findRegion, inNewEdition, type RegionPiece, type RegionRecord, readEdition } from '../store/region-records.ts';
+import { publishStore, removePlanned } from '../store/contents.ts';
+import { inNewEdition, isSteady, readEdition } from '../store/edition.ts';
+import { quickStat } from '../store/holdings.ts';
+import { findRegion, type RegionPiece, type RegionRecord, readRegions, regionIdOf } from '../store/region-records.ts';
+import { withCleanAttribution } from '../store/source-records.ts';
 import { checkName, RECORDS, requireStore } from '../store/store-records.ts';
-import { heldTiles, type Look } from './held-tiles.ts';
 import { type RefreshOptions, startRefresh } from './refresh.ts';
 import { sumOf, survey } from './survey.ts';
 
@@ -29,6 +27,8 @@ export interface SavedRegion extends Area {
   /** Its tiles and resources, and how many of them the store lacks. */
   total: number;
   uncached: number;
+  /** How many the server does not have. Those are no gaps. */
+  missing: number;
   isComplete: boolean;
   /** Bytes. Those that it shares with another region count for both. */
   size: number;
@@ -44,28 +44,25 @@ export interface SavedRegions {
   rename(region: string, name: string): Promise<void>;
   /** Revalidates its tiles, and fetches any that it lacks. */
   refresh(region: string, options?: RefreshOptions): Download;
-  /** Frees the entries that no other saved region or unfinished download needs, and resolves to their number. */
+  /** Ends its jobs, frees the entries that no other saved region or unfinished download needs, and resolves to their number. */
   delete(region: string): Promise<number>;
 }
 
 /** The recorded pieces can be added up only if they are of the store's present edition, apart, and none is empty. */
 function arePiecesSure(pieces: readonly RegionPiece[], edition: string): boolean {
   const ranges = pieces.map(({ range }) => range);
-  const isSound = ({ range, edition: own }: RegionPiece): boolean => own === edition && range[0] < range[1];
+  const isSound = ({ range, edition: own, missing }: RegionPiece): boolean =>
+    own === edition && isSteady(edition) && missing !== undefined && range[0] < range[1];
   return pieces.length > 0 && pieces.every(isSound) && rangesLength(mergeRanges(ranges)) === rangesLength(ranges);
 }
 
 async function measure(context: Context, store: string, record: RegionRecord, edition: string): Promise<RegionPiece[]> {
-  const quickCheck = await context.storage.backend.pinnedCheck?.(store);
-  const look: Look | undefined =
-    quickCheck &&
-    (async (keys) =>
-      (await quickCheck(keys)).map((size) => (size === undefined ? undefined : { size, expiresAt: 0, pinned: true })));
-  const { zooms, resources } = await survey(context, store, record.plan, { look });
-  const { size, uncached, evictable } = sumOf([...zooms, resources]);
+  const { stat } = await quickStat(context.storage, store);
+  const { zooms, resources } = await survey(context, store, record.plan, { stat });
+  const { size, uncached, missing, evictable } = sumOf([...zooms, resources]);
   // Browsing or a download may yet fill a gap, and a limit may evict what is not pinned, so only a whole one is kept.
-  const pieces: RegionPiece[] = [{ range: [0, record.total], size, lacking: uncached, edition }];
-  if (uncached > 0 || evictable > 0) return pieces;
+  const pieces: RegionPiece[] = [{ range: [0, record.total], size, lacking: uncached, missing, edition }];
+  if (uncached > 0 || evictable > 0 || !isSteady(edition)) return pieces;
   const isUnchanged = (held: RegionRecord): boolean => JSON.stringify(held.pieces) === JSON.stringify(record.pieces);
   // A read-only root measures each time.
   await changeRecord<RegionRecord>(context.storage, store, RECORDS.region + record.id, (held) =>
@@ -93,9 +90,10 @@ async function describe(context: Context, store: string, record: RegionRecord, e
       outline ??= regionOutline(region);
       return outline;
     },
-    sources: layers.map(({ source }) => source),
+    sources: layers.map(({ source }) => withCleanAttribution(source)),
     total,
     uncached,
+    missing: pieces.reduce((sum, piece) => sum + (piece.missing ?? 0), 0),
     isComplete: uncached === 0,
     size,
     createdAt,
@@ -103,48 +101,24 @@ async function describe(context: Context, store: string, record: RegionRecord, e
   };
 }
 
-async function otherPlans({ storage }: Context, store: string, id: string): Promise<Plan[]> {
-  const regions = (await readRecords<RegionRecord>(storage, store, RECORDS.region)).filter(
-    (region) => region.id !== id,
-  );
-  const jobs = await readRecords<JobState>(storage, store, RECORDS.job);
-  const specs = (
-    await Promise.all(jobs.map((job) => readRecords<JobSpec>(storage, store, RECORDS.plan + job.id)))
-  ).flat();
-  return [...regions, ...specs.filter(({ kind }) => kind === 'download')].map(({ plan }) => plan);
-}
-
-async function freeOwn(context: Context, store: string, { id, plan }: RegionRecord): Promise<number> {
-  const others = await otherPlans(context, store, id);
-  const needed = others.flatMap((other) =>
-    new Itinerary(other).covers.map((cover, at) => ({ cover, sourceId: other.layers[at]?.source.id })),
-  );
-  let freed = 0;
-  for (const [at, cover] of new Itinerary(plan).covers.entries()) {
-    const sourceId = plan.layers[at]?.source.id ?? '';
-    for (let zoom = cover.minZoom; zoom <= cover.maxZoom; zoom++) {
-      const bands = (): Iterable<Band> =>
-        needed
-          .filter((other) => other.sourceId === sourceId)
-          .reduce((left: Iterable<Band>, other) => subtractBands(left, other.cover.bands(zoom)), cover.bands(zoom));
-      for await (const tiles of heldTiles(context.storage, { store, sourceId, zoom, bands })) {
-        await context.storage.delete(
-          store,
-          tiles.map(({ key }) => key),
-        );
-        freed += tiles.filter(({ size }) => size !== null).length;
-      }
-    }
+/** Ends the jobs that make or refresh a region, wherever they run, and resolves to the plans of the other downloads. */
+async function endJobsOf({ storage, downloads }: Context, store: string, region: RegionRecord): Promise<Plan[]> {
+  const tiles = regionIdOf(region.plan, region.name);
+  const isOwn = ({ kind, regionId, plan, name }: JobSpec): boolean =>
+    regionId === region.id || (kind === 'download' && regionIdOf(plan, name) === tiles);
+  const others: JobSpec[] = [];
+  for (const download of [...downloads]) {
+    const job = await download.job();
+    if (job?.keeper.store !== store) continue;
+    if (isOwn(job.spec)) await download.handle.cancel();
+    else others.push(job.spec);
   }
-  const kept = new Set(others.flatMap(({ resources }) => resources.map(keyOfResource)));
-  return (
-    freed +
-    (await removeKeys(
-      context,
-      store,
-      [...new Set(plan.resources.map(keyOfResource))].filter((key) => !kept.has(key)),
-    ))
-  );
+  for (const { id } of await readRecords<JobState>(storage, store, RECORDS.job)) {
+    const spec = await readRecord<JobSpec>(storage, store, RECORDS.plan + id);
+    if (spec && !isOwn(spec)) others.push(spec);
+    else for (const prefix of [RECORDS.job, RECORDS.plan]) await removeRecord(storage, store, prefix + id);
+  }
+  return others.filter(({ kind }) => kind === 'download').map(({ plan }) => plan);
 }
 
 export function savedRegionsOf(context: Context, store: string): SavedRegions {
@@ -152,14 +126,15 @@ export function savedRegionsOf(context: Context, store: string): SavedRegions {
   const find = async (region: string): Promise<RegionRecord> => {
     await writeBehind.settle();
     await requireStore(storage, store);
-    return findRegion(context, store, region);
+    return findRegion(storage, store, region);
   };
   return {
     async list() {
+      await writeBehind.settle();
       await requireStore(storage, store);
-      const edition = await readEdition(context, store);
+      const edition = await readEdition(storage, store);
       const regions: SavedRegion[] = [];
-      for (const record of await readRecords<RegionRecord>(storage, store, RECORDS.region))
+      for (const record of await readRegions(storage, store))
         regions.push(await describe(context, store, record, edition));
       return regions.sort((a, b) => a.createdAt - b.createdAt);
     },
@@ -175,8 +150,12 @@ export function savedRegionsOf(context: Context, store: string): SavedRegions {
     refresh: (region, options) => startRefresh(context, store, region, options),
     async delete(region) {
       const record = await find(region);
+      const unfinished = await endJobsOf(context, store, record);
+      const saved = (await readRegions(storage, store)).flatMap(({ id, plan }) => (id === record.id ? [] : plan));
       // The record goes last, so that a delete which is cut short shows as an incomplete region, and can be done again.
-      const freed = await inNewEdition(context, store, () => freeOwn(context, store, record));
+      const freed = await inNewEdition(context, store, () =>
+        removePlanned(storage, store, record.plan, [...saved, ...unfinished]),
+      );
       await removeRecord(storage, store, RECORDS.region + record.id);
       await publishStore(context, store);
       return freed;

@@ -1,13 +1,15 @@
 import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
+import { sparesRequest, worthOf } from '../backend/worth.ts';
 import type { Context } from '../context.ts';
 import { Itinerary } from '../download/itinerary.ts';
 import type { Plan } from '../download/target.ts';
 import { appendTile, subtractBands } from '../region/bands.ts';
 import type { Band } from '../region/sweep.ts';
 import { keyOfResource } from '../source/resource.ts';
-import { type HeldTile, heldTiles, type Look } from './held-tiles.ts';
+import { heldTiles } from '../store/held-tiles.ts';
+import type { Holding, Stat } from '../store/holdings.ts';
 
-/** `total` is the sum of the other three. A tile that the server is known not to have counts as held. */
+/** `total` is `cached + stale + uncached`. A tile that a download found the server not to have counts as held. */
 export interface Coverage {
   total: number;
   /** Held, and fresh. */
@@ -15,14 +17,16 @@ export interface Coverage {
   /** Held, and expired. It still shows offline. */
   stale: number;
   uncached: number;
+  /** Of those held: the ones that the server does not have. */
+  missing: number;
 }
 
-export interface Holding extends Coverage {
+export interface Count extends Coverage {
   size: number;
   evictable: number;
 }
 
-export interface ZoomSurvey extends Holding {
+export interface ZoomSurvey extends Count {
   /** The layer's place in the plan. */
   at: number;
   zoom: number;
@@ -32,16 +36,30 @@ export interface ZoomSurvey extends Holding {
 export interface Survey {
   zooms: ZoomSurvey[];
   /** `gaps` are places in the plan's list. */
-  resources: Holding & { gaps: number[] };
+  resources: Count & { gaps: number[] };
 }
 
-const nothingOf = (total: number): Holding => ({ total, cached: 0, stale: 0, uncached: total, size: 0, evictable: 0 });
+const nothingOf = (total: number): Count => ({
+  total,
+  cached: 0,
+  stale: 0,
+  uncached: total,
+  missing: 0,
+  size: 0,
+  evictable: 0,
+});
 
-export function sumOf(holdings: readonly Holding[]): Holding {
+export function sumOf(counts: readonly Count[]): Count {
   const sum = nothingOf(0);
-  for (const holding of holdings)
-    for (const field of Object.keys(sum) as (keyof Holding)[]) sum[field] += holding[field];
+  for (const count of counts) for (const field of Object.keys(sum) as (keyof Count)[]) sum[field] += count[field];
   return sum;
+}
+
+interface SurveyOptions {
+  stat?: Stat | undefined;
+  signal?: AbortSignal | undefined;
+  /** Counts as held only what a gap fill would not ask for. */
+  skipsExisting?: boolean;
 }
 
 /** What a store holds of a plan. With no store, nothing. It reads no bytes, and uses no network. */
@@ -49,40 +67,37 @@ export async function survey(
   { storage, now }: Context,
   store: string | undefined,
   plan: Plan,
-  { look, signal }: { look?: Look | undefined; signal?: AbortSignal | undefined } = {},
+  { stat, signal, skipsExisting }: SurveyOptions = {},
 ): Promise<Survey> {
   const time = now();
-  const add = (holding: Holding, { size, expiresAt, pinned }: Omit<HeldTile, 'key' | 'tile'>): void => {
-    holding[expiresAt > time ? 'cached' : 'stale']++;
-    holding.uncached--;
-    holding.size += size ?? 0;
-    if (!pinned) holding.evictable++;
+  /** Says whether the entry counts. */
+  const add = (count: Count, holding: Holding | undefined): boolean => {
+    const worth = worthOf(holding, time);
+    if (!holding || !(skipsExisting ? sparesRequest(worth) : worth.isCoverage)) return false;
+    count[worth.isFresh ? 'cached' : 'stale']++;
+    count.uncached--;
+    count.size += holding.size ?? 0;
+    if (!worth.hasBytes) count.missing++;
+    if (!holding.pinned) count.evictable++;
+    return true;
   };
   const zooms: ZoomSurvey[] = [];
-  for (const [at, cover] of new Itinerary(plan).covers.entries()) {
+  for (const { at, sourceId, cover } of new Itinerary(plan).layers) {
     for (let zoom = cover.minZoom; zoom <= cover.maxZoom; zoom++) {
-      const [holding, held] = [nothingOf(cover.countAt(zoom)), [] as Parameters<typeof appendTile>[0]];
+      const [count, held] = [nothingOf(cover.countAt(zoom)), [] as Parameters<typeof appendTile>[0]];
       const bands = (): Iterable<Band> => cover.bands(zoom);
-      for await (const tiles of store === undefined
-        ? []
-        : heldTiles(storage, { store, sourceId: plan.layers[at]?.source.id ?? '', zoom, bands }, look)) {
+      for await (const tiles of store === undefined ? [] : heldTiles(storage, { store, sourceId, zoom, bands }, stat)) {
         signal?.throwIfAborted();
-        for (const each of tiles) {
-          add(holding, each);
-          appendTile(held, each.tile);
-        }
+        for (const { tile, holding } of tiles) if (add(count, holding)) appendTile(held, tile);
       }
-      zooms.push({ ...holding, at, zoom, gaps: () => subtractBands(bands(), held) });
+      zooms.push({ ...count, at, zoom, gaps: () => subtractBands(bands(), held) });
     }
   }
   const resources = { ...nothingOf(plan.resources.length), gaps: [] as number[] };
   for (const batch of batchesOf(plan.resources.entries(), PAGE_LENGTH)) {
     const keys = batch.map(([, resource]) => keyOfResource(resource));
-    const infos = store === undefined ? [] : await (look?.(keys) ?? storage.backend.stat(store, keys));
-    for (const [i, [at]] of batch.entries()) {
-      if (infos[i]) add(resources, infos[i]);
-      else resources.gaps.push(at);
-    }
+    const infos = store === undefined ? [] : await (stat?.(keys) ?? storage.backend.stat(store, keys));
+    for (const [i, [at]] of batch.entries()) if (!add(resources, infos[i])) resources.gaps.push(at);
   }
   return { zooms, resources };
 }

@@ -8,7 +8,7 @@ import type { JobSpec } from '../download/job-keeper.ts';
 import { hasCode } from '../errors.ts';
 import { readContent } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
-import { inNewEdition } from '../store/region-records.ts';
+import { inNewEdition } from '../store/edition.ts';
 import { RECORDS, STAGING_PREFIX, storeNames } from '../store/store-records.ts';
 import { check, flag, optionsOf } from '../validate.ts';
 
@@ -123,7 +123,7 @@ export async function verify(context: Context, options: VerifyOptions = {}): Pro
         entries.problems.flatMap(({ key }) => key ?? []),
       ),
     );
-    storage.changes.emit({ store });
+    storage.announce({ store });
   }
   if (repair) await storage.backend.flush?.();
   return { checked, problems };

@@ -1,0 +1,83 @@
+import { isHarmlessHeader, splitUrl } from './credentials.ts';
+import type { ResourceInfo } from './resource-info.ts';
+import type { SourceInfo } from './source-options.ts';
+import { COORDINATES, PLACEHOLDER } from './template.ts';
+import { fetcherOf, type TileSource } from './tile-source.ts';
+
+/** One credential that a stored source or resource has to be given again. */
+export interface Need {
+  kind: 'params' | 'headers';
+  name: string;
+  /** In `access_token={secret}`, the parameter's name will do for the placeholder's. */
+  alias: string | undefined;
+  /** The servers that it is sent to. */
+  hosts: string[];
+  sourceId: string | undefined;
+  /** True if only the fallback server is sent it. */
+  isForFallback: boolean;
+}
+
+export function hostsOf(urls: readonly string[]): string[] {
+  return urls.flatMap(
+    (url) =>
+      splitUrl(url)
+        ?.host.toLowerCase()
+        .replace(/:(80|443)$/, '') ?? [],
+  );
+}
+
+function placeholdersIn(urls: readonly string[]): string[] {
+  const names = urls.flatMap((url) => url.split(PLACEHOLDER).filter((_piece, i) => i % 2 === 1));
+  return [...new Set(names)].filter((name) => !COORDINATES.includes(name));
+}
+
+export function needsOfSource({ id: sourceId, urls, fallbackUrl, headerNames = [] }: SourceInfo): Need[] {
+  if (urls.length === 0) return [];
+  const own = placeholdersIn(urls);
+  const paramsOf = (names: string[], templates: readonly string[], isForFallback: boolean): Need[] =>
+    names.map((name) => {
+      const param = templates.flatMap((url) => splitUrl(url)?.query ?? []).find((each) => each.endsWith(`={${name}}`));
+      return { kind: 'params', name, alias: param?.split('=')[0], hosts: hostsOf(templates), sourceId, isForFallback };
+    });
+  const spare = fallbackUrl === undefined ? [] : [fallbackUrl];
+  const header = { kind: 'headers', alias: undefined, hosts: hostsOf(urls), sourceId, isForFallback: false } as const;
+  return [
+    ...paramsOf(own, urls, false),
+    ...paramsOf(
+      placeholdersIn(spare).filter((name) => !own.includes(name)),
+      spare,
+      true,
+    ),
+    ...headerNames.map((name) => ({ ...header, name })),
+  ];
+}
+
+export function needsOfResource({ url, paramNames = [], headerNames = [] }: ResourceInfo): Need[] {
+  const common = { alias: undefined, hosts: hostsOf([url]), sourceId: undefined, isForFallback: false };
+  return [
+    ...paramNames.map((name): Need => ({ ...common, kind: 'params', name })),
+    ...headerNames.map((name): Need => ({ ...common, kind: 'headers', name })),
+  ];
+}
+
+/** The ways in which a source may be sending a key: in its URL, in a header, or through `transformRequest`. */
+function keysOf({ urls, headerNames = [], isTransformed }: SourceInfo, isBlank?: (name: string) => boolean): string[] {
+  return [
+    ...(placeholdersIn(urls).some((name) => !isBlank?.(name)) ? ['in the URL'] : []),
+    ...headerNames.filter((name) => !isHarmlessHeader(name)),
+    ...(isTransformed ? ['by transformRequest'] : []),
+  ];
+}
+
+/**
+ * Whether a source lacks the key that `keyed` has, with nothing in its place. Keys are no part of an id, so both name
+ * the same tiles; but some servers answer a request with no key by putting a watermark on them.
+ */
+export function lacksKey(source: SourceInfo | TileSource, keyed: SourceInfo | undefined): boolean {
+  const had = keyed ? keysOf(keyed) : [];
+  const info = 'info' in source ? source.info : source;
+  if (had.length === 0 || info.urls.length === 0) return false;
+  const has = keysOf(info, (name) => 'info' in source && fetcherOf(source).credentials.params?.[name] === '');
+  const hasNothingNew = has.every((way) => had.includes(way));
+  return hasNothingNew && (has.length === 0 || (had.includes('in the URL') && !has.includes('in the URL')));
+}

@@ -1,0 +1,29 @@
+import { cleanHeaders, joinUrl, USER_INFO, withoutCredentials } from './credentials.ts';
+import { type ResourceRequest, secretsOf } from './resource.ts';
+import { parseUrl } from './template.ts';
+
+/** What is stored of a resource request: all but its credentials. */
+export interface ResourceInfo
+  extends Pick<ResourceRequest, 'url' | 'storeAs' | 'secretParams' | 'userAgent' | 'format' | 'type'> {
+  paramNames?: string[] | undefined;
+  headerNames?: string[] | undefined;
+  isTransformed?: boolean | undefined;
+}
+
+export function resourceInfo(request: ResourceRequest): ResourceInfo {
+  const { headers, url, storeAs, transformRequest, ...rest } = request;
+  const parts = parseUrl(url, transformRequest !== undefined);
+  const paramNames = [
+    ...secretsOf(url, rest.secretParams).map(([name]) => name),
+    ...(parts.userInfo ? [USER_INFO] : []),
+  ];
+  const headerNames = Object.keys(cleanHeaders(headers) ?? {});
+  return {
+    ...rest,
+    url: withoutCredentials(joinUrl(parts), rest.secretParams),
+    storeAs: storeAs && withoutCredentials(storeAs, rest.secretParams),
+    isTransformed: transformRequest && true,
+    paramNames: paramNames.length > 0 ? paramNames : undefined,
+    headerNames: headerNames.length > 0 ? headerNames : undefined,
+  };
+}

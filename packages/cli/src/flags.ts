@@ -113,7 +113,11 @@ export const sourceFlags = (): Option[] =>
     flag('--wms-version <version>', 'the WMS version (default: 1.1.1)').choices(['1.1.1', '1.3.0']),
     flag('--fallback-url <template>', 'tried when --url gives no tile'),
     ...credentialFlags(),
-    flag('--secret-param <name>', 'a further parameter that is a credential (repeatable)', values.each(String)),
+    flag(
+      '--secret-param <name>',
+      'a further parameter that is a credential; !name is none (repeatable)',
+      values.each(String),
+    ),
     flag('--user-agent <text>', 'names your app to the server'),
     flag('--scheme <scheme>', 'tms counts {y}, or the rows of a file, from the south').choices(['xyz', 'tms']),
     flag('--subdomains <a,b,c>', 'the values of {s}', (text) => (text.includes(',') ? text.split(',') : [...text])),

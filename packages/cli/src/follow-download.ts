@@ -1,10 +1,10 @@
-import type { Download, DownloadCounts, DownloadProgress, Root } from '@fmtc/core';
+import type { Download, DownloadCounts, DownloadProgress, DownloadSummary, Root } from '@fmtc/core';
 import { EXIT, exitCodeFor } from './exit-code.ts';
 import { complain, formatBytes, formatCount, formatDuration, plural, print, tell } from './output.ts';
 import { ProgressLine } from './progress-line.ts';
 
 export interface Followed {
-  counts: DownloadCounts;
+  counts: DownloadCounts & Pick<DownloadSummary, 'emptySources'>;
   exitCode: number;
 }
 
@@ -23,6 +23,15 @@ function describe(progress: DownloadProgress): string {
     .join('  ');
 }
 
+/** An id says little more than the host, so the template is shown too. */
+async function nameOf(root: Root, id: string): Promise<string> {
+  for (const store of await root.listStores()) {
+    const [url] = (await store.sources()).find((source) => source.id === id)?.urls ?? [];
+    if (url !== undefined) return `the source "${id}" (${url})`;
+  }
+  return `the source "${id}"`;
+}
+
 /** Shows a download's progress, and says how it ended. Rejects only for an error that kept it from starting. */
 export async function followDownload(root: Root, download: Download): Promise<Followed> {
   const line = new ProgressLine();
@@ -37,6 +46,8 @@ export async function followDownload(root: Root, download: Download): Promise<Fo
     const summary = await download.done.finally(() => line.end());
     if (summary.emptyZooms.length > 0)
       tell(`warning: the server has no tiles at zoom ${summary.emptyZooms.join(', ')}.`);
+    for (const id of summary.emptySources ?? [])
+      tell(`warning: the server has no tile of ${await nameOf(root, id)} in this area.`);
     if (summary.status === 'completed') return { counts: summary, exitCode: EXIT.done };
     const isIncomplete = summary.status === 'incomplete';
     tell(
@@ -70,9 +81,10 @@ export function reportDownloads(flags: { json?: boolean }, runs: readonly Follow
   const parts = Object.entries(others).flatMap(([label, count]) =>
     count > 0 ? `, ${formatCount(count)} ${label}` : [],
   );
+  const emptySources = runs.flatMap(({ counts }) => counts.emptySources ?? []);
   print(
     flags,
-    sum,
+    { ...sum, ...(emptySources.length > 0 && { emptySources }) },
     `${formatCount(sum.successful)} of ${plural(sum.total, 'tile')} downloaded (${formatBytes(sum.bytes)})${parts.join('')}.`,
   );
   return Math.max(EXIT.done, ...runs.map(({ exitCode }) => exitCode));

@@ -8,8 +8,8 @@ export function interruption(): AbortSignal {
   const controller = new AbortController();
   let first: number | undefined;
   const onSignal = (): void => {
-    first ??= Date.now();
-    if (Date.now() - first > REPEAT_TIME) process.exit(EXIT.interrupted);
+    first ??= performance.now();
+    if (performance.now() - first > REPEAT_TIME) process.exit(EXIT.interrupted);
     controller.abort(new DOMException('Interrupted.', 'AbortError'));
   };
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);

@@ -101,7 +101,7 @@ const commands = (): Spec[] => [
     usage: 'resume [id]',
     summary: 'Go on with a job, or with every job that has stopped',
     flags: [...credentialFlags(), ...transferFlags(), ...bucketFlags()],
-    examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET'],
+    examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET', 'resume --param key@tiles.example=SECRET'],
     load: async () => (await import('./commands/jobs.ts')).resume,
   },
   {

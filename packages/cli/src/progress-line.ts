@@ -9,13 +9,13 @@ const BAR_WIDTH = 24;
 /** Progress on standard error: a bar on a terminal, a line now and then elsewhere. */
 export class ProgressLine {
   readonly #isTerminal = process.stderr.isTTY === true;
-  #shownAt = Date.now();
+  #shownAt = performance.now();
   #isDrawn = false;
 
   /** `describe` is called only when the line is due. */
   update(share: number, describe: () => string, isUrgent = false): void {
-    if (!isUrgent && Date.now() - this.#shownAt < (this.#isTerminal ? REDRAW_INTERVAL : LOG_INTERVAL)) return;
-    this.#shownAt = Date.now();
+    if (!isUrgent && performance.now() - this.#shownAt < (this.#isTerminal ? REDRAW_INTERVAL : LOG_INTERVAL)) return;
+    this.#shownAt = performance.now();
     const text = `${String(Math.floor(share * 100)).padStart(3)}%  ${describe()}`;
     if (!this.#isTerminal) {
       process.stderr.write(`${text}\n`);

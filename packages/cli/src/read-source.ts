@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import {
   type Credentials,
+  type SourceAccess,
   type SourceInfo,
   type TileSource,
   type TransferOptions,
@@ -25,6 +26,26 @@ export function pairs(
       return [text.slice(0, at).trim(), text.slice(at + 1)];
     }),
   );
+}
+
+/** `NAME@HOST` says whose it is. A host's port is followed by the colon that ends a header's name. */
+const SCOPED = { params: /^([^=@]+)@([^=]+)=(.*)$/s, headers: /^([^:@]+)@([^:]+(?::\d+(?=:))?):(.*)$/s };
+
+/** For stored sources: the plain credentials, and those that name a host or a source. */
+export function readAccess(
+  flags: CredentialFlags,
+): Required<Credentials> & Required<Pick<SourceAccess, 'credentialsFor'>> {
+  const scopes = new Map<string, Required<Credentials>>();
+  const plain = (kind: keyof Credentials, texts: readonly string[] = []): string[] =>
+    texts.filter((text) => {
+      const [, name, scope, value = ''] = SCOPED[kind].exec(text) ?? [];
+      if (name === undefined || scope === undefined) return true;
+      const held = scopes.get(scope.trim()) ?? { params: {}, headers: {} };
+      scopes.set(scope.trim(), { ...held, [kind]: { ...held[kind], [name.trim()]: value } });
+      return false;
+    });
+  const rest = readCredentials({ header: plain('headers', flags.header), param: plain('params', flags.param) });
+  return { ...rest, credentialsFor: Object.fromEntries(scopes) };
 }
 
 export function readCredentials(flags: CredentialFlags): Required<Credentials> {
@@ -97,12 +118,35 @@ async function fileSource(location: string, flags: SourceFlags): Promise<TileSou
   return (await import('@fmtc/formats')).tilesetSource(tileset, { id: flags.sourceId, attribution: flags.attribution });
 }
 
-/** Opens again the files that stored sources were read from. */
-export function reopenFiles(infos: readonly SourceInfo[], flags: SourceFlags): Promise<TileSource[]> {
+function hostOf(url: string | undefined): string | undefined {
+  return /^https?:\/\/(?:[^/@]*@)?([^/?#]+)/i.exec(url ?? '')?.[1]?.toLowerCase();
+}
+
+/**
+ * Opens again the files that stored sources were read from. Nothing records what a remote file needs, so it gets the
+ * plain credentials only if no other of `all` could be meant.
+ */
+export function reopenFiles(
+  infos: readonly SourceInfo[],
+  all: readonly SourceInfo[],
+  flags: SourceFlags,
+): Promise<TileSource[]> {
+  const { credentialsFor, ...plain } = readAccess(flags);
+  const takesKeys = ({ urls, headerNames }: SourceInfo): boolean =>
+    headerNames !== undefined || /\{(?!(-?[xyz]|quadkey|bbox-epsg-3857|prefix)\})/.test(urls.join());
+  const hosts = new Set(all.flatMap((info) => hostOf(takesKeys(info) ? info.urls[0] : info.file) ?? []));
   return Promise.all(
-    infos.flatMap(({ id, file, urls }) =>
-      file !== undefined && urls.length === 0 ? fileSource(file, { ...flags, sourceId: id }) : [],
-    ),
+    infos.flatMap(({ id, file, urls }) => {
+      if (file === undefined || urls.length > 0) return [];
+      const host = hostOf(file) ?? '';
+      const names = (scope: string): boolean =>
+        scope === id || [host, host.replace(/:\d+$/, '')].some((each) => `.${each}`.endsWith(`.${scope}`));
+      const scoped = Object.entries(credentialsFor).find(([scope]) => names(scope))?.[1];
+      const { params = {}, headers = {} } = scoped ?? (hosts.size > 1 ? {} : plain);
+      const param = Object.entries(params).map((pair) => pair.join('='));
+      const header = Object.entries(headers).map((pair) => pair.join(':'));
+      return fileSource(file, { ...flags, param, header, sourceId: id });
+    }),
   );
 }
 

@@ -21,7 +21,13 @@ test('estimate, audit, refresh, regions and verify', async () => {
   expect(estimate).toEqual({ tiles: 21, bytes, bytesLow: bytes, bytesHigh: bytes });
   await fmtc.json('download', '--bbox', '1,1,80,60', '--zoom', '2-3', ...url, ...key, '--name', 'Part');
 
-  expect(await fmtc.json('audit', ...world(2), ...url)).toEqual({ total: 21, cached: 21, stale: 0, uncached: 0 });
+  expect(await fmtc.json('audit', ...world(2), ...url)).toEqual({
+    total: 21,
+    cached: 21,
+    stale: 0,
+    uncached: 0,
+    missing: 0,
+  });
   const gaps = await fmtc.run('audit', ...world(3), '--gaps', at('gaps.geojson'), '--json');
   expect([
     gaps.code,

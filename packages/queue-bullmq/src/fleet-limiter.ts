@@ -14,14 +14,14 @@ const BOOK = `
 export function fleetLimiter(redis: Redis, key: string, rate: number | undefined): RateLimiter {
   const book = async (interval: number, hold: number): Promise<number> =>
     Number(await redis.eval(BOOK, 1, key, interval, hold));
-  let lastLook = 0;
+  let lastLook = -Infinity;
   return {
     async acquire(signal) {
       // With no rate there is only a hold to notice, which needs no look for every tile.
-      if (rate === undefined && Date.now() - lastLook < 250) return;
+      if (rate === undefined && performance.now() - lastLook < 250) return;
       const wait = await book(rate === undefined ? 0 : 1000 / rate, 0);
       if (wait > 0) await sleep(wait, undefined, { signal });
-      lastLook = Date.now();
+      lastLook = performance.now();
     },
     hold: (ms) => book(0, ms),
   };

@@ -24,7 +24,7 @@ export interface QueuedDownload extends DownloadCounts {
   id: string;
   store: string;
   name: string | undefined;
-  /** `incomplete`: every range has been tried, and some tiles failed. `failed`: the server had none of the tiles. */
+  /** `incomplete`: every range has been tried, and some tiles failed. `failed`: a server had none of its tiles. */
   status: 'running' | 'completed' | 'incomplete' | 'failed';
   /** Tiles in ranges that have no result yet. */
   remaining: number;
@@ -39,6 +39,12 @@ export type Counts = Pick<DownloadCounts, (typeof COUNTED)[number]>;
 export interface ChunkState {
   round: number;
   failed: FailedRange[];
+  /** True if it was all missing while nothing yet showed that the server works. It runs again after the others. */
+  isPutOff?: boolean | undefined;
+}
+
+export interface ChunkResult extends Omit<ChunkState, 'round'> {
+  counts: Counts;
 }
 
 // A chunk can run twice, when a worker only seemed dead. Its result counts once, for the round that it began in.
@@ -111,8 +117,14 @@ export class Ledger {
     return bit === 1 ? (JSON.parse(String(state)) ?? undefined) : { round: 0, failed: [] };
   }
 
-  async record(id: string, chunk: number, before: ChunkState, counts: Counts, failed: FailedRange[]): Promise<void> {
-    const state = failed.length > 0 ? JSON.stringify({ round: before.round + 1, failed } satisfies ChunkState) : '';
+  async record(
+    id: string,
+    chunk: number,
+    before: ChunkState,
+    { counts, failed, isPutOff }: ChunkResult,
+  ): Promise<void> {
+    const state =
+      failed.length > 0 ? JSON.stringify({ round: before.round + 1, failed, isPutOff } satisfies ChunkState) : '';
     const changes = [
       ...COUNTED.flatMap((field) => [field, counts[field]]),
       'failed',
@@ -136,12 +148,20 @@ export class Ledger {
   }
 
   /** A download is running until it is closed, which follows the saving of its region. */
-  async close(id: string): Promise<void> {
+  async close(id: string, isEmpty: boolean): Promise<void> {
     await this.#redis.eval(
-      "if redis.call('HGET', KEYS[1], 'pending') == '0' then redis.call('HSET', KEYS[1], 'closed', 1) end",
+      "if redis.call('HGET', KEYS[1], 'pending') == '0' then redis.call('HSET', KEYS[1], 'closed', 1, 'empty', ARGV[1]) end",
       1,
       this.keys(id)[0],
+      Number(isEmpty),
     );
+  }
+
+  /** Waits for more chunks, unless another worker has seen to that or has closed it. */
+  async prolong(id: string, chunks: number): Promise<void> {
+    const script =
+      "if redis.call('HGET', KEYS[1], 'pending') == '0' and redis.call('HSETNX', KEYS[1], 'prolonged', 1) == 1 then redis.call('HSET', KEYS[1], 'pending', ARGV[1]) end";
+    await this.#redis.eval(script, 1, this.keys(id)[0], chunks);
   }
 
   async isClosed(id: string): Promise<boolean> {
@@ -156,21 +176,31 @@ export class Ledger {
   }
 
   async status(id: string, order: Order): Promise<QueuedDownload> {
-    const fields = [...COUNTED, 'failed', 'closed'];
+    const fields = [...COUNTED, 'failed', 'closed', 'empty'];
     const values = await this.#redis.hmget(this.keys(id)[0], ...fields);
-    const { closed, ...counts } = Object.fromEntries(fields.map((field, i) => [field, Number(values[i])])) as Counts & {
+    const { closed, empty, ...counts } = Object.fromEntries(
+      fields.map((field, i) => [field, Number(values[i])]),
+    ) as Counts & {
       failed: number;
       closed: number;
+      empty: number;
     };
     const { store, total, createdAt, options, target } = order;
     const remaining =
       total - counts.successful - counts.existing - counts.sea - counts.missing - counts.notModified - counts.failed;
-    const isEmpty =
+    // Workers of the first release did not say so themselves.
+    const isAllMissing =
       !options.allowAllMissing &&
       counts.missing > 0 &&
       counts.missing >= total - target.resources.length &&
       counts.successful <= target.resources.length;
-    const status = !closed ? 'running' : counts.failed > 0 ? 'incomplete' : isEmpty ? 'failed' : 'completed';
+    const status = !closed
+      ? 'running'
+      : counts.failed > 0
+        ? 'incomplete'
+        : empty || isAllMissing
+          ? 'failed'
+          : 'completed';
     return { id, store, name: options.name, status, total, ...counts, remaining, createdAt };
   }
 }

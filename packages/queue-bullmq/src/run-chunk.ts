@@ -12,11 +12,15 @@ export function noCounts(): Counts {
   return Object.fromEntries(COUNTED.map((field) => [field, 0])) as Counts;
 }
 
-/** `undefined` if the signal stopped it. BullMQ does the recovery here, so no job is kept in the store. */
+/**
+ * `undefined` if the signal stopped it. BullMQ does the recovery here, so no job is kept in the store. A range may be
+ * all ocean, so whether a source is empty is judged only when the download is closed.
+ */
 export async function downloadRanges(
   store: Store,
   options: DownloadOptions,
   ranges: readonly Range[],
+  requireProof: boolean,
 ): Promise<{ counts: Counts; failed: FailedRange[] } | undefined> {
   const counts = noCounts();
   const failed: FailedRange[] = [];
@@ -28,6 +32,7 @@ export async function downloadRanges(
       disableRecovery: true,
       saveRegion: false,
       allowAllMissing: true,
+      requireProof,
     }).done;
     if (summary.status === 'suspended') return undefined;
     for (const field of COUNTED) counts[field] += summary[field];

@@ -37,13 +37,25 @@ const DRAIN_INTERVAL = 250;
 
 /** Takes ranges of tiles from the queue, one at a time, and downloads them into `root`. */
 export async function startWorker(options: WorkerOptions): Promise<DownloadWorker> {
-  const { root, params, headers, sources, transformRequest, lockDuration = 10_000, onProgress, onError } = options;
+  const {
+    root,
+    params,
+    headers,
+    sources,
+    transformRequest,
+    credentialsFor,
+    lockDuration = 10_000,
+    onProgress,
+    onError,
+  } = options;
   const name = queueName(options);
   const redis = await connect(options);
   const queue = new Queue<ChunkJob>(name, { connection: redis });
   const ledger = new Ledger(redis, name);
   const stopping = new AbortController();
   const { signal } = stopping;
+  /** Of all the downloads that this worker has seen running, since its plain credentials may be meant for any. */
+  const targets = new Map<string, Order['target']>();
   let fault: unknown;
   let errorsInARow = 0;
   let current: { id: string; order: Order; store: Store; download: DownloadOptions } | undefined;
@@ -53,11 +65,40 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
     const order = await ledger.order(id);
     if (!order) return undefined;
     const { rateLimit, concurrency, ...rest } = order.options;
-    const target = restoreTarget(order.target, { params, headers, sources, transformRequest });
+    for (const other of await ledger.ids()) {
+      const queued =
+        targets.has(other) || (other !== id && (await ledger.isClosed(other))) ? undefined : await ledger.order(other);
+      if (queued) targets.set(other, queued.target);
+    }
+    const access = { params, headers, sources, transformRequest, credentialsFor };
+    const target = restoreTarget(order.target, access, [...targets.values()]);
     const rateLimiter = fleetLimiter(redis, ledger.keys(id)[3], rateLimit);
     const download = { ...rest, ...target, concurrency: options.concurrency ?? concurrency, rateLimiter, signal };
     current = { id, order, store: await root.createStore(order.store), download };
     return current;
+  }
+
+  async function close(id: string, store: Store, download: DownloadOptions): Promise<void> {
+    const putOff = [...(await ledger.failures(id))].filter(([, { isPutOff }]) => isPutOff);
+    if (putOff.length > 0) {
+      await ledger.prolong(id, putOff.length);
+      return addChunks(
+        queue,
+        id,
+        putOff.map(([chunk, { round }]) => [chunk, round]),
+      );
+    }
+    // An empty range judges each source, saves the region, and has the backend publish it.
+    const closing = { ...download, start: 0, end: 0, disableRecovery: true, skipSeaTiles: false, signal: undefined };
+    const isEmpty = await store.download(closing).done.then(
+      () => false,
+      (error: FmtcError) => {
+        if (error.code !== 'ALL_TILES_MISSING') throw error;
+        onError?.(error);
+        return true;
+      },
+    );
+    await ledger.close(id, isEmpty);
   }
 
   async function work({ data: { id, chunk, round }, attemptsMade }: Job<ChunkJob>): Promise<boolean> {
@@ -69,32 +110,17 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
       await addChunks(queue, id, [[chunk + WINDOW, 0]]);
     if (state?.round === round) {
       const ranges = rangesOf(order, chunk, state);
-      const result = await downloadRanges(store, download, ranges).catch((error: FmtcError) => {
-        if (attemptsMade + 1 < ATTEMPTS || OWN_FAULTS.test(error.code)) throw error;
-        return {
-          counts: noCounts(),
-          failed: ranges.map(([start, end]) => ({
-            start,
-            end,
-            message: error instanceof FmtcError ? error.message : 'An error in a worker.',
-          })),
-        };
+      // A chunk that was put off is believed as it is, and the closing judges its source.
+      const result = await downloadRanges(store, download, ranges, !state.isPutOff).catch((error: FmtcError) => {
+        const isPutOff = error.code === 'ALL_TILES_MISSING' && round === 0;
+        if ((!isPutOff && attemptsMade + 1 < ATTEMPTS) || OWN_FAULTS.test(error.code)) throw error;
+        const message = error instanceof FmtcError ? error.message : 'An error in a worker.';
+        return { counts: noCounts(), failed: ranges.map(([start, end]) => ({ start, end, message })), isPutOff };
       });
       if (!result) return false;
-      await ledger.record(id, chunk, state, result.counts, result.failed);
+      await ledger.record(id, chunk, state, result);
     }
-    if (await ledger.isTried(id)) {
-      // An empty range saves the region, to be measured when it is asked about, and has the backend publish it.
-      await store.download({
-        ...download,
-        start: 0,
-        end: 0,
-        disableRecovery: true,
-        skipSeaTiles: false,
-        signal: undefined,
-      }).done;
-      await ledger.close(id);
-    }
+    if (await ledger.isTried(id)) await close(id, store, download);
     onProgress?.(await ledger.status(id, order));
     return true;
   }

@@ -100,6 +100,33 @@ describe.skipIf(lacks('redis-server'))('the queue', () => {
     await work(1);
     expect(await queue.get(id)).toMatchObject({ status: 'failed', missing: 21 });
   });
+
+  test('an outage before the first tile leaves no marks, and ocean before it is no failure', async () => {
+    const { queue, server, store, source, work } = await fleet();
+    const isOcean = ({ z, y }) => z < 3 || y < 4;
+    server.setFault(({ tile }) =>
+      server.requestCount() < 70 || isOcean(tile) ? { type: 'status', status: 404 } : undefined,
+    );
+    const id = await queue.enqueue('alps', { source, ...worldTo(4, 3), chunkLength: 32 });
+    await work(1);
+    expect([await queue.get(id), await store.regions.list()]).toMatchObject([
+      { status: 'completed', successful: 224, missing: 96, failed: 0 },
+      [{ isComplete: true, missing: 96 }],
+    ]);
+  });
+
+  test('one source of two with no tiles is a failure, and no region is saved', async () => {
+    const { queue, server, store, source, work } = await fleet();
+    const typo = tileSource({ url: `${server.syntheticUrl}?typo` });
+    server.setFault(({ query }) => (query.has('typo') ? { type: 'status', status: 404 } : undefined));
+    const id = await queue.enqueue('alps', { sources: [source, typo], ...worldTo(2), chunkLength: 10 });
+    await work(2);
+    expect([
+      await queue.get(id),
+      await store.regions.list(),
+      await store.audit({ source: typo, ...worldTo(2) }),
+    ]).toMatchObject([{ status: 'failed' }, [], { uncached: 21 }]);
+  });
 });
 
 test('a Redis that is not there is named, without its password', async () => {

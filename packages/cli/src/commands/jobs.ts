@@ -3,7 +3,7 @@ import type { RootFlags, SourceFlags, TransferFlags } from '../flags.ts';
 import { type Followed, followDownload, reportDownloads } from '../follow-download.ts';
 import { interruption } from '../interruption.ts';
 import { complain, formatDate, plural, print, table, tell } from '../output.ts';
-import { readCredentials, readTransfer, reopenFiles } from '../read-source.ts';
+import { readAccess, readTransfer, reopenFiles } from '../read-source.ts';
 import { withRoot } from '../with-root.ts';
 
 export function jobs(flags: RootFlags): Promise<void> {
@@ -28,14 +28,16 @@ export function jobs(flags: RootFlags): Promise<void> {
 }
 
 export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: string | undefined): Promise<number> {
-  const options = { ...readCredentials(flags), ...readTransfer(flags), signal: interruption() };
+  const options = { ...readAccess(flags), ...readTransfer(flags), signal: interruption() };
   return withRoot(flags, {}, async (root) => {
+    const stopped = id === undefined ? (await root.recovery.list()).filter((job) => job.isFailed) : [];
     const run = async (each: string): Promise<Followed> => {
-      const sources = await reopenFiles((await root.recovery.get(each))?.sources ?? [], flags);
-      return followDownload(root, root.recovery.resume(each, { ...options, sources }));
+      const own = (await root.recovery.get(each))?.sources ?? [];
+      const sources = await reopenFiles(own, [...own, ...stopped.flatMap((job) => job.sources)], flags);
+      const alongside = stopped.map((job) => job.id);
+      return followDownload(root, root.recovery.resume(each, { ...options, sources, alongside }));
     };
     if (id !== undefined) return reportDownloads(flags, [await run(id)]);
-    const stopped = (await root.recovery.list()).filter((job) => job.isFailed);
     if (stopped.length === 0) tell('There is no job to resume.');
     const runs: Followed[] = [];
     for (const job of stopped) {

@@ -7,7 +7,7 @@ import { interruption } from '../interruption.ts';
 import { formatBytes, formatCount, plural, print, table, tell } from '../output.ts';
 import { planDownload } from '../plan-download.ts';
 import { ProgressLine } from '../progress-line.ts';
-import { readCredentials, withStandIns } from '../read-source.ts';
+import { readAccess, withStandIns } from '../read-source.ts';
 import { tellAddresses, withRoot } from '../with-root.ts';
 
 const POLL_INTERVAL = 250;
@@ -33,7 +33,7 @@ async function wait(flags: QueueFlags, queue: DownloadQueue, id: string): Promis
     if (download.status !== 'running' || signal.aborted) {
       line.end();
       if (download.status === 'failed')
-        tell('error: the server has none of the tiles. Check the URL template, the zooms and the region.');
+        tell('error: a server has none of the tiles. Check the URL template, the zooms and the region.');
       if (download.status === 'incomplete')
         tell(`error: ${plural(download.failed, 'tile')} failed. Try them again with: fmtc queue --retry ${id}`);
       return reportDownloads(flags, [
@@ -65,7 +65,7 @@ export async function enqueue(
 export function worker(
   flags: QueueFlags & CredentialFlags & { concurrency?: number; drain?: boolean },
 ): Promise<number> {
-  const [credentials, signal, line] = [readCredentials(flags), interruption(), new ProgressLine()];
+  const [credentials, signal, line] = [readAccess(flags), interruption(), new ProgressLine()];
   return withRoot(flags, { creates: true }, async (root) => {
     const seen = new Map<string, QueuedDownload>();
     const running = await startWorker({

@@ -33,7 +33,7 @@ async function storeOf(root: Root, flags: Flags, region: string): Promise<Store>
 export function list(flags: Flags): Promise<void> {
   return withRoot(flags, {}, async (root) => {
     const regions = await regionsIn(root, flags);
-    const rows = regions.map(({ id, store, name, minZoom, maxZoom, total, size, uncached, updatedAt }) => [
+    const rows = regions.map(({ id, store, name, minZoom, maxZoom, total, size, uncached, missing, updatedAt }) => [
       id,
       store,
       name ?? '',
@@ -41,11 +41,12 @@ export function list(flags: Flags): Promise<void> {
       total,
       formatBytes(size),
       uncached === 0 ? 'yes' : `lacks ${formatCount(uncached)}`,
+      missing,
       formatDate(updatedAt),
     ]);
     const text =
       rows.length > 0
-        ? table(['id', 'store', 'name', 'zoom', 'tiles', 'size', 'complete', 'updated (UTC)'], rows)
+        ? table(['id', 'store', 'name', 'zoom', 'tiles', 'size', 'complete', 'missing', 'updated (UTC)'], rows)
         : 'No saved regions.';
     print(flags, regions, text);
   });

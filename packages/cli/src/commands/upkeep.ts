@@ -7,7 +7,7 @@ import { interruption } from '../interruption.ts';
 import { formatBytes, formatDuration, plural, print, table, tell } from '../output.ts';
 import { withProgress } from '../progress-line.ts';
 import { readArea } from '../read-area.ts';
-import { readCredentials, readTransfer, reopenFiles, withQuery, withStandIns } from '../read-source.ts';
+import { readAccess, readCredentials, readTransfer, reopenFiles, withQuery, withStandIns } from '../read-source.ts';
 import { readTarget } from '../read-target.ts';
 import { freeSpaceAt, isAbsent, withRoot } from '../with-root.ts';
 
@@ -61,11 +61,15 @@ async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTa
         await tileJsonSource({
           url: withQuery(flags.tilejson, readCredentials(flags).params),
           secretParams: flags.secretParam,
+          scheme: flags.scheme,
+          zoomOffset: flags.zoomOffset,
           tileJson: { tiles: ['{z}/{x}/{y}'] },
         })
       ).id);
   if (!id) return area;
-  const { minZoom, maxZoom, bounds, grid } = (await store.sources()).find((each) => each.id === id) ?? {};
+  const sources = await store.sources();
+  const { minZoom, maxZoom, bounds, grid } =
+    sources.find((each) => each.id === id) ?? sources.find((each) => id.startsWith(`${each.id}.`)) ?? {};
   return { ...area, source: tileSource({ id, minZoom, maxZoom, bounds, grid, load: async () => null }) };
 }
 
@@ -75,7 +79,7 @@ export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {
     // Asking for its limits refuses a store that does not exist, before a provider could create it.
     await store.limits();
     const result = await store.audit(await auditTarget(flags, store));
-    const { total, cached, stale, uncached, byZoom, resources, evictable } = result;
+    const { total, cached, stale, uncached, missing, byZoom, resources, evictable } = result;
     if (flags.gaps !== undefined) {
       await writeFile(flags.gaps, JSON.stringify(result.gaps)).catch((error: Error) =>
         Promise.reject(new UsageError(`${flags.gaps} cannot be written: ${error.message}`)),
@@ -83,7 +87,12 @@ export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {
     }
     const groups = Object.entries({ ...byZoom, ...(resources.total > 0 && { resources }), total: result });
     const rows = groups.map(([name, each]) => [name, each.total, each.cached, each.stale, each.uncached]);
-    print(flags, { total, cached, stale, uncached }, table(['zoom', 'tiles', 'cached', 'stale', 'uncached'], rows));
+    print(
+      flags,
+      { total, cached, stale, uncached, missing },
+      table(['zoom', 'tiles', 'cached', 'stale', 'uncached'], rows),
+    );
+    if (missing > 0) tell(`The server does not have ${plural(missing, 'tile')} of those, which are no gaps.`);
     for (const url of resources.gaps.slice(0, MOST_LISTED)) tell(`Not held: ${url}`);
     if (uncached + evictable > 0)
       tell(
@@ -96,13 +105,12 @@ export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {
 export function refresh(
   flags: StoreFlags & SourceFlags & TransferFlags & { name?: string; force?: boolean },
 ): Promise<number> {
-  const options = { ...readCredentials(flags), ...readTransfer(flags), force: flags.force, signal: interruption() };
+  const options = { ...readAccess(flags), ...readTransfer(flags), force: flags.force, signal: interruption() };
   return withRoot(flags, {}, async (root) => {
     const store = root.store(flags.store);
     // A file that has gone leaves its source to be reported by the refresh itself.
-    const sources = (
-      await Promise.all((await store.sources()).map((source) => reopenFiles([source], flags).catch(() => [])))
-    ).flat();
+    const all = await store.sources();
+    const sources = (await Promise.all(all.map((source) => reopenFiles([source], all, flags).catch(() => [])))).flat();
     const download =
       flags.name === undefined
         ? store.refresh({ ...options, sources })

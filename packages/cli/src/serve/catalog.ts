@@ -61,10 +61,10 @@ export class Catalog {
   /** `undefined` if there is no such store. */
   shelf(store: string): Promise<Shelf | undefined> {
     const kept = this.#shelves.get(store);
-    if (kept && Date.now() - kept.readAt < MAX_AGE) return kept.shelf;
+    if (kept && performance.now() - kept.readAt < MAX_AGE) return kept.shelf;
     const shelf = this.#read(store);
     const forget = (): boolean => this.#shelves.delete(store);
-    this.#shelves.set(store, { shelf, readAt: Date.now() });
+    this.#shelves.set(store, { shelf, readAt: performance.now() });
     shelf.then((found) => found?.layers.length || forget(), forget);
     return shelf;
   }

@@ -217,7 +217,7 @@ export class Bucket {
     send: (options: { abortSignal: AbortSignal }) => Promise<T>,
   ): Promise<T | undefined> {
     for (let attempt = 1; ; attempt++) {
-      while (this.#heldUntil > Date.now()) await sleep(this.#heldUntil - Date.now());
+      while (this.#heldUntil > performance.now()) await sleep(this.#heldUntil - performance.now());
       const controller = new AbortController();
       const timer = setTimeout(() => controller.abort(), TIMEOUT);
       try {
@@ -229,7 +229,7 @@ export class Bucket {
         if (isExpected(error)) return undefined;
         if (error instanceof FmtcError || !isPassing(error) || attempt >= (this.#hasAnswered ? TRIES : 3))
           throw translate(error, this.#bucket);
-        this.#heldUntil = Math.max(this.#heldUntil, Date.now() + 50 * 2 ** attempt * (1 + Math.random()));
+        this.#heldUntil = Math.max(this.#heldUntil, performance.now() + 50 * 2 ** attempt * (1 + Math.random()));
       } finally {
         clearTimeout(timer);
       }

@@ -25,12 +25,20 @@ const WRITING_SPAN = 120_000;
 /** For clocks that differ, and for writes that are slow to land. */
 export const QUIET_MARGIN = 300_000;
 
+/** The wall clock may be set back, and the other may stop while a machine sleeps. */
+function ageOf({ readAt: [wall, monotonic] }: { readAt: [number, number] }): number {
+  return Math.max(Date.now() - wall, performance.now() - monotonic);
+}
+
 /** The descriptors of a bucket's stores. */
 export class Catalog {
   readonly #bucket: Bucket;
   readonly #documents: Documents;
   readonly #names: Names;
-  readonly #kept = new Map<string, { text: string; descriptor: Descriptor; readAt: number }>();
+  readonly #kept = new Map<
+    string,
+    { text: string; descriptor: Descriptor; readAt: [wall: number, monotonic: number] }
+  >();
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(bucket: Bucket, documents: Documents, names: Names) {
@@ -57,7 +65,7 @@ export class Catalog {
     maxAge: number = MAX_AGE,
   ): Promise<Descriptor | undefined> {
     const kept = this.#kept.get(store);
-    return kept && Date.now() - kept.readAt < maxAge && suffices(kept.descriptor) ? kept.descriptor : this.fresh(store);
+    return kept && ageOf(kept) < maxAge && suffices(kept.descriptor) ? kept.descriptor : this.fresh(store);
   }
 
   /** Applies `change` until no other writer comes between, and resolves to the result. */
@@ -93,7 +101,7 @@ export class Catalog {
     const kept = this.#kept.get(store);
     const isReady =
       kept &&
-      Date.now() - kept.readAt < MAX_AGE &&
+      ageOf(kept) < MAX_AGE &&
       !isChanging(kept.descriptor) &&
       JSON.stringify(announce(kept.descriptor)) === kept.text;
     return isReady ? kept.descriptor : ((await this.change(store, announce)) as Descriptor);
@@ -103,7 +111,7 @@ export class Catalog {
     this.#kept.delete(store);
     if (text === undefined) return undefined;
     const descriptor = JSON.parse(text) as Descriptor;
-    this.#kept.set(store, { text, descriptor, readAt: Date.now() });
+    this.#kept.set(store, { text, descriptor, readAt: [Date.now(), performance.now()] });
     return descriptor;
   }
 }

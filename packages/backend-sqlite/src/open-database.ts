@@ -92,7 +92,7 @@ export async function openDatabase(connect: Connect, path: string, readOnly: boo
       }
     }
   }
-  const deadline = Date.now() + BUSY_TIMEOUT;
+  const deadline = performance.now() + BUSY_TIMEOUT;
   for (;;) {
     const db = connect(path, { readonly: readOnly, timeout: BUSY_TIMEOUT });
     try {
@@ -104,7 +104,7 @@ export async function openDatabase(connect: Connect, path: string, readOnly: boo
       const snapshot = /^SQLITE_(READONLY|CANTOPEN)/.test(codeOf(error)) ? snapshotOf(connect, path) : undefined;
       if (snapshot) return snapshot;
       // A change of journal mode does not wait for other processes by itself.
-      if (!codeOf(error).startsWith('SQLITE_BUSY') || Date.now() > deadline) throw error;
+      if (!codeOf(error).startsWith('SQLITE_BUSY') || performance.now() > deadline) throw error;
       await sleep(5 + Math.random() * 20);
     }
   }

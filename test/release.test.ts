@@ -64,10 +64,13 @@ test('every link between pages leads somewhere', () => {
 });
 
 test('the manual names every error code, command and flag', async () => {
-  const codes = [...read('packages/core/src/errors.ts').matchAll(/\| '([A-Z_]+)'/g)].map(([, code]) => code);
+  const codes = [...read('packages/core/src/base/errors.ts').matchAll(/\| '([A-Z_]+)'/g)].map(([, code]) => code);
   expect(codes.filter((code) => !read('docs/errors.md').includes(`\`${code}\``))).toEqual([]);
-  const flags = ['flags', 'program'].flatMap((file) =>
-    [...read(`packages/cli/src/${file}.ts`).matchAll(/flag\(\s*'(--[\w-]+)/g)].map(([, flag]) => flag),
+  const files = readdirSync(`${repository}packages/cli/src`, { recursive: true }).filter((name) =>
+    name.endsWith('.ts'),
+  );
+  const flags = files.flatMap((file) =>
+    [...read(`packages/cli/src/${file}`).matchAll(/flag\(\s*'(--[\w-]+)/g)].map(([, flag]) => flag),
   );
   const commands = [...(await cli('none').run('--help')).stdout.matchAll(/^ {2}(?!help|fmtc)([a-z-]{4,}) /gm)]
     .map(([, name]) => name)

@@ -1,45 +1,63 @@
-import type { Storage } from './backend/storage.ts';
-import type { MemoryLayer } from './browse/memory-layer.ts';
-import type { StoreCatalog } from './browse/store-catalog.ts';
-import type { WriteBehind } from './browse/write-behind.ts';
-import type { Download } from './download/download.ts';
-import type { OpenJob } from './download/open-job.ts';
-import type { FmtcError } from './errors.ts';
-import type { Transport } from './http/transport.ts';
-import type { Listeners } from './listeners.ts';
-import type { Keyring } from './source/keyring.ts';
+import { platform } from '#platform';
+import type { ImportServices } from './archive/importer.ts';
+import type { Backend } from './backend/backend.ts';
+import { Storage } from './backend/storage.ts';
+import type { Clock } from './base/clock.ts';
+import type { Report } from './base/errors.ts';
+import { Lifetime } from './base/lifetime.ts';
+import type { MemoryCacheOptions } from './browse/memory-layer.ts';
+import { MemoryLayer } from './browse/memory-layer.ts';
+import { StoreCatalog } from './browse/store-catalog.ts';
+import type { StoreSetServices } from './browse/store-set.ts';
+import { WriteBehind } from './browse/write-behind.ts';
+import type { JobServices } from './download/run-job.ts';
+import { RunningDownloads } from './download/running-downloads.ts';
+import { stopWriters } from './manage/lifecycle.ts';
+import { Leases } from './records/leases.ts';
+import { Keyring } from './source/keyring.ts';
+import type { FetchFunction } from './transport/fetch-transport.ts';
+import { fetchTransport } from './transport/fetch-transport.ts';
 
-export interface RunningDownload {
-  readonly handle: Download;
-  /** Unknown for a moment while a job is being looked up. */
-  store(): string | undefined;
-  /** Resolves once its job is open, or to `undefined` if that fails. */
-  job(): Promise<OpenJob | undefined>;
-  /** Suspends it, but leaves its job marked as interrupted, since nobody chose to stop it. */
-  interrupt(): Promise<void>;
-  /** Ends it without writing any more. */
-  fail(error: FmtcError): Promise<void>;
+/** The services of one open root. Only the facades see them all: each part below names those that it uses. */
+export interface Context extends JobServices, StoreSetServices, ImportServices {
+  writeBehind: WriteBehind;
 }
 
-/** What the parts of one root share. */
-export interface Context {
-  /** Tells this root's leases from those of others. */
-  readonly id: string;
-  readonly storage: Storage;
-  readonly writeBehind: WriteBehind;
-  readonly memory: MemoryLayer;
-  readonly catalog: StoreCatalog;
-  /** Aborts when the root closes. */
-  readonly closing: AbortSignal;
-  readonly transport: Transport;
-  readonly leaseDuration: number;
-  readonly downloads: Set<RunningDownload>;
-  readonly downloadStarts: Listeners<Download>;
-  readonly keyring: Keyring;
-  /** Runs work that must not be cut in two: closing waits for it, and once closing has begun it does not start. */
-  uninterrupted<T>(work: () => Promise<T>): Promise<T>;
-  now(): number;
-  random(): number;
-  /** Takes an error that has no caller to go to. */
-  report(error: unknown): void;
+export interface ContextOptions {
+  backend: Backend;
+  fetch: FetchFunction | undefined;
+  memoryCache: Required<MemoryCacheOptions>;
+  sweeps: boolean;
+  leaseDuration: number;
+  clock: Clock;
+  report: Report;
+}
+
+export function createContext({
+  backend,
+  fetch,
+  memoryCache,
+  sweeps,
+  leaseDuration,
+  clock,
+  report,
+}: ContextOptions): Context {
+  const storage = new Storage(backend, report);
+  const writeBehind = new WriteBehind({ storage, clock, report }, { sweeps });
+  const downloads = new RunningDownloads(report);
+  return {
+    storage,
+    clock,
+    report,
+    writeBehind,
+    downloads,
+    memory: new MemoryLayer(storage, memoryCache, clock),
+    catalog: new StoreCatalog(storage, clock, report),
+    leases: new Leases({ storage, clock }, leaseDuration),
+    transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
+    keyring: new Keyring(),
+    lifetime: new Lifetime(),
+    random: Math.random,
+    stopWriters: (store, error) => stopWriters({ downloads, writeBehind }, store, error),
+  };
 }

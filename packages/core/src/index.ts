@@ -1,21 +1,16 @@
-export { copyStores } from './archive/copy-stores.ts';
-export { archiveStream, type ExportOptions, type ExportResult, exportArchive } from './archive/export-archive.ts';
-export {
-  type ArchivedStore,
-  type ImportArchiveOptions,
-  importArchive,
-  inspectArchive,
-} from './archive/import-archive.ts';
-export type { ImportOptions, ImportResult, OnConflict, TransferProgress } from './archive/importer.ts';
+export type { ExportOptions, ExportResult } from './archive/export-archive.ts';
+export type { ArchivedStore, ImportArchiveOptions } from './archive/import-archive.ts';
+export { inspectArchive } from './archive/import-archive.ts';
+export type { ImportOptions, ImportResult, OnConflict } from './archive/importer.ts';
 export type { ByteDestination, ByteInput } from './archive/io.ts';
+export { archiveStream, copyStores, exportArchive, importArchive } from './archives.ts';
 export type { Backend, StorageProblem } from './backend/backend.ts';
 export { memoryBackend } from './backend/memory-backend.ts';
-export {
-  createFetchHandler,
-  type FetchHandler,
-  type FetchHandlerOptions,
-  type TileRoute,
-} from './browse/fetch-handler.ts';
+export type { FmtcErrorCode } from './base/errors.ts';
+export { FmtcError } from './base/errors.ts';
+export type { TransferProgress } from './base/progress-meter.ts';
+export type { FetchHandler, FetchHandlerOptions, TileRoute } from './browse/fetch-handler.ts';
+export { createFetchHandler } from './browse/fetch-handler.ts';
 export type { MemoryCacheOptions } from './browse/memory-layer.ts';
 export type { GetOptions, GetResourceOptions, GetTileOptions, Provider, TileResult } from './browse/provider.ts';
 export type {
@@ -29,6 +24,7 @@ export type {
 export type { AutoResumeOptions } from './download/auto-resume.ts';
 export type { Download, DownloadEvents } from './download/download.ts';
 export type { DownloadOptions, RateLimiter, RunOptions, TransferOptions } from './download/download-options.ts';
+export type { Job } from './download/jobs.ts';
 export type {
   DownloadCounts,
   DownloadProgress,
@@ -36,59 +32,57 @@ export type {
   DownloadSummary,
   TileEvent,
 } from './download/progress.ts';
-export type { Job, Recovery, ResumeOptions } from './download/recovery.ts';
+export type { Recovery, ResumeOptions } from './download/recovery.ts';
 export { countDownload } from './download/start-download.ts';
-export {
-  type DownloadTarget,
-  describeTarget,
-  restoreTarget,
-  type SourceZooms,
-  type TargetDescription,
-} from './download/target.ts';
-export { FmtcError, type FmtcErrorCode } from './errors.ts';
 export type { TileFormat } from './http/content.ts';
-export type { FetchFunction } from './http/fetch-transport.ts';
-export { type Area, countTiles, countTilesByZoom, listTiles, type TileRange } from './region/area.ts';
+export type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
+export type { DownloadTarget, SourceZooms, TargetDescription } from './plan/target.ts';
+export { describeTarget, restoreTarget } from './plan/target.ts';
+export type { StoreMetadata } from './records/metadata.ts';
+export type { StoreLimits } from './records/store-records.ts';
+export type { StoredEntry } from './records/stored-entry.ts';
+export type { StoredSource } from './records/stored-sources.ts';
+export type { Area, TileRange } from './region/area.ts';
+export { countTiles, countTilesByZoom, listTiles } from './region/area.ts';
 export { regionBounds } from './region/bounds.ts';
-export { type GeoJsonRegionOptions, regionFromGeoJson } from './region/from-geojson.ts';
-export { type TileCoords, tileBounds } from './region/mercator.ts';
+export type { GeoJsonRegionOptions } from './region/from-geojson.ts';
+export { regionFromGeoJson } from './region/from-geojson.ts';
+export type { TileCoords } from './region/mercator.ts';
+export { tileBounds } from './region/mercator.ts';
 export { regionOutline } from './region/outline.ts';
-export {
-  type Bounds,
-  type CircleRegion,
-  circle,
-  type LineRegion,
-  line,
-  type MultiRegion,
-  multi,
-  type PolygonRegion,
-  type Position,
-  type PositionLike,
-  parseRegion,
-  polygon,
-  type RectangleRegion,
-  type Region,
-  rectangle,
+export type {
+  Bounds,
+  CircleRegion,
+  LineRegion,
+  MultiRegion,
+  PolygonRegion,
+  Position,
+  PositionLike,
+  RectangleRegion,
+  Region,
 } from './region/region.ts';
-export { openRoot, type Root, type RootOptions, type RootStats } from './root.ts';
+export { circle, line, multi, parseRegion, polygon, rectangle } from './region/region.ts';
+export type { Root, RootOptions, RootStats } from './root.ts';
+export { openRoot } from './root.ts';
 export type { Credentials, GivenCredentials, RequestTransformer, TransformedRequest } from './source/credentials.ts';
 export type { ResourceOptions, ResourceRequest } from './source/resource.ts';
-export type { SourceAccess } from './source/revive.ts';
+export type { SourceAccess } from './source/restore.ts';
 export type { SourceInfo, TileLoader, TileSourceOptions } from './source/source-options.ts';
-export { type TileJson, type TileJsonSourceOptions, tileJsonSource } from './source/tile-json.ts';
-export { type TileSource, tileSource } from './source/tile-source.ts';
-export { type WmsSourceOptions, wmsSource } from './source/wms.ts';
-export type { StoredEntry, StoredSource } from './store/contents.ts';
-export type { StoreLimitChanges, StoreStats } from './store/lifecycle.ts';
-export type { StoreMetadata } from './store/metadata.ts';
-export type { Store } from './store/store.ts';
-export type { StoreLimits } from './store/store-records.ts';
+export type { TileJson, TileJsonSourceOptions } from './source/tile-json.ts';
+export { tileJsonSource } from './source/tile-json.ts';
+export type { TileSource } from './source/tile-source.ts';
+export { tileSource } from './source/tile-source.ts';
+export type { WmsSourceOptions } from './source/wms.ts';
+export { wmsSource } from './source/wms.ts';
+export type { Store } from './store.ts';
+export type { FetchFunction } from './transport/fetch-transport.ts';
 export type { Audit, AuditOptions } from './upkeep/audit.ts';
 export type { Estimate, EstimateOptions } from './upkeep/estimate.ts';
 export type { RefreshOptions } from './upkeep/refresh.ts';
 export type { SavedRegion, SavedRegions } from './upkeep/saved-regions.ts';
 export type { Coverage } from './upkeep/survey.ts';
 export type { Verification, VerifyOptions } from './upkeep/verify.ts';
-export { connectDownloads, type RemoteDownloads } from './worker/connect-downloads.ts';
+export type { RemoteDownloads } from './worker/connect-downloads.ts';
+export { connectDownloads } from './worker/connect-downloads.ts';
 export type { MessageEndpoint } from './worker/messages.ts';
 export { serveDownloads } from './worker/serve-downloads.ts';

@@ -1,26 +1,30 @@
 import { platform } from '#platform';
-import { removeAbandonedImports } from './archive/staged-store.ts';
 import type { Backend } from './backend/backend.ts';
-import { Storage } from './backend/storage.ts';
-import { DEFAULT_MEMORY_CACHE, type MemoryCacheOptions, MemoryLayer } from './browse/memory-layer.ts';
-import { createProvider, type Provider } from './browse/provider.ts';
+import { watchChanges } from './backend/watch.ts';
+import { systemClock } from './base/clock.ts';
+import { FmtcError, messageOf } from './base/errors.ts';
+import { callSafely } from './base/listeners.ts';
+import { callback, check, duration, flag, optionsOf, positive, rule, withDefaults } from './base/validate.ts';
+import type { MemoryCacheOptions } from './browse/memory-layer.ts';
+import { DEFAULT_MEMORY_CACHE } from './browse/memory-layer.ts';
+import type { Provider } from './browse/provider.ts';
+import { createProvider } from './browse/provider.ts';
 import type { ProviderOptions } from './browse/provider-options.ts';
-import { StoreCatalog } from './browse/store-catalog.ts';
-import { WriteBehind } from './browse/write-behind.ts';
-import { randomId } from './bytes.ts';
 import type { Context } from './context.ts';
-import { type AutoResumeOptions, keepResuming } from './download/auto-resume.ts';
-import { createRecovery, type Recovery } from './download/recovery.ts';
-import { FmtcError, messageOf } from './errors.ts';
-import { type FetchFunction, fetchTransport } from './http/fetch-transport.ts';
-import { callSafely, Listeners } from './listeners.ts';
-import { Keyring } from './source/keyring.ts';
-import { readStats, type StoreLimitChanges, type StoreStats } from './store/lifecycle.ts';
-import { type Store, storeHandle } from './store/store.ts';
-import { STAGING_PREFIX, storeNames } from './store/store-records.ts';
-import { watchChanges } from './store/watch.ts';
-import { type Verification, type VerifyOptions, verify } from './upkeep/verify.ts';
-import { callback, check, duration, flag, optionsOf, positive, rule, withDefaults } from './validate.ts';
+import { createContext } from './context.ts';
+import type { AutoResumeOptions } from './download/auto-resume.ts';
+import { keepResuming } from './download/auto-resume.ts';
+import type { Recovery } from './download/recovery.ts';
+import { createRecovery } from './download/recovery.ts';
+import type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
+import { readStats } from './manage/lifecycle.ts';
+import { removeAbandonedImports } from './records/staged-store.ts';
+import { STAGING_PREFIX, storeNames } from './records/store-records.ts';
+import type { Store } from './store.ts';
+import { storeHandle } from './store.ts';
+import type { FetchFunction } from './transport/fetch-transport.ts';
+import type { Verification, VerifyOptions } from './upkeep/verify.ts';
+import { verify } from './upkeep/verify.ts';
 
 export interface RootOptions {
   backend: Backend;
@@ -125,36 +129,18 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     onError = warnOnce(),
   } = options;
   if (typeof memoryCache === 'object') check(memorySchema, memoryCache, 'memoryCache');
-  const now = options.now ?? (() => Date.now());
-  const report = (error: unknown): void => callSafely(onError, error, () => {});
   await backend.open?.();
 
-  const storage = new Storage(backend, report);
-  const writeBehind = new WriteBehind(storage, { sweeps: sweep, now, report });
-  const closing = new AbortController();
-  const unfinished = new Set<Promise<unknown>>();
-  const context: Context = {
-    id: randomId(),
-    storage,
-    writeBehind,
-    memory: new MemoryLayer(storage, withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }), now),
-    catalog: new StoreCatalog(storage, now, report),
-    closing: closing.signal,
-    transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
+  const context = createContext({
+    backend,
+    fetch,
+    memoryCache: withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }),
+    sweeps: sweep,
     leaseDuration,
-    downloads: new Set(),
-    downloadStarts: new Listeners(report),
-    keyring: new Keyring(),
-    async uninterrupted(work) {
-      closing.signal.throwIfAborted();
-      const working = work();
-      unfinished.add(working);
-      return working.finally(() => unfinished.delete(working));
-    },
-    now,
-    random: Math.random,
-    report,
-  };
+    clock: systemClock(options.now),
+    report: (error) => callSafely(onError, error, () => {}),
+  });
+  const { storage, writeBehind, lifetime, downloads } = context;
   const flush = async (): Promise<void> => {
     await writeBehind.flush();
     await storage.backend.flush?.();
@@ -162,9 +148,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
   const stopListening = platform.onHidden(() => void writeBehind.flush());
   const close = async (): Promise<void> => {
     stopListening();
-    closing.abort(new FmtcError('ROOT_CLOSED', 'This root has been closed. Open a new one.'));
-    await Promise.all([...context.downloads].map((download) => download.interrupt()));
-    await Promise.allSettled(unfinished);
+    await Promise.all([lifetime.end(), ...downloads.list().map((download) => download.interrupt())]);
     await flush().finally(() => Promise.all([storage.close(), context.transport.close()]));
   };
   let closed: Promise<void> | undefined;
@@ -183,7 +167,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     },
     async stats() {
       await writeBehind.flush();
-      const all = await Promise.all((await storeNames(storage)).map((name) => readStats(context, name)));
+      const all = await Promise.all((await storeNames(storage)).map((name) => readStats(context.storage, name)));
       const sum = (field: keyof StoreStats): number => all.reduce((total, stats) => total + (stats?.[field] ?? 0), 0);
       const realSize = (await storage.backend.space?.())?.used ?? sum('size');
       return {

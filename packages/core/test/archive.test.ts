@@ -14,9 +14,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { scratch } from '../../../test/support/scratch.ts';
 import { contentsOf, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
-import { crc32 } from '../src/archive/crc32.ts';
 import { FrameWriter, readFrames } from '../src/archive/frames.ts';
 import { ByteReader } from '../src/archive/io.ts';
+import { crc32 } from '../src/platform/crc32.ts';
 
 const bytesOf = async (root, options) => new Uint8Array(await new Response(archiveStream(root, options)).arrayBuffer());
 const streamOf = (bytes) => new Blob([bytes]).stream();

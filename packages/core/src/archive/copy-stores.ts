@@ -1,28 +1,28 @@
 import type { Entry } from '../backend/backend.ts';
-import { contextOf, type Root } from '../root.ts';
-import { publishStore } from '../store/contents.ts';
-import { inNewEdition } from '../store/edition.ts';
-import { requireStore } from '../store/store-records.ts';
-import { check } from '../validate.ts';
+import { ProgressMeter } from '../base/progress-meter.ts';
+import { inNewEdition } from '../records/edition.ts';
+import { publishStore } from '../records/publish.ts';
+import { requireStore } from '../records/store-records.ts';
+import type { ExportServices } from './export-archive.ts';
 import { chooseStores } from './export-archive.ts';
-import { assertOneForAs, type ImportArchiveOptions, importArchiveSchema } from './import-archive.ts';
-import { Importer, type ImportResult, Meter, planImport } from './importer.ts';
+import type { ImportArchiveOptions } from './import-archive.ts';
+import { assertOneForAs } from './import-archive.ts';
+import type { ImportResult, ImportServices } from './importer.ts';
+import { Importer, planImport } from './importer.ts';
 import { asImported, planMerge } from './merge.ts';
 import { addDescription, readDescription } from './store-description.ts';
 
-/**
- * Copies stores between two roots, as exporting and importing would. Except to `replace`, it writes straight into the
- * target, one write a tile; a copy that was cut short is finished by copying again with `merge`.
- */
-export async function copyStores(from: Root, to: Root, options: ImportArchiveOptions = {}): Promise<ImportResult[]> {
-  check(importArchiveSchema, options, 'copyStores');
-  const [origin, target] = [contextOf(from), contextOf(to)];
+export async function copyBetween(
+  origin: ExportServices,
+  target: ImportServices,
+  options: ImportArchiveOptions,
+): Promise<ImportResult[]> {
   const stores = await chooseStores(origin, options.stores);
   assertOneForAs(options, stores.length);
-  const meter = new Meter(
-    target,
+  const meter = new ProgressMeter(
     options,
     stores.reduce((sum, { length }) => sum + length, 0),
+    target.report,
   );
 
   return Importer.run(target, options, async (importer) => {
@@ -36,7 +36,7 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
         try {
           for await (const entries of origin.storage.entries(name)) {
             meter.add(name, entries, result);
-            target.closing.throwIfAborted();
+            target.lifetime.closing.throwIfAborted();
             await writing;
             writing = write(entries.map(asImported));
             writing.catch(() => {});
@@ -51,7 +51,7 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
         await pour((entries) => importer.write(staged, entries));
         result = await importer.land(() => importer.finish(staged, result, description));
       } else if (outcome !== 'skipped') {
-        await target.uninterrupted(async () => {
+        await target.lifetime.uninterrupted(async () => {
           const { storage } = target;
           await storage.createStore(store);
           const merge = outcome === 'merged' ? await planMerge(storage, store, description) : undefined;
@@ -59,7 +59,7 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
             await addDescription(storage, store, merge?.description ?? description, { isNew: !merge });
             await pour(merge?.write ?? ((entries) => storage.write(store, entries)));
           });
-          await publishStore(target, store);
+          await publishStore(target.storage, store);
           await storage.backend.flush?.();
         });
       }

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
-import { equalBytes } from '../bytes.ts';
+import { equalBytes } from '../base/bytes.ts';
+import { itemAt } from '../base/lists.ts';
 
 /** Bounds the memory of an export. Bodies past this many distinct ones are written, and not looked for again. */
 const MOST_REMEMBERED = 2 ** 21;
@@ -67,12 +68,12 @@ export class DuplicateFinder {
     const checksum = platform.crc32(data);
     let slot = checksum % this.#slots.length;
     for (let comparisons = 0, probes = 0; this.#slots[slot]; slot = (slot + 1) % this.#slots.length) {
-      const at = (this.#slots[slot] as number) - 1;
+      const at = itemAt(this.#slots, slot) - 1;
       if (++probes > MOST_PROBES) return undefined;
       if (this.#checksums[at] !== checksum || this.#lengths[at] !== data.length) continue;
       const key = this.#keyAt(at);
       const earlier = await this.#cache.get(key, () => this.#readBack(key));
-      if (earlier && equalBytes(earlier, data)) return { key, offset: this.#offsets[at] as number, checksum };
+      if (earlier && equalBytes(earlier, data)) return { key, offset: itemAt(this.#offsets, at), checksum };
       if (++comparisons === MOST_COMPARISONS) return undefined;
     }
     if (this.#count === this.#checksums.length) return undefined;
@@ -93,8 +94,8 @@ export class DuplicateFinder {
 
   #keyAt(at: number): string {
     const page = this.#pages[Math.floor(at / KEYS_PER_PAGE)];
-    if (page === undefined) return this.#openPage[at % KEYS_PER_PAGE] as string;
-    const [shared, ...rests] = JSON.parse(page) as string[];
+    if (page === undefined) return itemAt(this.#openPage, at % KEYS_PER_PAGE);
+    const [shared, ...rests]: string[] = JSON.parse(page);
     return `${shared}${rests[at % KEYS_PER_PAGE]}`;
   }
 }

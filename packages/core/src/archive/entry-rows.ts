@@ -14,7 +14,7 @@ export interface EntryRow extends Omit<EntryMeta, 'pinned'> {
 }
 
 const MAX_KEY_LENGTH = 32_768;
-const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+const isCount = (value: unknown): boolean => typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
 const isTime = (value: unknown): boolean => typeof value === 'number' && Math.abs(value) <= 8.64e15;
 /** These go into HTTP headers when the entry is served or revalidated. */
 const isHeader = (value: unknown): boolean =>

@@ -1,16 +1,20 @@
 import type { Entry, StoreUsage } from '../backend/backend.ts';
 import { storeNotFound } from '../backend/entry.ts';
-import type { Context } from '../context.ts';
-import { FmtcError } from '../errors.ts';
-import { contextOf, type Root } from '../root.ts';
-import { checkName, storeNames } from '../store/store-records.ts';
-import { check, listOf, optionsOf, text } from '../validate.ts';
+import type { Report } from '../base/errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
+import type { Schema } from '../base/validate.ts';
+import { listOf, optionsOf, text } from '../base/validate.ts';
+import type { PendingWrites } from '../records/pending-writes.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { checkName, storeNames } from '../records/store-records.ts';
 import { DuplicateFinder } from './duplicate-finder.ts';
-import { type EntryRow, type Reference, rowOf } from './entry-rows.ts';
+import type { EntryRow, Reference } from './entry-rows.ts';
+import { rowOf } from './entry-rows.ts';
 import { FrameWriter } from './frames.ts';
-import { type ImportOptions, Meter, meterOptions } from './importer.ts';
-import { type ByteDestination, streamOf, writeBytes } from './io.ts';
-import { type RegionAllowance, readDescription, splitAllowances } from './store-description.ts';
+import type { ImportOptions } from './importer.ts';
+import type { RegionAllowance } from './store-description.ts';
+import { readDescription, splitAllowances } from './store-description.ts';
 
 export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
   /** Default: all of the root's. */
@@ -23,13 +27,18 @@ export interface ExportResult {
   bytes: number;
 }
 
+export interface ExportServices extends RecordServices {
+  writeBehind: PendingWrites;
+  report: Report;
+}
+
 const FRAME_ENTRIES = 1000;
 const FRAME_BYTES = 2 * 1024 * 1024;
-const schema = optionsOf({}, { stores: listOf(text), ...meterOptions });
+export const exportSchema: Schema = optionsOf({}, { stores: listOf(text), ...meterOptions });
 
 /** The chosen stores with their sizes, once what browsing has begun to write is in them. */
 export async function chooseStores(
-  { storage, writeBehind }: Context,
+  { storage, writeBehind }: ExportServices,
   names: readonly string[] | undefined,
 ): Promise<ExportResult['stores']> {
   await writeBehind.flush();
@@ -45,15 +54,16 @@ export async function chooseStores(
   );
 }
 
-async function* chunksOf(
-  context: Context,
+/** An archive's bytes. `result` is filled in as they are read. */
+export async function* archiveChunks(
+  services: ExportServices,
   options: ExportOptions,
   result: ExportResult,
 ): AsyncGenerator<Uint8Array, void> {
-  const { storage } = context;
-  const stores = await chooseStores(context, options.stores);
+  const { storage } = services;
+  const stores = await chooseStores(services, options.stores);
   const total = stores.reduce((sum, { length }) => sum + length, 0);
-  const meter = new Meter(context, options, total);
+  const meter = new ProgressMeter(options, total, services.report);
   const writer = new FrameWriter();
   const split = (id: string): [number, string] => [Number.parseInt(id, 10), id.slice(id.indexOf(' ') + 1)];
   const finder = new DuplicateFinder(total, async (id) => {
@@ -80,7 +90,7 @@ async function* chunksOf(
 
   const allowances: RegionAllowance[][] = [];
   yield writer.start();
-  yield await writer.frame('M', { createdAt: context.now(), stores });
+  yield await writer.frame('M', { createdAt: services.clock.now(), stores });
   for (const [index, { name }] of stores.entries()) {
     const written = { name, length: 0, size: 0 };
     const [description, own] = splitAllowances(await readDescription(storage, name));
@@ -101,22 +111,4 @@ async function* chunksOf(
   options.signal?.throwIfAborted();
   yield await writer.frame('Z', { allowances });
   result.bytes = writer.position;
-}
-
-/** Writes stores to a `.fmtc` archive, which any backend can import. */
-export async function exportArchive(
-  root: Root,
-  destination: ByteDestination,
-  options: ExportOptions = {},
-): Promise<ExportResult> {
-  check(schema, options, 'exportArchive');
-  const result: ExportResult = { stores: [], bytes: 0 };
-  await writeBytes(destination, chunksOf(contextOf(root), options, result));
-  return result;
-}
-
-/** The archive as a stream, made as it is read. For a Blob: `await new Response(stream).blob()`. */
-export function archiveStream(root: Root, options: ExportOptions = {}): ReadableStream<Uint8Array> {
-  check(schema, options, 'archiveStream');
-  return streamOf(chunksOf(contextOf(root), options, { stores: [], bytes: 0 }));
 }

@@ -1,10 +1,10 @@
 import { platform } from '#platform';
 import { newerFormat } from '../backend/entry.ts';
-import { concatBytes, equalBytes } from '../bytes.ts';
-import { FmtcError } from '../errors.ts';
+import { concatBytes, equalBytes } from '../base/bytes.ts';
+import { FmtcError } from '../base/errors.ts';
 import type { ByteReader } from './io.ts';
 
-// The container of a .fmtc archive. docs/archive-format.md is its specification.
+// The container of a .fmtc archive. docs/formats.md is its specification.
 
 const MAGIC = Uint8Array.of(0x89, 0x46, 0x4d, 0x54, 0x43, 0x0d, 0x0a, 0x1a);
 const VERSION = 1;

@@ -1,17 +1,23 @@
 import { platform } from '#platform';
 import type { Entry, StoreUsage } from '../backend/backend.ts';
-import { FmtcError, messageOf } from '../errors.ts';
-import { contextOf, type Root } from '../root.ts';
-import { checkName } from '../store/store-records.ts';
-import { abortable } from '../timing.ts';
-import { check, duration, integer, listOf, optionsOf, type Schema, text } from '../validate.ts';
+import { FmtcError, messageOf } from '../base/errors.ts';
+import { ProgressMeter } from '../base/progress-meter.ts';
+import { abortable } from '../base/timing.ts';
+import type { Schema } from '../base/validate.ts';
+import { check, duration, integer, listOf, optionsOf, text } from '../base/validate.ts';
+import type { StagedStore } from '../records/staged-store.ts';
+import { checkName } from '../records/store-records.ts';
 import { BodyCache } from './duplicate-finder.ts';
-import { type EntryRow, entryOfRow, isEntryRow, type Reference } from './entry-rows.ts';
-import { damaged, type Frame, MAX_BODY_BYTES, readFrames } from './frames.ts';
-import { Importer, type ImportOptions, type ImportResult, importOptions, Meter, planImport } from './importer.ts';
-import { type ByteInput, ByteReader } from './io.ts';
-import type { StagedStore } from './staged-store.ts';
-import { parseDescription, type StoreDescription, savedKeyTest, withAllowances } from './store-description.ts';
+import type { EntryRow, Reference } from './entry-rows.ts';
+import { entryOfRow, isEntryRow } from './entry-rows.ts';
+import type { Frame } from './frames.ts';
+import { damaged, MAX_BODY_BYTES, readFrames } from './frames.ts';
+import type { ImportOptions, ImportResult, ImportServices } from './importer.ts';
+import { Importer, importOptions, planImport } from './importer.ts';
+import type { ByteInput } from './io.ts';
+import { ByteReader } from './io.ts';
+import type { StoreDescription } from './store-description.ts';
+import { parseDescription, savedKeyTest, withAllowances } from './store-description.ts';
 
 export interface ArchivedStore extends StoreUsage {
   name: string;
@@ -29,7 +35,7 @@ interface Manifest {
 }
 
 /** One of the archive's stores on its way in. */
-interface Arrival {
+interface IncomingStore {
   name: string;
   /** Absent if it was not asked for. */
   result: ImportResult | undefined;
@@ -126,37 +132,35 @@ async function* entriesOf(
   yield batch;
 }
 
-/** Imports stores from a `.fmtc` archive. No store changes unless the whole archive is sound. */
-export async function importArchive(
-  root: Root,
+/** Stages the chosen stores as the archive is read, and lands them once it has passed its last checksum. */
+export async function readArchive(
+  services: ImportServices,
   input: ByteInput,
-  options: ImportArchiveOptions = {},
+  options: ImportArchiveOptions,
 ): Promise<ImportResult[]> {
-  check(importArchiveSchema, options, 'importArchive');
-  const context = contextOf(root);
   const reader = await ByteReader.open(input, 65_536);
   const frames = readFrames(reader);
   const nextFrame = async (): Promise<Frame | undefined> =>
     (await abortable(frames.next(), options.signal)).value ?? undefined;
 
-  return Importer.run(context, options, async (importer) => {
+  return Importer.run(services, options, async (importer) => {
     const manifest = manifestOf(reader.name, await nextFrame());
     const chosen = chosenNames(reader.name, manifest, options);
-    const arrivals: Arrival[] = [];
+    const incoming: IncomingStore[] = [];
     for (const { name } of manifest.stores)
-      arrivals.push({ name, result: chosen.has(name) ? await planImport(context, name, options) : undefined });
-    const isWanted = (arrival: Arrival | undefined): boolean =>
-      arrival?.result !== undefined && arrival.result.outcome !== 'skipped';
-    const meter = new Meter(
-      context,
+      incoming.push({ name, result: chosen.has(name) ? await planImport(services, name, options) : undefined });
+    const isWanted = (store: IncomingStore | undefined): boolean =>
+      store?.result !== undefined && store.result.outcome !== 'skipped';
+    const meter = new ProgressMeter(
       options,
-      manifest.stores.reduce((sum, { length }, i) => sum + (isWanted(arrivals[i]) ? length : 0), 0),
+      manifest.stores.reduce((sum, { length }, i) => sum + (isWanted(incoming[i]) ? length : 0), 0),
+      services.report,
     );
 
     const cache = new BodyCache();
     const earlier = ([store, key, offset, checksum]: Reference, size: number): Promise<Uint8Array | undefined> =>
       cache.get(`${offset} ${size}`, async () => {
-        const staged = arrivals[store]?.staged;
+        const staged = incoming[store]?.staged;
         const data = await (reader.file?.read(offset, size) ?? (staged && importer.read(staged, key)));
         return data && platform.crc32(data) === checksum ? data : undefined;
       });
@@ -165,23 +169,23 @@ export async function importArchive(
     let isSaved = (_key: string): boolean => false;
     for (let frame = await nextFrame(); frame; frame = await nextFrame()) {
       const { type, json } = frame;
-      const arrival = arrivals[type === 'S' ? ++index : index];
-      if (type === 'Z' ? index !== arrivals.length - 1 : !arrival || (type !== 'S' && type !== 'E'))
+      const store = incoming[type === 'S' ? ++index : index];
+      if (type === 'Z' ? index !== incoming.length - 1 : !store || (type !== 'S' && type !== 'E'))
         throw damaged(reader.name, 'its parts do not match its manifest');
-      if (arrival && type === 'S') {
-        arrival.description = parsed(reader.name, () => parseDescription(json));
-        isSaved = savedKeyTest(arrival.description);
+      if (store && type === 'S') {
+        store.description = parsed(reader.name, () => parseDescription(json));
+        isSaved = savedKeyTest(store.description);
         // A stream cannot be read again, so a store that a later one may share bytes with is kept meanwhile.
-        if (isWanted(arrival) || (!reader.file && arrivals.slice(index).some(isWanted)))
-          arrival.staged = await importer.stage();
-      } else if (arrival?.staged && type === 'E') {
+        if (isWanted(store) || (!reader.file && incoming.slice(index).some(isWanted)))
+          store.staged = await importer.stage();
+      } else if (store?.staged && type === 'E') {
         for await (const entries of entriesOf(reader, frame, { index, isSaved }, earlier)) {
-          await importer.write(arrival.staged, entries);
-          if (arrival.result && isWanted(arrival)) meter.add(arrival.name, entries, arrival.result);
+          await importer.write(store.staged, entries);
+          if (store.result && isWanted(store)) meter.add(store.name, entries, store.result);
         }
       } else if (type === 'Z') {
         const { allowances } = (json ?? {}) as { allowances?: unknown[] };
-        for (const [i, each] of arrivals.entries()) {
+        for (const [i, each] of incoming.entries()) {
           const { description } = each;
           each.description = description && parsed(reader.name, () => withAllowances(description, allowances?.[i]));
         }
@@ -189,11 +193,11 @@ export async function importArchive(
     }
     return importer.land(async () => {
       const results: ImportResult[] = [];
-      for (const arrival of arrivals) {
-        const { result, staged, description } = arrival;
+      for (const store of incoming) {
+        const { result, staged, description } = store;
         if (result)
           results.push(
-            isWanted(arrival) && staged && description ? await importer.finish(staged, result, description) : result,
+            isWanted(store) && staged && description ? await importer.finish(staged, result, description) : result,
           );
       }
       return results;

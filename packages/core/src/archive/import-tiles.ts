@@ -1,13 +1,13 @@
 import type { Entry } from '../backend/backend.ts';
 import { tileKey } from '../backend/keys.ts';
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import { ProgressMeter } from '../base/progress-meter.ts';
 import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent, UNSTATED } from '../http/answer.ts';
+import { withCleanAttribution } from '../records/source-records.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import { contextOf, type Root } from '../root.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { withCleanAttribution } from '../store/source-records.ts';
-import { check, optionsOf } from '../validate.ts';
-import { Importer, type ImportOptions, type ImportResult, importOptions, Meter, planImport } from './importer.ts';
+import type { ImportOptions, ImportResult, ImportServices } from './importer.ts';
+import { Importer, planImport } from './importer.ts';
 
 export interface ImportedTile extends TileCoords {
   /** Gzipped bytes are recognised. */
@@ -31,19 +31,19 @@ export interface TileImport {
 
 const BATCH_LENGTH = 500;
 const BATCH_BYTES = 2 * 1024 * 1024;
-const schema = optionsOf({}, importOptions);
 
-/** Imports tiles as one store. No store changes unless `tiles` runs to its end. */
-export async function importTiles(root: Root, input: TileImport, options: ImportOptions = {}): Promise<ImportResult> {
-  check(schema, options, 'The import');
-  const context = contextOf(root);
+export async function storeTiles(
+  services: ImportServices,
+  input: TileImport,
+  options: ImportOptions,
+): Promise<ImportResult> {
   const { source } = input;
-  const now = context.now();
+  const now = services.clock.now();
   const fetchedAt = Math.min(now, input.fetchedAt ?? now);
-  return Importer.run(context, options, async (importer) => {
-    const result = await planImport(context, input.name, options);
+  return Importer.run(services, options, async (importer) => {
+    const result = await planImport(services, input.name, options);
     if (result.outcome === 'skipped') return result;
-    const meter = new Meter(context, options, input.total);
+    const meter = new ProgressMeter(options, input.total, services.report);
     const staged = await importer.stage();
     let [bytes, batch] = [0, [] as Entry[]];
     const flush = async (): Promise<void> => {

@@ -1,29 +1,26 @@
 import type { Entry, StoreUsage } from '../backend/backend.ts';
 import { removeRecord } from '../backend/records.ts';
-import type { Context } from '../context.ts';
-import { FmtcError, hasCode } from '../errors.ts';
-import { callSafely } from '../listeners.ts';
-import { publishStore } from '../store/contents.ts';
-import { inNewEdition } from '../store/edition.ts';
-import { quieten } from '../store/lifecycle.ts';
-import { checkName, MAX_NAME_LENGTH, RECORDS, storeIsThere } from '../store/store-records.ts';
-import { anObject, callback, oneOf, type Schema, text } from '../validate.ts';
+import type { Report } from '../base/errors.ts';
+import { FmtcError, hasCode } from '../base/errors.ts';
+import type { Lifetime } from '../base/lifetime.ts';
+import type { TransferProgress } from '../base/progress-meter.ts';
+import { meterOptions } from '../base/progress-meter.ts';
+import type { Schema } from '../base/validate.ts';
+import { oneOf, text } from '../base/validate.ts';
+import { inNewEdition } from '../records/edition.ts';
+import type { LeaseServices } from '../records/leases.ts';
+import type { PendingWrites } from '../records/pending-writes.ts';
+import { publishStore } from '../records/publish.ts';
+import type { StagedStore } from '../records/staged-store.ts';
+import { removeAbandonedImports, stageStore } from '../records/staged-store.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { checkName, MAX_NAME_LENGTH, RECORDS, storeIsThere } from '../records/store-records.ts';
 import { asImported, planMerge } from './merge.ts';
-import { removeAbandonedImports, type StagedStore, stageStore } from './staged-store.ts';
-import { addDescription, type StoreDescription } from './store-description.ts';
+import type { StoreDescription } from './store-description.ts';
+import { addDescription } from './store-description.ts';
 
 /** What to do where a store of the same name exists. `rename` adds the date and time to the new one's name. */
 export type OnConflict = 'skip' | 'replace' | 'rename' | 'merge';
-
-export interface TransferProgress {
-  /** The store that is being read. */
-  store: string;
-  /** Entries with bytes so far, over all stores. */
-  done: number;
-  /** `undefined` if it is not known beforehand. */
-  total: number | undefined;
-  bytes: number;
-}
 
 export interface ImportOptions {
   /** Default `rename`. */
@@ -44,7 +41,6 @@ export interface ImportResult extends StoreUsage {
   outcome: 'created' | 'skipped' | 'replaced' | 'renamed' | 'merged';
 }
 
-export const meterOptions: Record<string, Schema> = { signal: anObject, onProgress: callback };
 export const importOptions: Record<string, Schema> = {
   onConflict: oneOf('skip', 'replace', 'rename', 'merge'),
   as: text,
@@ -52,31 +48,12 @@ export const importOptions: Record<string, Schema> = {
 };
 const OUTCOMES = { skip: 'skipped', replace: 'replaced', rename: 'renamed', merge: 'merged' } as const;
 
-/** Counts what passes, reports it, and throws once the signal has aborted. */
-export class Meter {
-  readonly #context: Context;
-  readonly #options: ImportOptions;
-  readonly #sum: Omit<TransferProgress, 'store'>;
-
-  constructor(context: Context, options: ImportOptions, total: number | undefined) {
-    this.#context = context;
-    this.#options = options;
-    this.#sum = { done: 0, total, bytes: 0 };
-    options.signal?.throwIfAborted();
-  }
-
-  add(store: string, entries: readonly Entry[], usage: StoreUsage): void {
-    const { onProgress, signal } = this.#options;
-    for (const { data } of entries) {
-      if (!data) continue;
-      usage.length++;
-      usage.size += data.length;
-      this.#sum.done++;
-      this.#sum.bytes += data.length;
-    }
-    if (onProgress) callSafely(onProgress, { store, ...this.#sum }, this.#context.report);
-    signal?.throwIfAborted();
-  }
+export interface ImportServices extends LeaseServices {
+  writeBehind: PendingWrites;
+  lifetime: Lifetime;
+  /** Ends this root's downloads into a store, and lets pending writes land. */
+  stopWriters(store: string, error: FmtcError): Promise<void>;
+  report: Report;
 }
 
 export function datedName(name: string, time: number, attempt: number): string {
@@ -86,35 +63,39 @@ export function datedName(name: string, time: number, attempt: number): string {
 
 /** Decides what will become of a store, by the names that are taken now. */
 export async function planImport(
-  context: Context,
+  services: RecordServices,
   name: string,
   { as = name, onConflict = 'rename' }: ImportOptions,
 ): Promise<ImportResult> {
-  const exists = await storeIsThere(context.storage, checkName(as));
+  const exists = await storeIsThere(services.storage, checkName(as));
   const outcome = exists ? OUTCOMES[onConflict] : 'created';
   let store = as;
-  for (let attempt = 1; outcome === 'renamed' && (await storeIsThere(context.storage, store)); attempt++)
-    store = datedName(as, context.now(), attempt);
+  for (let attempt = 1; outcome === 'renamed' && (await storeIsThere(services.storage, store)); attempt++)
+    store = datedName(as, services.clock.now(), attempt);
   return { name, store, outcome, length: 0, size: 0 };
 }
 
 /** One import. Stores are staged as they are read, and take their places only when `finish` is called. */
 export class Importer {
-  readonly #context: Context;
+  readonly #services: ImportServices;
   readonly #options: ImportOptions;
   readonly #staged: StagedStore[] = [];
   #writing: Promise<void> = Promise.resolve();
 
-  constructor(context: Context, options: ImportOptions) {
-    this.#context = context;
+  constructor(services: ImportServices, options: ImportOptions) {
+    this.#services = services;
     this.#options = options;
   }
 
   /** Runs `act`, and then removes whatever is still staged. */
-  static async run<T>(context: Context, options: ImportOptions, act: (importer: Importer) => Promise<T>): Promise<T> {
-    await context.writeBehind.flush();
-    await removeAbandonedImports(context);
-    const importer = new Importer(context, options);
+  static async run<T>(
+    services: ImportServices,
+    options: ImportOptions,
+    act: (importer: Importer) => Promise<T>,
+  ): Promise<T> {
+    await services.writeBehind.flush();
+    await removeAbandonedImports(services);
+    const importer = new Importer(services, options);
     try {
       return await act(importer);
     } catch (error) {
@@ -123,13 +104,13 @@ export class Importer {
     } finally {
       await importer.#writing.catch(() => {});
       // What a closed root cannot remove goes at the next opening.
-      const report = (error: unknown): unknown => context.closing.aborted || context.report(error);
+      const report = (error: unknown): unknown => services.lifetime.closing.aborted || services.report(error);
       for (const staged of importer.#staged) await staged.discard().catch(report);
     }
   }
 
   async stage(): Promise<StagedStore> {
-    const staged = await stageStore(this.#context);
+    const staged = await stageStore(this.#services);
     this.#staged.push(staged);
     return staged;
   }
@@ -138,19 +119,19 @@ export class Importer {
   async write(staged: StagedStore, entries: readonly Entry[]): Promise<void> {
     await this.#writing;
     const distinct = [...new Map(entries.map((entry) => [entry.key, asImported(entry)])).values()];
-    this.#writing = this.#context.storage.write(staged.name, distinct);
+    this.#writing = this.#services.storage.write(staged.name, distinct);
     this.#writing.catch(() => {});
   }
 
   async read(staged: StagedStore, key: string): Promise<Uint8Array | null | undefined> {
     await this.#writing;
-    return (await this.#context.storage.backend.read(staged.name, [key]))[0]?.data;
+    return (await this.#services.storage.backend.read(staged.name, [key]))[0]?.data;
   }
 
   /** Runs the last step, in which stores take their places. Closing the root waits for it. */
   async land<T>(finishAll: () => Promise<T>): Promise<T> {
     await this.#writing;
-    return this.#context.uninterrupted(async () => {
+    return this.#services.lifetime.uninterrupted(async () => {
       for (const staged of this.#staged) await staged.assertKept();
       return finishAll();
     });
@@ -162,15 +143,15 @@ export class Importer {
     { name, length, size }: ImportResult,
     description: StoreDescription,
   ): Promise<ImportResult> {
-    const context = this.#context;
-    const { storage } = context;
+    const services = this.#services;
+    const { storage } = services;
     await this.#writing;
     for (;;) {
-      const result = { ...(await planImport(context, name, this.#options)), length, size };
+      const result = { ...(await planImport(services, name, this.#options)), length, size };
       const { store, outcome } = result;
       if (outcome === 'merged') {
         const merge = await planMerge(storage, store, description);
-        await inNewEdition(context, store, async () => {
+        await inNewEdition(services, store, async () => {
           for await (const entries of storage.entries(staged.name)) await merge.write(entries);
           // A store that has gone reads as empty.
           await staged.assertKept();
@@ -179,8 +160,7 @@ export class Importer {
       } else if (outcome !== 'skipped') {
         await addDescription(storage, staged.name, description, { isNew: true });
         if (outcome === 'replaced')
-          await quieten(
-            context,
+          await services.stopWriters(
             store,
             new FmtcError('JOB_LOST', `The store ${JSON.stringify(store)} was replaced by an import.`),
           );
@@ -195,7 +175,7 @@ export class Importer {
         await staged.discard();
         await removeRecord(storage, store, RECORDS.staging);
       }
-      await publishStore(context, store);
+      await publishStore(services.storage, store);
       await storage.backend.flush?.();
       return result;
     }

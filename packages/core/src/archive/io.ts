@@ -1,6 +1,7 @@
 import { platform } from '#platform';
-import { concatBytes } from '../bytes.ts';
-import { FmtcError } from '../errors.ts';
+import { concatBytes } from '../base/bytes.ts';
+import { FmtcError } from '../base/errors.ts';
+import { itemAt } from '../base/lists.ts';
 import type { Files, RandomAccess } from '../platform/platform.ts';
 
 /** A Blob or File, bytes, a stream, or (where there is a file system) a path. */
@@ -114,7 +115,7 @@ export class ByteReader {
       wanted -= part.length;
       parts.push(part);
     }
-    return parts.length === 1 ? (parts[0] as Uint8Array) : concatBytes(parts);
+    return parts.length === 1 ? itemAt(parts, 0) : concatBytes(parts);
   }
 
   close(): Promise<void> {

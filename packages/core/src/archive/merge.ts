@@ -2,9 +2,9 @@ import type { Entry } from '../backend/backend.ts';
 import { parseKey, tileKey } from '../backend/keys.ts';
 import { keysOf, type Storage } from '../backend/storage.ts';
 import { isBetter, worthOf } from '../backend/worth.ts';
+import { findSource } from '../records/source-records.ts';
 import { currentIdOf } from '../source/source-id.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { findSource } from '../store/source-records.ts';
 import type { StoreDescription } from './store-description.ts';
 
 /** An entry as an import stores it: pinned, unless it is a mark from browsing, which must never pass for coverage. */

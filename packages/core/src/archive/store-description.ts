@@ -1,18 +1,22 @@
 import { parseKey } from '../backend/keys.ts';
 import { changeRecord, readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
-import { Itinerary } from '../download/itinerary.ts';
-import { resourceInfoSchema } from '../download/target.ts';
+import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../base/validate.ts';
+import { PlanItems } from '../plan/plan-items.ts';
+import type { MetadataPairs } from '../records/metadata.ts';
+import { addMetadata } from '../records/metadata.ts';
+import type { RegionRecord } from '../records/region-records.ts';
+import { readRegions, regionIdAmong, regionIdOf } from '../records/region-records.ts';
+import { readSources, sourceRecordKey, withCleanAttribution } from '../records/source-records.ts';
+import type { StoreLimits } from '../records/store-records.ts';
+import { RECORDS, readLimits } from '../records/store-records.ts';
 import { parseArea } from '../region/area.ts';
 import { toBounds } from '../region/region.ts';
 import { lacksKey } from '../source/needs.ts';
 import { keyOfResource } from '../source/resource.ts';
-import { type SourceInfo, sourceInfoSchema } from '../source/source-options.ts';
-import { addMetadata, type MetadataPairs } from '../store/metadata.ts';
-import { type RegionRecord, readRegions, regionIdAmong, regionIdOf } from '../store/region-records.ts';
-import { readSources, sourceRecordKey, withCleanAttribution } from '../store/source-records.ts';
-import { RECORDS, readLimits, type StoreLimits } from '../store/store-records.ts';
-import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../validate.ts';
+import { resourceInfoSchema } from '../source/resource-info.ts';
+import type { SourceInfo } from '../source/source-options.ts';
+import { sourceInfoSchema } from '../source/source-options.ts';
 
 /** All of a store that travels with it, apart from its entries. Jobs, hits and misses stay behind. */
 export interface StoreDescription {
@@ -111,15 +115,15 @@ export function withAllowances(description: StoreDescription, value: unknown = [
 
 /** Tells whether a key lies in one of a store's saved regions. */
 export function savedKeyTest({ regions }: StoreDescription): (key: string) => boolean {
-  let saved: { itineraries: Itinerary[]; resources: Set<string> } | undefined;
+  let saved: { plans: PlanItems[]; resources: Set<string> } | undefined;
   return (key) => {
     saved ??= {
-      itineraries: regions.map(({ plan }) => new Itinerary(plan)),
+      plans: regions.map(({ plan }) => new PlanItems(plan)),
       resources: new Set(regions.flatMap(({ plan }) => plan.resources.map(keyOfResource))),
     };
     const parsed = parseKey(key);
     if (parsed?.type !== 'tile') return saved.resources.has(key);
-    return saved.itineraries.some((itinerary) => itinerary.includes(parsed.sourceId, parsed));
+    return saved.plans.some((planItems) => planItems.includes(parsed.sourceId, parsed));
   };
 }
 

@@ -1,4 +1,4 @@
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
 import type { Entry, EntryInfo, EntryMeta, EntryPatch } from './backend.ts';
 
 /**

@@ -1,4 +1,4 @@
-export { FmtcError } from '../errors.ts';
+export { FmtcError } from '../base/errors.ts';
 export type {
   Backend,
   Entry,
@@ -15,4 +15,5 @@ export type {
   StoreUsage,
 } from './backend.ts';
 export { entryInfo, entryToStore, newerFormat, patchedEntry, storeExists, storeNotFound } from './entry.ts';
-export { type ParsedKey, parseKey, resourceKey, tileKey } from './keys.ts';
+export type { ParsedKey } from './keys.ts';
+export { parseKey, resourceKey, tileKey } from './keys.ts';

@@ -1,4 +1,4 @@
-import { placeIn } from '../sorted.ts';
+import { placeIn } from '../base/lists.ts';
 import type { Backend, Entry, StoreUsage } from './backend.ts';
 import { entryInfo, entryToStore, patchedEntry, storeExists, storeNotFound } from './entry.ts';
 

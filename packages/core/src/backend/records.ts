@@ -1,5 +1,5 @@
-import { FmtcError } from '../errors.ts';
-import { sleep } from '../timing.ts';
+import { FmtcError } from '../base/errors.ts';
+import { sleep } from '../base/timing.ts';
 import { newerFormat } from './entry.ts';
 import type { Storage } from './storage.ts';
 

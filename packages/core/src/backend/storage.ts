@@ -1,5 +1,5 @@
-import { FmtcError } from '../errors.ts';
-import { Listeners } from '../listeners.ts';
+import { rootClosed } from '../base/errors.ts';
+import { Listeners } from '../base/listeners.ts';
 import type { Backend, Entry, EntryInfo, EntryPatch, RecordSwap } from './backend.ts';
 import { patchedEntry } from './entry.ts';
 
@@ -57,7 +57,7 @@ export class Storage {
 
   /** For calls that change nothing. */
   get backend(): Backend {
-    if (this.#isClosed) throw new FmtcError('ROOT_CLOSED', 'This root has been closed. Open a new one.');
+    if (this.#isClosed) throw rootClosed();
     return this.#backend;
   }
 

@@ -1,12 +1,14 @@
 import type { Entry } from '../backend/backend.ts';
 import { DEFAULT_VALID_DURATION, mayReplace, SHORT_VALID_DURATION, worthOf } from '../backend/worth.ts';
-import { type Answer, entryOf, expiry, type Failure } from '../http/answer.ts';
+import type { Answer, Failure } from '../http/answer.ts';
+import { entryOf, expiry } from '../http/answer.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { type Copy, keyIn, type Members } from './store-set.ts';
-import type { PendingWrite } from './write-behind.ts';
+import type { PendingWrite } from './entry-batches.ts';
+import type { Copy, Members } from './store-set.ts';
+import { keyIn } from './store-set.ts';
 
 /** What a provider's stores hold for a key. */
-export interface Held {
+export interface CachedCopies {
   members: Members;
   copies: Copy[];
   best: Copy | undefined;
@@ -32,7 +34,7 @@ interface Circumstances {
 /** Only a plain word from the server takes bytes away, and only where all of them were browsed and can go. */
 function mayDrop(
   answer: Extract<Answer, { kind: 'missing' }>,
-  { members, copies }: Held,
+  { members, copies }: CachedCopies,
   source: SourceInfo | undefined,
 ): boolean {
   const canGo = ({ store, entry }: Copy): boolean =>
@@ -43,7 +45,7 @@ function mayDrop(
 
 function writesOf(
   entry: Entry,
-  { members, copies }: Held,
+  { members, copies }: CachedCopies,
   { key, source }: Circumstances,
   isSame: (copy: Entry) => boolean,
 ): Pick<Applied, 'writes' | 'writtenTo'> {
@@ -69,7 +71,11 @@ function writesOf(
 }
 
 /** What a server's answer means for the asker, and for each store. */
-export function applyAnswer(answer: Exclude<Answer, Failure>, held: Held, circumstances: Circumstances): Applied {
+export function applyAnswer(
+  answer: Exclude<Answer, Failure>,
+  held: CachedCopies,
+  circumstances: Circumstances,
+): Applied {
   const { key, source, now, lastUsedAt, missingFor } = circumstances;
   const write = (entry: Entry, isSame: (copy: Entry) => boolean): ReturnType<typeof writesOf> =>
     answer.noStore ? { writes: [], writtenTo: [] } : writesOf(entry, held, circumstances, isSame);

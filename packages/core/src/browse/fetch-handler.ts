@@ -1,8 +1,10 @@
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import { anObject, callback, check, flag, listOf, optionsOf, rule } from '../base/validate.ts';
 import { templateMatcher } from '../source/match-url.ts';
-import { fetcherOf, type TileSource } from '../source/tile-source.ts';
-import { anObject, callback, check, flag, listOf, optionsOf, rule } from '../validate.ts';
+import type { TileSource } from '../source/tile-source.ts';
+import { fetcherOf } from '../source/tile-source.ts';
 import type { GetOptions, Provider, TileResult } from './provider.ts';
+import { clockOf } from './provider.ts';
 
 export interface TileRoute {
   source: TileSource;
@@ -54,7 +56,7 @@ function acceptsGzip(request: Request): boolean {
   return /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(request.headers.get('accept-encoding') ?? '');
 }
 
-function respond(request: Request, result: TileResult): Response {
+function respond(request: Request, result: TileResult, now: number): Response {
   const { data, contentType, contentEncoding, fetchedAt, expiresAt } = result;
   // Our own, since the server's may be absent, and would not tell the gzipped form from the plain one.
   const etag = `"${fetchedAt.toString(36)}-${data.length.toString(36)}"`;
@@ -62,7 +64,7 @@ function respond(request: Request, result: TileResult): Response {
     ...COMMON_HEADERS,
     etag,
     vary: 'Accept-Encoding',
-    'cache-control': `max-age=${Math.max(0, Math.floor(Math.min(expiresAt - Date.now(), 2 ** 40) / 1000))}`,
+    'cache-control': `max-age=${Math.max(0, Math.floor(Math.min(expiresAt - now, 2 ** 40) / 1000))}`,
   };
   if (request.headers.get('if-none-match')?.includes(etag)) return new Response(null, { status: 304, headers });
   return new Response(request.method === 'HEAD' ? null : data, {
@@ -111,6 +113,7 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
       return respond(
         request,
         await get({ signal: request.signal, keepEncoding: options.keepEncoding && acceptsGzip(request) }),
+        clockOf(provider).now(),
       );
     } catch (error) {
       if (error instanceof FmtcError) return plain(statusFor(error), error.message);

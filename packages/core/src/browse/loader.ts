@@ -1,21 +1,21 @@
 import type { Entry } from '../backend/backend.ts';
 import { worthOf } from '../backend/worth.ts';
-import type { Context } from '../context.ts';
-import type { FmtcError } from '../errors.ts';
-import { RecentMap } from '../recent.ts';
-import { keylessWarning } from '../store/source-records.ts';
-import { within } from '../timing.ts';
-import type { Held } from './apply-answer.ts';
+import type { FmtcError, Report } from '../base/errors.ts';
+import { RecentMap } from '../base/recent-map.ts';
+import { within } from '../base/timing.ts';
+import { keylessWarning } from '../records/source-records.ts';
+import type { CachedCopies } from './apply-answer.ts';
 import { decide, expiryOf } from './decide.ts';
+import type { EntryRequest, NetworkServices } from './network-loader.ts';
+import { NetworkLoader } from './network-loader.ts';
 import type { ProviderOptions } from './provider-options.ts';
-import { Refresher, type Wanted } from './refresher.ts';
 import { SharedWork, type Work } from './shared-work.ts';
 import { bestCopy, type StoreSet } from './store-set.ts';
 
 const DEFAULT_STALE_TIMEOUT = 2000;
 
 /** What loading a key came to. All its askers get the same one. */
-export interface Loaded extends Held {
+export interface Loaded extends CachedCopies {
   /** Bytes, a mark, or `undefined` if neither the cache nor the server gave anything. */
   entry: Entry | undefined;
   decoded?: Uint8Array | undefined;
@@ -29,37 +29,37 @@ export interface Loaded extends Held {
 
 /** Carries out a provider's loading strategy. */
 export class Loader {
-  readonly #context: Context;
+  readonly #services: NetworkServices & { report: Report };
   readonly #options: ProviderOptions;
   readonly #stores: StoreSet;
-  readonly #refresher: Refresher;
+  readonly #network: NetworkLoader;
   readonly #warned = new RecentMap<true>(100);
   readonly #loads = new SharedWork<Loaded>();
 
-  constructor(context: Context, options: ProviderOptions, stores: StoreSet) {
-    this.#context = context;
+  constructor(services: NetworkServices & { report: Report }, options: ProviderOptions, stores: StoreSet) {
+    this.#services = services;
     this.#options = options;
     this.#stores = stores;
-    this.#refresher = new Refresher(context, options);
+    this.#network = new NetworkLoader(services, options);
   }
 
-  load(wanted: Wanted, signal: AbortSignal | undefined): Promise<Loaded> {
+  load(wanted: EntryRequest, signal: AbortSignal | undefined): Promise<Loaded> {
     return this.#loads.join(wanted.key, signal, (work) => this.#load(wanted, work));
   }
 
   isFresh(entry: Entry, hasKey = true): boolean {
-    const now = this.#context.now();
+    const now = this.#services.clock.now();
     return expiryOf(entry, this.#options.cachedValidDuration, now, hasKey) > now;
   }
 
-  async #load(wanted: Wanted, work: Work<Loaded>): Promise<Loaded> {
+  async #load(wanted: EntryRequest, work: Work<Loaded>): Promise<Loaded> {
     const { loadingStrategy = 'cacheFirst', onTileLoad } = this.#options;
-    const started = onTileLoad ? performance.now() : 0;
+    const started = onTileLoad ? this.#services.clock.monotonic() : 0;
     const { key, source } = wanted;
     const members = (!wanted.mayHaveFormerId && this.#stores.fixed) || (await this.#stores.members(source?.id));
     const copies = await this.#stores.copies(members.first, key);
     const best = bestCopy(copies);
-    const cacheTime = onTileLoad ? performance.now() - started : 0;
+    const cacheTime = onTileLoad ? this.#services.clock.monotonic() - started : 0;
     const cached: Loaded = {
       members,
       copies,
@@ -84,49 +84,49 @@ export class Loader {
     if (action === 'use')
       return best?.entry.data && loadingStrategy !== 'cacheOnly' ? cached : this.#withFallback(wanted, cached);
     if (action === 'fetch') return this.#fetch(wanted, cached, isKeyless);
-    this.#refresher.refresh(wanted, cached, isKeyless, undefined).catch(() => {});
+    this.#network.load(wanted, cached, isKeyless, undefined).catch(() => {});
     return cached;
   }
 
   /** A mark that has expired is no answer to go on with. */
-  #stateOf(wanted: Wanted, entry: Entry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
+  #stateOf(wanted: EntryRequest, entry: Entry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
     if (!entry || wanted.isWhole?.(entry) === false) return 'absent';
     if (this.isFresh(entry, hasKey)) return 'fresh';
     if (entry.data) return 'stale';
-    const miss = this.#refresher.lastMiss(wanted.key);
+    const miss = this.#network.lastMiss(wanted.key);
     return miss && this.isFresh(miss, hasKey) ? 'fresh' : 'absent';
   }
 
   #warnOfKey(id: string, store: string): void {
-    if (!this.#warned.get(id)) this.#context.report(keylessWarning(id, store));
+    if (!this.#warned.get(id)) this.#services.report(keylessWarning(id, store));
     this.#warned.set(id, true);
   }
 
-  async #fetch(wanted: Wanted, cached: Loaded, isKeyless: boolean): Promise<Loaded> {
-    const started = performance.now();
-    const request = this.#refresher.refresh(wanted, cached, isKeyless, cached.work.controller.signal);
+  async #fetch(wanted: EntryRequest, cached: Loaded, isKeyless: boolean): Promise<Loaded> {
+    const started = this.#services.clock.monotonic();
+    const request = this.#network.load(wanted, cached, isKeyless, cached.work.controller.signal);
     const mayStandIn = worthOf(cached.entry).hasBytes || cached.members.fallback.length > 0;
-    let refreshed = await (mayStandIn ? within(request, this.#options.staleTimeout ?? DEFAULT_STALE_TIMEOUT) : request);
-    const gaveBytes = refreshed?.kind !== 'failed' && worthOf(refreshed?.entry).hasBytes;
+    let result = await (mayStandIn ? within(request, this.#options.staleTimeout ?? DEFAULT_STALE_TIMEOUT) : request);
+    const gaveBytes = result?.kind !== 'failed' && worthOf(result?.entry).hasBytes;
     const standIn = gaveBytes ? cached : await this.#withFallback(wanted, cached);
-    if (!refreshed && !standIn.entry?.data) refreshed = await request;
-    const wasForbidden = refreshed?.kind === 'failed' && !refreshed.error;
-    const networkTime = wasForbidden ? undefined : performance.now() - started;
-    if (!refreshed || refreshed.kind === 'failed') return { ...standIn, error: refreshed?.error, networkTime };
+    if (!result && !standIn.entry?.data) result = await request;
+    const wasForbidden = result?.kind === 'failed' && !result.error;
+    const networkTime = wasForbidden ? undefined : this.#services.clock.monotonic() - started;
+    if (!result || result.kind === 'failed') return { ...standIn, error: result?.error, networkTime };
     // No mark hides the bytes of a store that is read only when the network gives nothing.
-    const spare = refreshed.entry.data
+    const spare = result.entry.data
       ? undefined
       : bestCopy(standIn.copies.filter((copy) => !cached.copies.includes(copy)));
     if (spare?.entry.data) return { ...standIn, best: spare, entry: spare.entry, from: spare.from, networkTime };
     return {
       ...cached,
-      ...refreshed,
-      from: refreshed.kind === 'kept' ? (cached.from ?? 'store') : 'network',
+      ...result,
+      from: result.kind === 'kept' ? (cached.from ?? 'store') : 'network',
       networkTime,
     };
   }
 
-  async #withFallback({ key }: Wanted, cached: Loaded): Promise<Loaded> {
+  async #withFallback({ key }: EntryRequest, cached: Loaded): Promise<Loaded> {
     if (cached.members.fallback.length === 0) return cached;
     const copies = [...cached.copies, ...(await this.#stores.copies(cached.members.fallback, key))];
     const best = bestCopy(copies);

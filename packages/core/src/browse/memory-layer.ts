@@ -1,6 +1,7 @@
 import type { Entry } from '../backend/backend.ts';
 import type { Change, Storage } from '../backend/storage.ts';
-import { type Moment, momentAt, timeSince } from '../timing.ts';
+import type { Clock, Moment } from '../base/clock.ts';
+import { momentOf, timeSince } from '../base/clock.ts';
 
 export interface MemoryCacheOptions {
   /** Default 32 MiB. */
@@ -30,16 +31,16 @@ const slotKey = (store: string, key: string): string => `${store}\n${key}`;
 export class MemoryLayer {
   readonly isOn: boolean;
   readonly #limits: Required<MemoryCacheOptions>;
-  readonly #now: () => number;
+  readonly #clock: Clock;
   /** Least recently used first. */
   readonly #slots = new Map<string, Slot>();
   #bytes = 0;
   /** Counts changes, so that a read which a change overtook is not kept. */
   generation = 0;
 
-  constructor(storage: Storage, limits: Required<MemoryCacheOptions>, now: () => number) {
+  constructor(storage: Storage, limits: Required<MemoryCacheOptions>, clock: Clock) {
     this.#limits = limits;
-    this.#now = now;
+    this.#clock = clock;
     this.isOn = limits.maxBytes > 0 && limits.maxLength > 0 && limits.maxAge > 0;
     storage.changes.add((change) => this.#forget(change));
   }
@@ -48,7 +49,7 @@ export class MemoryLayer {
     if (!this.isOn) return undefined;
     const id = slotKey(store, key);
     const slot = this.#drop(id);
-    if (!slot || timeSince(slot.readAt, this.#now()) > this.#limits.maxAge) return undefined;
+    if (!slot || timeSince(slot.readAt, this.#clock) > this.#limits.maxAge) return undefined;
     this.#keep(id, slot);
     return slot.entry;
   }
@@ -59,7 +60,7 @@ export class MemoryLayer {
     if (!this.isOn || generation !== this.generation || (entry.data?.length ?? 0) > maxBytes) return;
     const id = slotKey(store, entry.key);
     this.#drop(id);
-    this.#keep(id, { store, entry, readAt: momentAt(this.#now()) });
+    this.#keep(id, { store, entry, readAt: momentOf(this.#clock) });
     for (const oldest of this.#slots.keys()) {
       if (this.#bytes <= maxBytes && this.#slots.size <= maxLength) break;
       this.#drop(oldest);

@@ -1,6 +1,7 @@
-import type { FmtcError } from '../errors.ts';
+import type { FmtcError } from '../base/errors.ts';
+import type { Schema } from '../base/validate.ts';
+import { callback, duration, flag, integer, oneOf, optionsOf, positive, rule } from '../base/validate.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import { callback, duration, flag, integer, oneOf, optionsOf, positive, rule, type Schema } from '../validate.ts';
 
 /** `read` never writes. `readUpdate` refreshes only what the store holds. `readUpdateCreate` adds new tiles too. */
 export type StoreStrategy = 'read' | 'readUpdate' | 'readUpdateCreate';

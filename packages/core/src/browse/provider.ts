@@ -2,33 +2,32 @@ import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
 import { keyUnder, RESOURCE_PREFIX } from '../backend/keys.ts';
 import { worthOf } from '../backend/worth.ts';
-import type { Context } from '../context.ts';
-import { resourceSchema } from '../download/target.ts';
-import { FmtcError, hasCode } from '../errors.ts';
-import { DEFAULT_TIMEOUT } from '../http/ask.ts';
+import type { Clock } from '../base/clock.ts';
+import { systemClock } from '../base/clock.ts';
+import { FmtcError, hasCode } from '../base/errors.ts';
+import { callSafely } from '../base/listeners.ts';
+import { abortable, callHook } from '../base/timing.ts';
+import { check } from '../base/validate.ts';
 import { contentTypeOf, formatNamed, sniffFormat } from '../http/content.ts';
 import { decodeTile } from '../http/decode.ts';
-import { callSafely } from '../listeners.ts';
+import { DEFAULT_TIMEOUT } from '../http/request.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { splitUrl } from '../source/credentials.ts';
 import { withEmbeddedCredentials } from '../source/embedded-credentials.ts';
-import {
-  fetchResource,
-  keyOfResource,
-  type ResourceOptions,
-  type ResourceRequest,
-  secretsOfRequest,
-  withOrderKept,
-} from '../source/resource.ts';
+import type { ResourceOptions, ResourceRequest } from '../source/resource.ts';
+import { fetchResource, keyOfResource, secretsOfRequest, withOrderKept } from '../source/resource.ts';
+import { resourceSchema } from '../source/resource-info.ts';
 import { WEB_MERCATOR } from '../source/source-options.ts';
 import { absoluteUrl } from '../source/template.ts';
-import { fetcherOf, type TileSource } from '../source/tile-source.ts';
-import { abortable, callHook } from '../timing.ts';
-import { check } from '../validate.ts';
+import type { TileSource } from '../source/tile-source.ts';
+import { fetcherOf } from '../source/tile-source.ts';
 import { expiryOf } from './decide.ts';
-import { type Loaded, Loader } from './loader.ts';
-import { type ProviderOptions, providerSchema, type TileOrigin, type TileRequest } from './provider-options.ts';
-import type { Wanted } from './refresher.ts';
+import type { Loaded } from './loader.ts';
+import { Loader } from './loader.ts';
+import type { EntryRequest, NetworkServices } from './network-loader.ts';
+import type { ProviderOptions, TileOrigin, TileRequest } from './provider-options.ts';
+import { providerSchema } from './provider-options.ts';
+import type { StoreSetServices } from './store-set.ts';
 import { bestCopy, keyIn, StoreSet } from './store-set.ts';
 
 export interface TileResult {
@@ -70,6 +69,13 @@ export interface Provider {
   getResource(url: string, options?: GetResourceOptions): Promise<TileResult>;
   /** Whether one of the provider's stores holds the tile's bytes, at any age. Makes no request. */
   isTileCached(source: TileSource, tile: TileCoords): Promise<boolean>;
+}
+
+const CLOCK: unique symbol = Symbol('clock');
+
+/** The clock that a provider's dates are by. One of an app's own making is taken to use the system's. */
+export function clockOf(provider: Provider): Clock {
+  return Reflect.get(provider, CLOCK) ?? systemClock();
 }
 
 /** Further up, one pixel would fill the tile. */
@@ -120,7 +126,7 @@ function substitute(data: Uint8Array, from: TileOrigin, error: FmtcError): TileR
   };
 }
 
-export function createProvider(context: Context, options: ProviderOptions = {}): Provider {
+export function createProvider(services: StoreSetServices & NetworkServices, options: ProviderOptions = {}): Provider {
   check(providerSchema, options, 'provider');
   const {
     recordHitsAndMisses = true,
@@ -130,17 +136,19 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
     cachedValidDuration,
     timeout = DEFAULT_TIMEOUT,
   } = options;
-  const { writeBehind, memory, keyring, closing } = context;
-  const stores = new StoreSet(context, options);
-  const loader = new Loader(context, options, stores);
+  const { writeBehind, memory, keyring, clock } = services;
+  const { closing } = services.lifetime;
+  const stores = new StoreSet(services, options);
+  const loader = new Loader(services, options, stores);
 
   const noteUse = ({ members, copies, entry, from }: Loaded): void => {
     const isCached = entry !== undefined && from !== 'network';
     for (const copy of isCached ? copies : []) {
-      if (!copy.entry.pinned) writeBehind.touch(copy.store, copy.entry.key);
-      if (recordHitsAndMisses) writeBehind.count(copy.store, 'hits');
+      if (!copy.entry.pinned) writeBehind.uses.touch(copy.store, copy.entry.key);
+      if (recordHitsAndMisses) writeBehind.uses.count(copy.store, 'hits');
     }
-    if (recordHitsAndMisses && !isCached) for (const { store } of members.first) writeBehind.count(store, 'misses');
+    if (recordHitsAndMisses && !isCached)
+      for (const { store } of members.first) writeBehind.uses.count(store, 'misses');
   };
 
   const fromAncestor = async (source: TileSource, tile: TileCoords): Promise<Uint8Array | undefined> => {
@@ -161,12 +169,12 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
 
   async function get(
     through: Loader,
-    wanted: Wanted,
+    wanted: EntryRequest,
     request: TileRequest,
     { signal, keepEncoding }: GetOptions,
     standIn?: () => Promise<Uint8Array | undefined>,
   ): Promise<TileResult> {
-    const started = onTileLoad ? performance.now() : 0;
+    const started = onTileLoad ? clock.monotonic() : 0;
     const loaded = await through.load(wanted, signal);
     const { entry, from } = loaded;
     noteUse(loaded);
@@ -193,7 +201,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
           contentEncoding: isDecoded ? undefined : entry.contentEncoding,
           etag: entry.etag,
           fetchedAt: entry.fetchedAt,
-          expiresAt: expiryOf(entry, cachedValidDuration, context.now()),
+          expiresAt: expiryOf(entry, cachedValidDuration, clock.now()),
           from,
           isStale: entry === loaded.best?.entry && !loader.isFresh(entry),
           error,
@@ -219,7 +227,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
       throw error;
     } finally {
       if (onTileLoad) {
-        const timings = { cache: loaded.cacheTime, network: loaded.networkTime, total: performance.now() - started };
+        const timings = { cache: loaded.cacheTime, network: loaded.networkTime, total: clock.monotonic() - started };
         const readFrom = loaded.copies.map(({ store }) => store);
         const outcome = {
           from: result?.from,
@@ -229,7 +237,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
         callSafely(
           onTileLoad,
           { ...request, ...outcome, readFrom, writtenTo: loaded.writtenTo, error, timings },
-          context.report,
+          services.report,
         );
       }
     }
@@ -240,15 +248,15 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
     const [url, secrets] = [key.slice(RESOURCE_PREFIX.length), secretsOfRequest(request)];
     const isPlainJson = ({ contentType, contentEncoding }: Pick<Entry, 'contentType' | 'contentEncoding'>): boolean =>
       formatNamed(contentType) === 'json' && contentEncoding === undefined;
-    const wanted: Wanted = {
+    const wanted: EntryRequest = {
       key,
       name: () => url,
       server: splitUrl(url)?.host ?? key,
       source: undefined,
       mayHaveFormerId: false,
-      fetch(asking) {
+      fetch(requestOptions) {
         keyring.addResource(request);
-        return fetchResource(request, asking);
+        return fetchResource(request, requestOptions);
       },
       isWhole: (entry) => !entry.data || !isPlainJson(entry) || withEmbeddedCredentials(entry.data, secrets).isWhole,
     };
@@ -258,17 +266,17 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
       : result;
   }
 
-  return {
+  const provider: Provider = {
     async getTile(source, tile, getOptions = {}) {
-      const wanted: Wanted = {
+      const wanted: EntryRequest = {
         key: keyOf(source, tile),
         name: () => nameOf({ sourceId: source.id, tile }),
         server: source.id,
         source,
         mayHaveFormerId: fetcherOf(source).isVariant,
-        fetch(asking) {
+        fetch(requestOptions) {
           keyring.addSource(source, 'browsing');
-          return fetcherOf(source).fetch(tile, asking);
+          return fetcherOf(source).fetch(tile, requestOptions);
         },
       };
       const standIn = getOptions.ancestorFallback ? () => fromAncestor(source, tile) : undefined;
@@ -282,7 +290,7 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
       return getResource(request, { signal, keepEncoding }, loader).catch((error) => {
         if (request === plain || signal?.aborted || hasCode(error, 'TILE_MISSING')) throw error;
         // It may have been stored before the order of a repeated parameter was part of a key.
-        const cacheOnly = new Loader(context, { ...options, loadingStrategy: 'cacheOnly' }, stores);
+        const cacheOnly = new Loader(services, { ...options, loadingStrategy: 'cacheOnly' }, stores);
         return getResource(plain, { signal, keepEncoding }, cacheOnly).catch(() => Promise.reject(error));
       });
     },
@@ -292,9 +300,10 @@ export function createProvider(context: Context, options: ProviderOptions = {}):
       await writeBehind.settle();
       const { first, fallback } = await stores.members(source.id);
       const infos = await Promise.all(
-        [...first, ...fallback].map((member) => context.storage.backend.stat(member.store, [keyIn(member, key)])),
+        [...first, ...fallback].map((member) => services.storage.backend.stat(member.store, [keyIn(member, key)])),
       );
       return infos.some(([info]) => worthOf(info).hasBytes);
     },
   };
+  return Object.defineProperty(provider, CLOCK, { value: clock });
 }

@@ -1,4 +1,4 @@
-import { onAbort } from '../timing.ts';
+import { onAbort } from '../base/timing.ts';
 
 /** One piece of work and those who wait for it. */
 export class Work<T> {

@@ -1,9 +1,10 @@
 import type { Storage } from '../backend/storage.ts';
-import { RecentMap } from '../recent.ts';
+import type { Clock, Moment } from '../base/clock.ts';
+import { momentOf, timeSince } from '../base/clock.ts';
+import { RecentMap } from '../base/recent-map.ts';
+import { findSource } from '../records/source-records.ts';
+import { RECORDS, storeNames } from '../records/store-records.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { findSource } from '../store/source-records.ts';
-import { RECORDS, storeNames } from '../store/store-records.ts';
-import { type Moment, momentAt, timeSince } from '../timing.ts';
 
 /** For backends that tell nothing of other processes: milliseconds until something is read again. */
 const MAX_AGE = 30_000;
@@ -17,14 +18,14 @@ interface Kept<T> {
 /** The names of a root's stores and their records of sources, read once for all its providers until they change. */
 export class StoreCatalog {
   readonly #storage: Storage;
-  readonly #now: () => number;
+  readonly #clock: Clock;
   readonly #report: (error: unknown) => void;
   #names: Kept<string[]> | undefined;
   #sources = new RecentMap<Kept<SourceInfo | undefined>>(MOST_RECORDS);
 
-  constructor(storage: Storage, now: () => number, report: (error: unknown) => void) {
+  constructor(storage: Storage, clock: Clock, report: (error: unknown) => void) {
     this.#storage = storage;
-    this.#now = now;
+    this.#clock = clock;
     this.#report = report;
     storage.changes.add(({ keys, record }) => {
       const isAnything = !keys && record === undefined;
@@ -47,8 +48,8 @@ export class StoreCatalog {
 
   /** What cannot be read is reported, counts as `nothing`, and is tried again next time. */
   #keep<T>(kept: Kept<T> | undefined, read: () => Promise<T>, nothing: T): Kept<T> {
-    if (kept && timeSince(kept.readAt, this.#now()) <= MAX_AGE) return kept;
-    const readAt = momentAt(this.#now());
+    if (kept && timeSince(kept.readAt, this.#clock) <= MAX_AGE) return kept;
+    const readAt = momentOf(this.#clock);
     const value = read().catch((error) => {
       readAt.monotonic = -Infinity;
       this.#report(error);

@@ -1,12 +1,17 @@
 import type { Entry } from '../backend/backend.ts';
 import { tilePrefix } from '../backend/keys.ts';
+import type { Storage } from '../backend/storage.ts';
 import { isBetter } from '../backend/worth.ts';
-import type { Context } from '../context.ts';
+import type { Report } from '../base/errors.ts';
+import { checkName, storeNames } from '../records/store-records.ts';
+import type { Keyring } from '../source/keyring.ts';
 import { lacksKey } from '../source/needs.ts';
 import { isVariantId } from '../source/source-id.ts';
 import type { TileSource } from '../source/tile-source.ts';
-import { checkName, storeNames } from '../store/store-records.ts';
+import type { MemoryLayer } from './memory-layer.ts';
 import type { ProviderOptions, StoreStrategy } from './provider-options.ts';
+import type { StoreCatalog } from './store-catalog.ts';
+import type { WriteBehind } from './write-behind.ts';
 
 export interface Member {
   store: string;
@@ -39,22 +44,31 @@ export function keyIn({ formerId }: Member, key: string): string {
   return formerId === undefined ? key : tilePrefix(formerId) + key.split('/').slice(2).join('/');
 }
 
+export interface StoreSetServices {
+  storage: Storage;
+  writeBehind: WriteBehind;
+  memory: MemoryLayer;
+  catalog: StoreCatalog;
+  keyring: Keyring;
+  report: Report;
+}
+
 /** The stores that one provider uses. */
 export class StoreSet {
   /** Set if it does not depend on which stores exist. */
   readonly fixed: Members | undefined;
-  readonly #context: Context;
+  readonly #services: StoreSetServices;
   readonly #named: Map<string, StoreStrategy | null>;
   readonly #listed: Member[];
   readonly #others: StoreStrategy | null;
   readonly #areOthersFallback: boolean;
 
   constructor(
-    context: Context,
+    services: StoreSetServices,
     { stores, otherStoresStrategy, useOtherStoresAsFallbackOnly = false }: ProviderOptions,
   ) {
     const isDefault = stores === undefined && otherStoresStrategy === undefined;
-    this.#context = context;
+    this.#services = services;
     this.#named = new Map(Object.entries(isDefault ? { default: 'readUpdateCreate' } : (stores ?? {})));
     this.#listed = [...this.#named].flatMap(([store, strategy]) =>
       strategy ? { store: checkName(store), strategy } : [],
@@ -62,19 +76,19 @@ export class StoreSet {
     this.#others = isDefault ? 'read' : (otherStoresStrategy ?? null);
     this.#areOthersFallback = useOtherStoresAsFallbackOnly;
     this.fixed = this.#others ? undefined : { first: this.#listed, fallback: [] };
-    context.storage.followOthers();
+    services.storage.followOthers();
 
     const wanted = this.#listed.filter(({ strategy }) => strategy === 'readUpdateCreate');
     if (wanted.length === 0) return;
-    void context.writeBehind.enqueue(async () => {
-      const names = await storeNames(context.storage);
-      for (const { store } of wanted) if (!names.includes(store)) await context.storage.createStore(store);
+    void services.writeBehind.enqueue(async () => {
+      const names = await storeNames(services.storage);
+      for (const { store } of wanted) if (!names.includes(store)) await services.storage.createStore(store);
     });
   }
 
   /** With a source's id, each member comes with the id that it has for it. */
   async members(sourceId?: string): Promise<Members> {
-    const [strategy, { catalog }] = [this.#others, this.#context];
+    const [strategy, { catalog }] = [this.#others, this.#services];
     const names = strategy ? await catalog.names() : [];
     const withIds = async (members: Member[]): Promise<Member[]> =>
       sourceId === undefined || !isVariantId(sourceId)
@@ -93,7 +107,7 @@ export class StoreSet {
 
   /** The first of these stores that has had a source with a key which it now lacks. */
   async findKeyed({ first, fallback }: Members, source: TileSource): Promise<string | undefined> {
-    const { catalog, keyring, writeBehind } = this.#context;
+    const { catalog, keyring, writeBehind } = this.#services;
     // Its record may still be on its way.
     if (lacksKey(source, keyring.source(source.id)?.info)) await writeBehind.settle();
     for (const { store } of [...first, ...fallback])
@@ -112,9 +126,9 @@ export class StoreSet {
   }
 
   async #copy(store: string, key: string): Promise<Copy | undefined> {
-    const { writeBehind, memory, storage, report } = this.#context;
+    const { writeBehind, memory, storage, report } = this.#services;
     const { backend } = storage;
-    const near = writeBehind.get(store, key) ?? memory.get(store, key);
+    const near = writeBehind.entries.get(store, key) ?? memory.get(store, key);
     if (near) return { store, entry: near, from: 'memory' };
     const { generation } = memory;
     try {

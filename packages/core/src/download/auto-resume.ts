@@ -1,11 +1,15 @@
 import { platform } from '#platform';
-import type { Context } from '../context.ts';
-import { hasCode } from '../errors.ts';
-import { callSafely } from '../listeners.ts';
+import { hasCode } from '../base/errors.ts';
+import { callSafely } from '../base/listeners.ts';
+import type { Timer } from '../base/timing.ts';
+import { onAbort, startBackgroundTimer } from '../base/timing.ts';
 import type { Need } from '../source/needs.ts';
-import { onAbort, startBackgroundTimer, type Timer } from '../timing.ts';
 import type { Download } from './download.ts';
-import { type Job, needsOfJobs, type Recovery, type ResumeOptions, resume } from './recovery.ts';
+import { needsOfJobs } from './job-records.ts';
+import type { Job } from './jobs.ts';
+import type { Recovery, ResumeOptions } from './recovery.ts';
+import { resume } from './recovery.ts';
+import type { JobServices } from './run-job.ts';
 
 export interface AutoResumeOptions extends ResumeOptions {
   /** Called with each download that is resumed. Default: none. */
@@ -24,7 +28,7 @@ function isWorthResuming({ status, error }: Job, isFirstLook: boolean): boolean 
 
 /** Resumes jobs now, when the network returns, and now and then, until the root closes. */
 export function keepResuming(
-  context: Context,
+  services: JobServices,
   recovery: Recovery,
   { onResume, interval = 60_000, ...options }: AutoResumeOptions,
 ): void {
@@ -38,23 +42,24 @@ export function keepResuming(
     timer = startBackgroundTimer(lookAgain, interval);
     const jobs = await recovery.list();
     for (const { id } of hasPlainCredentials ? jobs : [])
-      if (!needs.has(id)) needs.set(id, await needsOfJobs(context, [id]));
+      if (!needs.has(id)) needs.set(id, await needsOfJobs(services.storage, [id]));
     for (const job of jobs) {
-      const isOwn = [...context.downloads].some(({ handle }) => handle.id === job.id);
-      if (context.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook)) continue;
-      const download = resume(context, job.id, options, [...needs.values()].flat());
+      const isOwn = services.downloads.list().some(({ handle }) => handle.id === job.id);
+      if (services.lifetime.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook))
+        continue;
+      const download = resume(services, job.id, options, [...needs.values()].flat());
       download.done.catch((error) => {
         if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(job.id);
-        if (!hasCode(error, 'JOB_RUNNING') && !hasCode(error, 'JOB_NOT_FOUND')) context.report(error);
+        if (!hasCode(error, 'JOB_RUNNING') && !hasCode(error, 'JOB_NOT_FOUND')) services.report(error);
       });
-      if (onResume) callSafely(() => onResume(download, job), undefined, context.report);
+      if (onResume) callSafely(() => onResume(download, job), undefined, services.report);
     }
   };
-  const report = (error: unknown): void => void (context.closing.aborted || context.report(error));
+  const report = (error: unknown): void => void (services.lifetime.closing.aborted || services.report(error));
   const lookAgain = (): void => void look(false).catch(report);
   const stopListening = platform.onOnline(lookAgain);
   look(true).catch(report);
-  onAbort(context.closing, () => {
+  onAbort(services.lifetime.closing, () => {
     stopListening();
     clearTimeout(timer);
   });

@@ -1,8 +1,9 @@
 import type { Entry, EntryPatch } from '../backend/backend.ts';
 import type { Storage } from '../backend/storage.ts';
-import { startTimer, type Timer } from '../timing.ts';
+import type { Timer } from '../base/timing.ts';
+import { startTimer } from '../base/timing.ts';
 import type { Settled } from './checkpoint.ts';
-import type { JobKeeper } from './job-keeper.ts';
+import type { JobOwner } from './job-owner.ts';
 import { entriesToWrite } from './write-guard.ts';
 
 export interface Result extends Settled {
@@ -16,7 +17,7 @@ const MAX_BUFFER_AGE = 1000;
 const MAX_SKIPPED = 10_000;
 
 /** What a set of results takes up. */
-class Load {
+class BufferUsage {
   fetched = 0;
   skipped = 0;
   bytes = 0;
@@ -34,14 +35,14 @@ class Load {
  */
 export class BatchWriter {
   readonly #storage: Storage;
-  readonly #keeper: JobKeeper;
+  readonly #jobOwner: JobOwner;
   readonly #capacity: number;
   readonly #pins: boolean;
   readonly #events: { onRoom(): void; onError(error: unknown): void };
-  readonly #held = new Load();
+  readonly #held = new BufferUsage();
   readonly #writes = new Set<Promise<void>>();
   #open: Result[] = [];
-  #openLoad = new Load();
+  #openUsage = new BufferUsage();
   /** Written by a backend without transactions, and waiting for a checkpoint. */
   #uncounted: Result[] = [];
   #timer: Timer | undefined;
@@ -49,16 +50,16 @@ export class BatchWriter {
 
   constructor(
     storage: Storage,
-    keeper: JobKeeper,
+    jobOwner: JobOwner,
     { maxBufferLength, pins }: { maxBufferLength: number; pins: boolean },
     events: { onRoom(): void; onError(error: unknown): void },
   ) {
     this.#storage = storage;
-    this.#keeper = keeper;
+    this.#jobOwner = jobOwner;
     this.#capacity = Math.max(1, maxBufferLength);
     this.#pins = pins;
     this.#events = events;
-    keeper.onHeartbeat = () => this.#track(this.#checkpoint([]));
+    jobOwner.onHeartbeat = () => this.#track(this.#checkpoint([]));
   }
 
   get hasRoom(): boolean {
@@ -68,9 +69,9 @@ export class BatchWriter {
   add(result: Result): void {
     if (this.#failure) return;
     this.#open.push(result);
-    this.#openLoad.add(result, 1);
+    this.#openUsage.add(result, 1);
     this.#held.add(result, 1);
-    if (this.#reaches(this.#openLoad, 0.5) || this.#isStuck()) this.#flush();
+    if (this.#reaches(this.#openUsage, 0.5) || this.#isStuck()) this.#flush();
     else this.#timer ??= startTimer(() => this.#flush(), MAX_BUFFER_AGE);
   }
 
@@ -94,11 +95,11 @@ export class BatchWriter {
     while (this.#writes.size > 0) await Promise.all(this.#writes);
   }
 
-  #reaches(load: Load, share: number): boolean {
+  #reaches(usage: BufferUsage, share: number): boolean {
     return (
-      load.fetched >= this.#capacity * share ||
-      load.bytes >= MAX_BUFFER_BYTES * share ||
-      load.skipped >= MAX_SKIPPED * share
+      usage.fetched >= this.#capacity * share ||
+      usage.bytes >= MAX_BUFFER_BYTES * share ||
+      usage.skipped >= MAX_SKIPPED * share
     );
   }
 
@@ -112,7 +113,7 @@ export class BatchWriter {
     if (this.#open.length === 0 || this.#failure) return;
     const batch = this.#open;
     this.#open = [];
-    this.#openLoad = new Load();
+    this.#openUsage = new BufferUsage();
     this.#track(this.#write(batch));
   }
 
@@ -131,7 +132,7 @@ export class BatchWriter {
   }
 
   async #write(batch: Result[]): Promise<void> {
-    const { store } = this.#keeper;
+    const { store } = this.#jobOwner;
     const entries = await entriesToWrite(this.#storage, store, batch, this.#pins);
     await this.#storage.update(
       store,
@@ -141,14 +142,14 @@ export class BatchWriter {
     // Here a checkpoint is a request of its own, so one is written only for a worthwhile number of tiles.
     await this.#storage.write(store, entries);
     this.#uncounted = this.#uncounted.concat(batch);
-    const load = new Load();
-    for (const result of this.#uncounted) load.add(result, 1);
-    if (this.#reaches(load, 0.5)) await this.#checkpoint([]);
+    const usage = new BufferUsage();
+    for (const result of this.#uncounted) usage.add(result, 1);
+    if (this.#reaches(usage, 0.5)) await this.#checkpoint([]);
   }
 
   async #checkpoint(batch: Result[], entries: Entry[] = []): Promise<void> {
     const results = [...this.#uncounted.splice(0), ...batch];
-    await this.#keeper.commit(entries, results);
+    await this.#jobOwner.commit(entries, results);
     for (const result of results) this.#held.add(result, -1);
   }
 }

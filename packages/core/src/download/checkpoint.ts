@@ -1,6 +1,8 @@
-import { mergeRanges, type Range, rangesLength, subtractRanges } from '../region/ranges.ts';
-import type { Item } from './itinerary.ts';
-import { addToTally, type DownloadCounts, emptyTally, type Tally, type TileOutcome } from './progress.ts';
+import type { Item } from '../plan/plan-items.ts';
+import type { Range } from '../region/ranges.ts';
+import { mergeRanges, rangesLength, subtractRanges } from '../region/ranges.ts';
+import type { DownloadCounts, Tally, TileOutcome } from './progress.ts';
+import { addToTally, emptyTally } from './progress.ts';
 
 /** How far a job has come. Tiles finish in any order, so it lists what is left instead of marking a place. */
 export interface Checkpoint {

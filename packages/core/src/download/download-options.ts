@@ -1,7 +1,4 @@
-import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
-import { DEFAULT_TIMEOUT } from '../http/ask.ts';
-import type { TileRange } from '../region/area.ts';
-import { credentialOptions } from '../source/source-options.ts';
+import type { Schema } from '../base/validate.ts';
 import {
   anObject,
   callback,
@@ -13,10 +10,14 @@ import {
   positive,
   recordOf,
   rule,
-  type Schema,
   text,
-} from '../validate.ts';
-import { type DownloadTarget, targetOptions } from './target.ts';
+} from '../base/validate.ts';
+import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
+import { DEFAULT_TIMEOUT } from '../http/request.ts';
+import type { DownloadTarget } from '../plan/target.ts';
+import { targetOptions } from '../plan/target.ts';
+import type { TileRange } from '../region/area.ts';
+import { credentialOptions } from '../source/source-options.ts';
 
 /** How tiles are fetched and written. A job keeps these. */
 export interface TransferOptions {

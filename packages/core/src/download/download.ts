@@ -1,5 +1,5 @@
-import { FmtcError } from '../errors.ts';
-import { Listeners } from '../listeners.ts';
+import { FmtcError } from '../base/errors.ts';
+import { Listeners } from '../base/listeners.ts';
 import { eventStream } from './event-stream.ts';
 import type { DownloadProgress, DownloadSummary, TileEvent } from './progress.ts';
 

@@ -1,4 +1,4 @@
-import { Pulse } from '../timing.ts';
+import { Notifier } from '../base/timing.ts';
 
 /**
  * Events as an async iterable that keeps only the newest `capacity` of them, so that a slow reader costs no memory.
@@ -9,19 +9,19 @@ export function eventStream<T>(
   end: Promise<unknown>,
   capacity: number,
 ): AsyncIterableIterator<T> {
-  const pulse = new Pulse();
-  const waiting = new Map<number, T>();
+  const changed = new Notifier();
+  const waiting = new Map<number, { event: T }>();
   let [first, next] = [0, 0];
   let isOver = false;
   const stopListening = listen((event) => {
-    waiting.set(next++, event);
+    waiting.set(next++, { event });
     if (waiting.size > capacity) waiting.delete(first++);
-    pulse.fire();
+    changed.notify();
   });
   const close = (): void => {
     isOver = true;
     stopListening();
-    pulse.fire();
+    changed.notify();
   };
   end.then(close, close);
   return {
@@ -29,11 +29,11 @@ export function eventStream<T>(
       return this;
     },
     async next() {
-      while (waiting.size === 0 && !isOver) await pulse.wait();
-      if (waiting.size === 0) return { done: true, value: undefined };
-      const value = waiting.get(first) as T;
+      while (waiting.size === 0 && !isOver) await changed.wait();
+      const oldest = waiting.get(first);
+      if (!oldest) return { done: true, value: undefined };
       waiting.delete(first++);
-      return { done: false, value };
+      return { done: false, value: oldest.event };
     },
     async return() {
       waiting.clear();

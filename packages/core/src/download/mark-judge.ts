@@ -41,7 +41,7 @@ export class MarkJudge<T> {
   }
 
   /** The oldest claim whose origin has served nothing. `isAlone`: other origins have served tiles since. */
-  get stranger(): { claim: T; origin: string; isAlone: boolean } | undefined {
+  get unproven(): { claim: T; origin: string; isAlone: boolean } | undefined {
     const found = this.#waiting.find(({ origin }) => !this.#hasServed(origin));
     if (found?.origin === undefined) return undefined;
     return { claim: found.claim, origin: found.origin, isAlone: this.#servingAt > found.heardAt };
@@ -93,20 +93,23 @@ export class MarkJudge<T> {
     return isLast || this.isFull || isDue ? 'askWitness' : 'wait';
   }
 
-  /** Counts a request that was made for a check. One that found a bad spell is not held against the budget. */
-  spend(requests: number): void {
-    this.#spent += requests;
+  witnessAsked(): void {
+    this.#spent++;
   }
 
-  /** The claim to ask about again, for the longest run since the last. */
-  takeSample(): T | undefined {
-    const { sample } = this.#longestRun;
-    this.#longestRun = { length: 0 };
-    return sample;
+  /** The claim to ask about again, for the longest run that has not been checked. */
+  get sample(): T | undefined {
+    return this.#longestRun.sample;
+  }
+
+  /** That claim was repeated, which speaks for its whole run. */
+  confirm(sample: T): void {
+    this.#spent++;
+    if (this.#longestRun.sample === sample) this.#longestRun = { length: 0 };
   }
 
   takeCleared(): T[] {
-    this.takeSample();
+    this.#longestRun = { length: 0 };
     return this.#cleared.splice(0);
   }
 

@@ -1,4 +1,6 @@
-import { abortable, sleep } from '../timing.ts';
+import type { Clock } from '../base/clock.ts';
+import { SerialQueue } from '../base/serial-queue.ts';
+import { abortable, sleep } from '../base/timing.ts';
 import type { RateLimiter } from './download-options.ts';
 
 /** Timers run late, so requests may catch up by this many milliseconds. */
@@ -8,42 +10,42 @@ const CATCH_UP = 10;
 export class Pacer {
   readonly #interval: number;
   readonly #limiter: RateLimiter | undefined;
+  readonly #clock: Clock;
   #nextSlot: number | undefined;
-  #heldUntil = 0;
+  #heldUntil = -Infinity;
   #lastCapped = -Infinity;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new SerialQueue();
 
   /** `rate` is in requests a second, or 0 for no limit. */
-  constructor(rate: number, limiter?: RateLimiter) {
+  constructor(clock: Clock, rate: number, limiter?: RateLimiter) {
     this.#interval = rate > 0 ? 1000 / rate : 0;
     this.#limiter = limiter;
+    this.#clock = clock;
   }
 
   get isHeld(): boolean {
-    return this.#heldUntil > performance.now();
+    return this.#heldUntil > this.#clock.monotonic();
   }
 
   get isCapped(): boolean {
-    return performance.now() - this.#lastCapped < 1000 + this.#interval;
+    return this.#clock.monotonic() - this.#lastCapped < 1000 + this.#interval;
   }
 
   hold(ms: number): void {
-    this.#heldUntil = Math.max(this.#heldUntil, performance.now() + ms);
+    this.#heldUntil = Math.max(this.#heldUntil, this.#clock.monotonic() + ms);
     Promise.resolve(this.#limiter?.hold?.(ms)).catch(() => {});
   }
 
   /** Resolves when a request may go; `undefined` if it may go now. */
   turn(signal: AbortSignal): Promise<void> | undefined {
     if (this.#interval === 0 && !this.#limiter && !this.isHeld) return undefined;
-    const turn = this.#queue.then(() => this.#wait(signal));
-    this.#queue = turn.catch(() => {});
-    return turn;
+    return this.#turns.run(() => this.#wait(signal));
   }
 
   async #wait(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     for (;;) {
-      const now = performance.now();
+      const now = this.#clock.monotonic();
       const slot = this.#nextSlot ?? now;
       const due = Math.max(slot, this.#heldUntil);
       if (due <= now) {
@@ -54,8 +56,8 @@ export class Pacer {
       await sleep(due - now, signal);
     }
     if (!this.#limiter) return;
-    const asked = performance.now();
+    const asked = this.#clock.monotonic();
     await abortable(this.#limiter.acquire(signal), signal);
-    if (performance.now() - asked > CATCH_UP) this.#lastCapped = performance.now();
+    if (this.#clock.monotonic() - asked > CATCH_UP) this.#lastCapped = this.#clock.monotonic();
   }
 }

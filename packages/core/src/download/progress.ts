@@ -1,4 +1,4 @@
-import type { FmtcError } from '../errors.ts';
+import type { FmtcError } from '../base/errors.ts';
 import type { TileCoords } from '../region/mercator.ts';
 
 /** Tiles by what became of them, over all runs of a job. */
@@ -122,33 +122,4 @@ export function addToTally(tally: Tally, outcome: TileOutcome): void {
 
 export function settledIn(tally: Tally): number {
   return tally.successful + tally.existing + tally.sea + tally.missing + tally.notModified;
-}
-
-const RATE_WINDOW = 10_000;
-const SAMPLE_INTERVAL = 500;
-
-/** Measures the time that a download has been at work, and its recent rate. */
-export class Speedometer {
-  readonly #samples: { elapsed: number; count: number }[] = [];
-  #banked = 0;
-  #runningSince: number | undefined;
-
-  get elapsed(): number {
-    return this.#banked + (this.#runningSince === undefined ? 0 : performance.now() - this.#runningSince);
-  }
-
-  setRunning(isRunning: boolean): void {
-    this.#banked = this.elapsed;
-    this.#runningSince = isRunning ? performance.now() : undefined;
-  }
-
-  /** Items a second, given the number done so far. */
-  rate(count: number): number {
-    const { elapsed } = this;
-    const samples = this.#samples;
-    if (elapsed - (samples.at(-1)?.elapsed ?? -Infinity) >= SAMPLE_INTERVAL) samples.push({ elapsed, count });
-    while (samples[1] && elapsed - samples[1].elapsed > RATE_WINDOW) samples.shift();
-    const [oldest] = samples;
-    return oldest && elapsed > oldest.elapsed ? ((count - oldest.count) * 1000) / (elapsed - oldest.elapsed) : 0;
-  }
 }

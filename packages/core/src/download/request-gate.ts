@@ -1,5 +1,5 @@
-import type { Asking } from '../http/ask.ts';
-import { callHook, Pulse, startTimer, within } from '../timing.ts';
+import { callHook, Notifier, startTimer, within } from '../base/timing.ts';
+import type { RequestOptions } from '../http/request.ts';
 import type { Pacer } from './pacer.ts';
 
 /** Milliseconds that a pause leaves for requests under way, before they are dropped to be made again. */
@@ -10,27 +10,27 @@ export class RequestGate {
   underWay = 0;
   isPaused = false;
   isStopped = false;
-  readonly #common: Omit<Asking, 'signal' | 'turn' | 'validators'>;
+  readonly #common: Omit<RequestOptions, 'signal' | 'turn' | 'validators'>;
   readonly #pacer: Pacer;
-  readonly #pulse = new Pulse();
+  readonly #changed = new Notifier();
   /** Ends the waiting of requests that have not been sent. */
   #waits = new AbortController();
   #requests = new AbortController();
 
-  constructor(common: Omit<Asking, 'signal' | 'turn' | 'validators'>, pacer: Pacer) {
+  constructor(common: Omit<RequestOptions, 'signal' | 'turn' | 'validators'>, pacer: Pacer) {
     this.#common = common;
     this.#pacer = pacer;
   }
 
   /** Ends a `nextChange`. */
   wake(): void {
-    this.#pulse.fire();
+    this.#changed.notify();
   }
 
   /** Resolves when a request ends, on pausing, resuming, stopping or `wake`, or after `ms`. */
   async nextChange(ms?: number): Promise<void> {
     const timer = ms === undefined ? undefined : startTimer(() => this.wake(), ms);
-    await this.#pulse.wait();
+    await this.#changed.wait();
     clearTimeout(timer);
   }
 
@@ -51,12 +51,12 @@ export class RequestGate {
 
   /** Until no request is under way, or until a pause has been lifted. */
   async quiet(): Promise<void> {
-    while (this.underWay > 0 && (this.isPaused || this.isStopped)) await this.#pulse.wait();
+    while (this.underWay > 0 && (this.isPaused || this.isStopped)) await this.#changed.wait();
   }
 
   /** Never rejects. `onDropped` is called if a pause or a stop cuts it short, and `onError` for any other error. */
   async run(
-    act: (asking: Asking, waits: AbortSignal) => Promise<void>,
+    act: (requestOptions: RequestOptions, waits: AbortSignal) => Promise<void>,
     { onDropped, onError }: { onDropped?: (() => void) | undefined; onError(error: unknown): void },
   ): Promise<void> {
     const [waits, signal] = [this.#waits.signal, this.#requests.signal];

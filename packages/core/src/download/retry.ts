@@ -1,3 +1,4 @@
+import type { Clock } from '../base/clock.ts';
 import type { Failure } from '../http/answer.ts';
 import type { JobSettings } from './download-options.ts';
 
@@ -20,6 +21,11 @@ export function retryDelayFor(
 /** Tiles that wait for another try, soonest first. */
 export class RetryQueue<T> {
   readonly #waiting: { task: T; due: number }[] = [];
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
 
   get length(): number {
     return this.#waiting.length;
@@ -27,11 +33,11 @@ export class RetryQueue<T> {
 
   /** Milliseconds until one is due. */
   get wait(): number | undefined {
-    return this.#waiting[0] && this.#waiting[0].due - performance.now();
+    return this.#waiting[0] && this.#waiting[0].due - this.#clock.monotonic();
   }
 
   add(task: T, delay: number): void {
-    const due = performance.now() + delay;
+    const due = this.#clock.monotonic() + delay;
     this.#waiting.splice(this.#waiting.findLastIndex((each) => each.due <= due) + 1, 0, { task, due });
   }
 

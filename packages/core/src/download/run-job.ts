@@ -1,28 +1,41 @@
 import { RESOURCE_PREFIX } from '../backend/keys.ts';
-import type { Context, RunningDownload } from '../context.ts';
-import { FmtcError, hasCode, messageOf } from '../errors.ts';
-import { recountMarks } from '../store/region-records.ts';
-import { keylessWarning } from '../store/source-records.ts';
-import { onAbort, startTimer, type Timer } from '../timing.ts';
+import type { Report } from '../base/errors.ts';
+import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
+import type { Lifetime } from '../base/lifetime.ts';
+import type { Timer } from '../base/timing.ts';
+import { onAbort, startTimer } from '../base/timing.ts';
+import type { LeaseServices } from '../records/leases.ts';
+import type { PendingWrites } from '../records/pending-writes.ts';
+import { recountMarks } from '../records/region-records.ts';
+import { keylessWarning } from '../records/source-records.ts';
+import type { Keyring } from '../source/keyring.ts';
+import type { LiveSources } from '../source/source-list.ts';
+import type { Transport } from '../transport/transport.ts';
 import { countsOf } from './checkpoint.ts';
-import { type Download, DownloadEmitter } from './download.ts';
+import type { Download } from './download.ts';
+import { DownloadEmitter } from './download.ts';
 import type { RunOptions } from './download-options.ts';
 import { emptyZoomsOf, finishJob, reopenRemoved } from './finish-job.ts';
-import { keylessLayers, type OpenJob } from './open-job.ts';
-import {
-  addToTally,
-  type DownloadProgress,
-  type DownloadStatus,
-  type DownloadSummary,
-  emptyTally,
-  type FinalStatus,
-  Speedometer,
-  settledIn,
-  type TileOutcome,
-} from './progress.ts';
-import type { LivePlan } from './target.ts';
+import type { OpenJob } from './open-job.ts';
+import { keylessSources } from './open-job.ts';
+import type { DownloadProgress, DownloadStatus, DownloadSummary, FinalStatus, TileOutcome } from './progress.ts';
+import { addToTally, emptyTally } from './progress.ts';
+import { progressOf } from './progress-report.ts';
+import { RateMeter } from './rate-meter.ts';
+import type { RunningDownload, RunningDownloads } from './running-downloads.ts';
 import type { Task } from './task-supply.ts';
 import { Transfer } from './transfer.ts';
+
+/** What it takes to start and run a job. */
+export interface JobServices extends LeaseServices {
+  transport: Transport;
+  keyring: Keyring;
+  writeBehind: PendingWrites;
+  downloads: RunningDownloads;
+  lifetime: Lifetime;
+  random(): number;
+  report: Report;
+}
 
 export interface JobStart {
   id: string;
@@ -42,72 +55,45 @@ class JobRun {
   job: OpenJob | undefined;
   /** Settles when `job` is known, or never will be. */
   readonly opened: Promise<OpenJob>;
-  readonly #context: Context;
+  readonly #services: JobServices;
   readonly #start: JobStart;
-  readonly #speed = new Speedometer();
+  readonly #speed: RateMeter;
   #emptySources: string[] = [];
   #lastError: FmtcError | undefined;
   #failed = { negativeResponse: 0, failedRequest: 0 };
   #tally = emptyTally();
   #transfer: Transfer | undefined;
-  #wish: 'suspended' | 'cancelled' | FmtcError | undefined;
+  #stopReason: 'suspended' | 'cancelled' | FmtcError | undefined;
   #final: FinalStatus | undefined;
   #reportTimer: Timer | undefined;
 
-  constructor(context: Context, start: JobStart) {
-    this.#context = context;
+  constructor(services: JobServices, start: JobStart) {
+    this.#services = services;
     this.#start = start;
-    this.emitter = new DownloadEmitter(context.report);
+    this.#speed = new RateMeter(services.clock);
+    const { closing } = services.lifetime;
+    this.emitter = new DownloadEmitter(services.report);
     const stopListening = onAbort(start.run.signal, () => this.stop('suspended'));
-    this.opened = context.closing.aborted ? Promise.reject(context.closing.reason) : start.open();
+    this.opened = closing.aborted ? Promise.reject(closing.reason) : start.open();
     this.done = this.#run().finally(stopListening);
   }
 
   get progress(): DownloadProgress {
     const transfer = this.#transfer;
-    const stored = this.job?.keeper.state.checkpoint;
-    const tally = this.#tally;
-    const failed = this.#failed.negativeResponse + this.#failed.failedRequest;
-    const undecided = this.#final ? 0 : (transfer?.undecided ?? 0);
-    const attempted = settledIn(tally) + failed + undecided;
-    const total = Math.max(attempted, stored?.total ?? this.#start.total ?? 0);
-    const { elapsed } = this.#speed;
-    const tilesPerSecond = transfer ? this.#speed.rate(attempted) : 0;
-    const timeLeft =
-      total === attempted && transfer
-        ? 0
-        : tilesPerSecond > 0
-          ? ((total - attempted) * 1000) / tilesPerSecond
-          : undefined;
-    return {
+    return progressOf({
       status: this.#status,
-      total,
-      successful: tally.successful,
-      existing: tally.existing,
-      sea: tally.sea,
-      missing: tally.missing + undecided,
-      notModified: tally.notModified,
-      failed,
-      bytes: tally.bytes,
-      existingBytes: tally.existingBytes,
-      seaBytes: tally.seaBytes,
-      negativeResponses: this.#failed.negativeResponse,
-      failedRequests: this.#failed.failedRequest,
-      buffered: tally.successful - (stored?.tally.successful ?? 0),
-      bufferedBytes: tally.bytes - (stored?.tally.bytes ?? 0),
-      flushed: stored?.tally.successful ?? 0,
-      flushedBytes: stored?.tally.bytes ?? 0,
-      attempted,
-      remaining: total - attempted,
-      queuedForRetry: transfer?.queuedForRetry ?? 0,
-      percentage: total > 0 ? (100 * attempted) / total : this.#final === 'completed' ? 100 : 0,
-      elapsed,
-      tilesPerSecond,
-      isRateCapped: transfer?.pacer.isCapped ?? false,
-      isThrottled: transfer?.pacer.isHeld ?? false,
-      estimatedTotalTime: timeLeft === undefined ? undefined : elapsed + timeLeft,
-      estimatedRemainingTime: timeLeft,
-    };
+      total: this.#start.total,
+      stored: this.job?.jobOwner.state.checkpoint,
+      tally: this.#tally,
+      failed: this.#failed,
+      undecided: this.#final ? 0 : (transfer?.undecided ?? 0),
+      meter: this.#speed,
+      transfer: transfer && {
+        queuedForRetry: transfer.queuedForRetry,
+        isCapped: transfer.pacer.isCapped,
+        isHeld: transfer.pacer.isHeld,
+      },
+    });
   }
 
   get #status(): DownloadStatus {
@@ -131,10 +117,11 @@ class JobRun {
     this.#onChange();
   }
 
-  stop(wish: 'suspended' | 'cancelled' | FmtcError): void {
-    if (this.#wish === undefined || (this.#wish === 'suspended' && wish !== 'suspended')) this.#wish = wish;
-    if (typeof wish === 'string') this.#transfer?.stop({ isGentle: wish === 'suspended' });
-    else this.#transfer?.fail(wish, { discards: true });
+  stop(reason: 'suspended' | 'cancelled' | FmtcError): void {
+    if (this.#stopReason === undefined || (this.#stopReason === 'suspended' && reason !== 'suspended'))
+      this.#stopReason = reason;
+    if (typeof reason === 'string') this.#transfer?.stop({ isGentle: reason === 'suspended' });
+    else this.#transfer?.fail(reason, { discards: true });
   }
 
   async #run(): Promise<DownloadSummary> {
@@ -142,18 +129,18 @@ class JobRun {
       const job = await this.opened;
       this.job = job;
       const status = await this.#carryOut(job);
-      await this.#context.storage.backend.flush?.();
+      await this.#services.storage.backend.flush?.();
       this.#final = status;
       const [lastError, emptySources] = [this.#lastError, this.#emptySources];
       return {
-        ...countsOf(job.keeper.state.checkpoint),
+        ...countsOf(job.jobOwner.state.checkpoint),
         status,
         emptyZooms: emptyZoomsOf(job, emptySources),
         ...(emptySources.length > 0 && { emptySources }),
         ...(lastError &&
-          job.keeper.state.checkpoint.failed.length > 0 && {
+          job.jobOwner.state.checkpoint.failed.length > 0 && {
             lastError,
-            failedRanges: job.keeper.state.checkpoint.failed,
+            failedRanges: job.jobOwner.state.checkpoint.failed,
           }),
       };
     } catch (error) {
@@ -161,21 +148,21 @@ class JobRun {
       const cause = hasCode(error, 'DOWNLOAD_STOPPED') ? error.cause : error;
       const code = cause instanceof FmtcError ? cause.code : undefined;
       // Another error's message could hold anything, credentials too, so it is not stored.
-      await this.job?.keeper.release({ status: 'failed', code, message: code && messageOf(error) }).catch(() => {});
+      await this.job?.jobOwner.release({ status: 'failed', code, message: code && messageOf(error) }).catch(() => {});
       throw error;
     } finally {
       this.isPaused = false;
-      this.#tally = this.job?.keeper.state.checkpoint.tally ?? this.#tally;
+      this.#tally = this.job?.jobOwner.state.checkpoint.tally ?? this.#tally;
       clearTimeout(this.#reportTimer);
       this.#onChange();
     }
   }
 
   async #carryOut(job: OpenJob): Promise<DownloadSummary['status']> {
-    const { keeper, spec, live } = job;
-    const { storage, report } = this.#context;
-    const keyless = await keylessLayers(storage, keeper.store, live);
-    for (const at of keyless) report(keylessWarning(live.sources[at]?.id ?? '', keeper.store));
+    const { jobOwner, spec, live } = job;
+    const { storage, report } = this.#services;
+    const keyless = await keylessSources(storage, job);
+    for (const at of keyless) report(keylessWarning(live.sources[at]?.id ?? '', jobOwner.store));
     // This timer also keeps the process alive while the download is paused.
     const tell = (): void => {
       this.#reportTimer = startTimer(tell, spec.settings.maxReportInterval);
@@ -184,32 +171,32 @@ class JobRun {
     tell();
 
     let isFinished = await this.#transferAll(job, keyless);
-    while (isFinished && (await reopenRemoved(storage, job, () => this.#wish !== undefined)))
+    while (isFinished && job.planItems && (await reopenRemoved(storage, job, () => this.#stopReason !== undefined)))
       isFinished = await this.#transferAll(job, keyless);
-    if (this.#wish instanceof FmtcError) throw this.#wish;
+    if (this.#stopReason instanceof FmtcError) throw this.#stopReason;
     const unproven = this.#transfer?.unproven ?? [];
-    if (this.#wish && unproven.length > 0) isFinished = false;
-    if (spec.settings.saveRegion && this.#tally.successful > 0) await recountMarks(storage, keeper.store);
-    if (isFinished) this.#emptySources = await finishJob(this.#context, job, unproven);
-    const status = !isFinished ? 'suspended' : keeper.state.checkpoint.failed.length > 0 ? 'incomplete' : 'completed';
-    if (status === 'completed' || this.#wish === 'cancelled') {
-      await keeper.remove();
+    if (this.#stopReason && unproven.length > 0) isFinished = false;
+    if (spec.settings.saveRegion && this.#tally.successful > 0) await recountMarks(storage, jobOwner.store);
+    if (isFinished) this.#emptySources = await finishJob(this.#services, job, unproven);
+    const status = !isFinished ? 'suspended' : jobOwner.state.checkpoint.failed.length > 0 ? 'incomplete' : 'completed';
+    if (status === 'completed' || this.#stopReason === 'cancelled') {
+      await jobOwner.remove();
       return status === 'completed' ? status : 'cancelled';
     }
     const { code, message } = this.#lastError ?? {};
-    await keeper.release(this.isInterrupted && !isFinished ? undefined : { status, code, message });
+    await jobOwner.release(this.isInterrupted && !isFinished ? undefined : { status, code, message });
     return status;
   }
 
   /** One pass over what the checkpoint lists. Resolves to false if it was stopped. */
   async #transferAll(job: OpenJob, keyless: ReadonlySet<number>): Promise<boolean> {
-    const { storage, transport, now, random } = this.#context;
-    this.#tally = { ...job.keeper.state.checkpoint.tally };
+    const { storage, transport, clock, random } = this.#services;
+    this.#tally = { ...job.jobOwner.state.checkpoint.tally };
     this.#failed = { negativeResponse: 0, failedRequest: 0 };
     const transfer = new Transfer({
       storage,
       transport,
-      now,
+      clock,
       random,
       job,
       run: this.#start.run,
@@ -218,7 +205,7 @@ class JobRun {
       onChange: () => this.#onChange(),
     });
     this.#transfer = transfer;
-    if (this.#wish) this.stop(this.#wish);
+    if (this.#stopReason) this.stop(this.#stopReason);
     if (this.isPaused) void transfer.pause();
     this.#onChange();
     return transfer.run().finally(() => {
@@ -226,7 +213,7 @@ class JobRun {
     });
   }
 
-  #onOutcome({ sources }: LivePlan, { tile, at, key }: Task, outcome: TileOutcome, isRetry: boolean): void {
+  #onOutcome({ sources }: LiveSources, { tile, at, key }: Task, outcome: TileOutcome, isRetry: boolean): void {
     addToTally(this.#tally, outcome);
     if ('error' in outcome && !outcome.willRetry) this.#failed[outcome.type]++;
     const { emitter } = this;
@@ -244,13 +231,13 @@ class JobRun {
 }
 
 /** Starts a job at once, and returns its handle. */
-export function runJob(context: Context, start: JobStart): Download {
-  const run = new JobRun(context, start);
+export function runJob(services: JobServices, start: JobStart): Download {
+  const run = new JobRun(services, start);
   // Handling the rejection here means that a download which nobody awaits cannot end the process.
-  const forget = (): void => void context.downloads.delete(running);
-  const ended = run.done.then(forget, forget);
-  const stop = (wish: Parameters<JobRun['stop']>[0]): Promise<void> => {
-    run.stop(wish);
+  const onEnd = (): void => forget();
+  const ended = run.done.then(onEnd, onEnd);
+  const stop = (reason: Parameters<JobRun['stop']>[0]): Promise<void> => {
+    run.stop(reason);
     return ended;
   };
   const handle: Download = {
@@ -270,7 +257,7 @@ export function runJob(context: Context, start: JobStart): Download {
   };
   const running: RunningDownload = {
     handle,
-    store: () => run.job?.keeper.store ?? start.store,
+    store: () => run.job?.jobOwner.store ?? start.store,
     job: () => run.opened.catch(() => undefined),
     interrupt() {
       run.isInterrupted = true;
@@ -278,7 +265,6 @@ export function runJob(context: Context, start: JobStart): Download {
     },
     fail: stop,
   };
-  context.downloads.add(running);
-  context.downloadStarts.emit(handle);
+  const forget = services.downloads.add(running);
   return handle;
 }

@@ -1,24 +1,29 @@
-import { randomId } from '../bytes.ts';
-import type { Context } from '../context.ts';
-import { FmtcError } from '../errors.ts';
+import type { Storage } from '../backend/storage.ts';
+import { randomId } from '../base/bytes.ts';
+import { FmtcError } from '../base/errors.ts';
+import { check, optionsOf, withDefaults } from '../base/validate.ts';
+import { sourcesOf } from '../plan/plan.ts';
+import { PlanItems } from '../plan/plan-items.ts';
+import { planOf } from '../plan/target.ts';
+import { ownEdition } from '../records/edition.ts';
+import { readRegions, regionIdAmong } from '../records/region-records.ts';
+import { planInStore, recordSource } from '../records/source-records.ts';
+import { checkName, requireStore } from '../records/store-records.ts';
 import { resolveRange } from '../region/area.ts';
 import type { Range } from '../region/ranges.ts';
-import { ownEdition } from '../store/edition.ts';
-import { readRegions, regionIdAmong } from '../store/region-records.ts';
-import { recordSource } from '../store/source-records.ts';
-import { checkName, requireStore } from '../store/store-records.ts';
-import { check, optionsOf, withDefaults } from '../validate.ts';
+import { assertMayDownload } from '../source/source-list.ts';
 import type { Download } from './download.ts';
-import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from './download-options.ts';
-import { Itinerary } from './itinerary.ts';
-import { JobKeeper, type JobSpec } from './job-keeper.ts';
+import type { DownloadOptions } from './download-options.ts';
+import { DEFAULT_SETTINGS, downloadOptions } from './download-options.ts';
+import { JobOwner } from './job-owner.ts';
+import type { PlannedSpec } from './job-records.ts';
 import { rememberCredentials } from './open-job.ts';
+import type { JobServices } from './run-job.ts';
 import { runJob } from './run-job.ts';
-import { assertMayDownload, type LivePlan, planInStore, planOf } from './target.ts';
 
 const schema = optionsOf({}, downloadOptions);
 
-async function assertSpace({ storage }: Context, needed: number): Promise<void> {
+async function assertSpace(storage: Storage, needed: number): Promise<void> {
   const free = (await storage.backend.space?.())?.free ?? Infinity;
   if (needed <= free) return;
   const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
@@ -28,13 +33,13 @@ async function assertSpace({ storage }: Context, needed: number): Promise<void> 
   );
 }
 
-function prepare(options: DownloadOptions): { live: LivePlan; itinerary: Itinerary; range: Range } {
+function prepare(options: DownloadOptions): ReturnType<typeof planOf> & { planItems: PlanItems; range: Range } {
   check(schema, options, 'download');
-  const live = planOf(options);
-  assertMayDownload(live.plan);
+  const { plan, live } = planOf(options);
+  assertMayDownload(sourcesOf(plan));
   if (options.name !== undefined) checkName(options.name, 'A region');
-  const itinerary = new Itinerary(live.plan);
-  return { live, itinerary, range: resolveRange(options, itinerary.total) };
+  const planItems = new PlanItems(plan);
+  return { plan, live, planItems, range: resolveRange(options, planItems.total) };
 }
 
 /**
@@ -46,7 +51,7 @@ export function countDownload(options: DownloadOptions): number {
   return end - start;
 }
 
-function assertNotEmpty({ total }: Itinerary): void {
+function assertNotEmpty({ total }: PlanItems): void {
   if (total > 0) return;
   throw new FmtcError(
     'INVALID_REGION',
@@ -54,29 +59,28 @@ function assertNotEmpty({ total }: Itinerary): void {
   );
 }
 
-export function startDownload(context: Context, store: string, options: DownloadOptions): Download {
-  const { live: given, itinerary: counted, range } = prepare(options);
+export function startDownload(services: JobServices, store: string, options: DownloadOptions): Download {
+  const { plan: given, live, planItems: counted, range } = prepare(options);
   assertNotEmpty(counted);
   const { name } = options;
   const settings = withDefaults(DEFAULT_SETTINGS, options);
   const id = options.jobId ?? randomId();
-  const { storage } = context;
+  const { storage } = services;
 
-  return runJob(context, {
+  return runJob(services, {
     id,
     store,
     total: range[1] - range[0],
     run: options,
     async open() {
-      await context.writeBehind.settle();
+      await services.writeBehind.settle();
       await requireStore(storage, store);
-      if (options.expectedBytes !== undefined) await assertSpace(context, options.expectedBytes);
-      const plan = await planInStore(storage, store, given.plan);
-      const live = { ...given, plan };
-      rememberCredentials(context.keyring, live);
+      if (options.expectedBytes !== undefined) await assertSpace(services.storage, options.expectedBytes);
+      const plan = await planInStore(storage, store, given);
+      rememberCredentials(services.keyring, sourcesOf(plan), live);
       for (const { source } of plan.layers) await recordSource(storage, store, source);
       const regionId = regionIdAmong(settings.saveRegion ? await readRegions(storage, store) : [], plan, name);
-      const spec: JobSpec = {
+      const spec: PlannedSpec = {
         kind: 'download',
         plan,
         range,
@@ -85,9 +89,9 @@ export function startDownload(context: Context, store: string, options: Download
         regionId,
         edition: await ownEdition(storage, store),
       };
-      const keeper = new JobKeeper(context, store, id, range);
-      if (!options.disableRecovery) await keeper.create(spec);
-      return { keeper, spec, live, itinerary: plan === given.plan ? counted : new Itinerary(plan), isResumed: false };
+      const jobOwner = new JobOwner(services, store, id, range);
+      if (!options.disableRecovery) await jobOwner.create(spec);
+      return { jobOwner, spec, live, planItems: plan === given ? counted : new PlanItems(plan), isResumed: false };
     },
   });
 }

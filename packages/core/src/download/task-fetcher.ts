@@ -1,13 +1,16 @@
 import { DEFAULT_VALID_DURATION } from '../backend/worth.ts';
-import { equalBytes } from '../bytes.ts';
-import { type Answer, entryOf, expiry, type Failure } from '../http/answer.ts';
-import type { Asking } from '../http/ask.ts';
+import { equalBytes } from '../base/bytes.ts';
+import { itemAt } from '../base/lists.ts';
+import type { Answer, Failure } from '../http/answer.ts';
+import { entryOf, expiry } from '../http/answer.ts';
+import type { RequestOptions } from '../http/request.ts';
+import type { Item } from '../plan/plan-items.ts';
+import { partOf } from '../plan/plan-items.ts';
 import type { TileFetcher } from '../source/fetcher.ts';
-import { fetchResource, type ResourceRequest } from '../source/resource.ts';
+import { fetchResource } from '../source/resource.ts';
+import type { LiveSources } from '../source/source-list.ts';
 import { fetcherOf } from '../source/tile-source.ts';
 import type { Result } from './batch-writer.ts';
-import { type Item, partOf } from './itinerary.ts';
-import type { LivePlan } from './target.ts';
 import type { Task } from './task-supply.ts';
 
 /** The north-west corner of the map is open sea, and at this zoom nothing is drawn on it. */
@@ -17,7 +20,7 @@ const LOWEST_SEA_ZOOM = 8;
 
 /** Makes the request for an item, and says what its answer means for the store. */
 export class TaskFetcher {
-  readonly #live: LivePlan;
+  readonly #live: LiveSources;
   readonly #fetchers: TileFetcher[];
   readonly #seas: (Uint8Array | undefined)[] = [];
 
@@ -26,7 +29,7 @@ export class TaskFetcher {
 
   /** `keyless` are the layers that lack their key. Without `pins`, an entry is pinned only if it was before. */
   constructor(
-    live: LivePlan,
+    live: LiveSources,
     { keyless = new Set(), pins = true }: { keyless?: ReadonlySet<number>; pins?: boolean } = {},
   ) {
     this.#live = live;
@@ -36,9 +39,9 @@ export class TaskFetcher {
   }
 
   /** With `via`, it asks the host that would be asked for that item. */
-  fetch({ at, tile }: Item, asking: Asking, via?: Item): Promise<Answer> {
-    if (tile) return (this.#fetchers[at] as TileFetcher).fetch(tile, asking, via?.tile);
-    return fetchResource(this.#live.resources[at] as ResourceRequest, asking);
+  fetch({ at, tile }: Item, requestOptions: RequestOptions, via?: Item): Promise<Answer> {
+    if (tile) return itemAt(this.#fetchers, at).fetch(tile, requestOptions, via?.tile);
+    return fetchResource(itemAt(this.#live.resources, at), requestOptions);
   }
 
   prepare(tasks: readonly Task[]): void {
@@ -50,10 +53,11 @@ export class TaskFetcher {
   }
 
   /** Fetches each source's sea tile. Where there is none to be had, every tile is stored. */
-  async learnSeas(asking: Asking): Promise<void> {
+  async learnSeas(requestOptions: RequestOptions): Promise<void> {
     for (const [at, { info }] of this.#live.sources.entries()) {
       const z = Math.min(SEA_ZOOM, info.maxZoom ?? SEA_ZOOM);
-      const answer = z < LOWEST_SEA_ZOOM ? undefined : await this.#fetchers[at]?.fetch({ z, x: 0, y: 0 }, asking);
+      const answer =
+        z < LOWEST_SEA_ZOOM ? undefined : await this.#fetchers[at]?.fetch({ z, x: 0, y: 0 }, requestOptions);
       this.#seas[at] = answer?.kind === 'data' ? answer.decoded : undefined;
     }
   }

@@ -3,12 +3,15 @@ import { parseKey } from '../backend/keys.ts';
 import { batchesOf, keysOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
 import { sparesRequest, worthOf } from '../backend/worth.ts';
 import type { Missing } from '../http/answer.ts';
+import type { Item } from '../plan/plan-items.ts';
+import { type PlanItems, partOf } from '../plan/plan-items.ts';
+import type { EntrySummary } from '../records/holdings.ts';
+import { quickPin, statAndPin } from '../records/holdings.ts';
+import type { RecordServices } from '../records/store-records.ts';
 import { clipRanges } from '../region/ranges.ts';
 import { keyOfResource } from '../source/resource.ts';
-import { type Holding, quickPin, statAndPin } from '../store/holdings.ts';
+import type { SourceList } from '../source/source-list.ts';
 import type { Checkpoint } from './checkpoint.ts';
-import { type Item, type Itinerary, partOf } from './itinerary.ts';
-import type { JobSpec } from './job-keeper.ts';
 import type { OpenJob } from './open-job.ts';
 
 export interface Task extends Item {
@@ -26,9 +29,9 @@ export interface Task extends Item {
 }
 
 /** The entries of a store that a refresh can ask for again, numbered as they come. */
-export async function* storedItems(storage: Storage, store: string, { plan }: JobSpec): AsyncGenerator<Item[], void> {
-  const layers = new Map(plan.layers.map(({ source }, at) => [source.id, at]));
-  const resources = new Map(plan.resources.map((resource, at) => [keyOfResource(resource), at]));
+export async function* storedItems(storage: Storage, store: string, list: SourceList): AsyncGenerator<Item[], void> {
+  const layers = new Map(list.sources.map(({ id }, at) => [id, at]));
+  const resources = new Map(list.resources.map((resource, at) => [keyOfResource(resource), at]));
   let index = 0;
   for await (const keys of storage.keys(store)) {
     yield keys.flatMap((key): Item[] => {
@@ -52,14 +55,14 @@ export async function* storedItems(storage: Storage, store: string, { plan }: Jo
  * from getting further.
  */
 function* plannedTasks(
-  itinerary: Itinerary,
+  planItems: PlanItems,
   { todo, failed, retryFrom = 0 }: Checkpoint,
   leavesOut: (part: number) => boolean,
 ): Generator<Task[], void> {
   const phases = [todo, clipRanges(failed, [retryFrom, Infinity]), clipRanges(failed, [0, retryFrom])];
   for (const ranges of phases) {
-    for (const { part, range } of itinerary.parts()) {
-      for (const items of batchesOf(itinerary.items(clipRanges(ranges, range)), PAGE_LENGTH)) {
+    for (const { part, range } of planItems.parts()) {
+      for (const items of batchesOf(planItems.items(clipRanges(ranges, range)), PAGE_LENGTH)) {
         if (leavesOut(part)) break;
         yield ranges === todo ? items : items.map((item) => ({ ...item, wasLostBefore: true }));
       }
@@ -72,19 +75,22 @@ function* plannedTasks(
  * `leavesOut` is asked about a part that has items left, and spares listing them.
  */
 export async function* taskBatches(
-  { storage, now }: { storage: Storage; now(): number },
-  { keeper: { store, state }, spec, itinerary, isResumed }: OpenJob,
+  { storage, clock }: RecordServices,
+  job: OpenJob,
   keyless: ReadonlySet<number>,
   leavesOut: (part: number) => boolean,
 ): AsyncGenerator<Task[], void> {
-  const { kind, settings, force } = spec;
+  const { jobOwner, spec, isResumed } = job;
+  const [{ store, state }, { kind, settings, force }] = [jobOwner, spec];
   const isStore = kind === 'refreshStore';
-  const batches = isStore ? storedItems(storage, store, spec) : plannedTasks(itinerary, state.checkpoint, leavesOut);
+  const batches = job.planItems
+    ? plannedTasks(job.planItems, state.checkpoint, leavesOut)
+    : storedItems(storage, store, job.spec);
   const looksFirst = kind === 'download' && (settings.skipExistingTiles || keyless.size > 0);
   const pin = looksFirst ? await quickPin(storage, store, { datesMarks: true }) : undefined;
 
-  const needsRequest = (item: Item, held: Holding | undefined): boolean => {
-    const [time, hasKey] = [now(), !keyless.has(partOf(item))];
+  const needsRequest = (item: Item, held: EntrySummary | undefined): boolean => {
+    const [time, hasKey] = [clock.now(), !keyless.has(partOf(item))];
     const worth = worthOf(held, time, hasKey);
     if (!hasKey && worth.kind === 'tile') return false;
     if (kind === 'download') return !settings.skipExistingTiles || !sparesRequest(worth);
@@ -93,7 +99,7 @@ export async function* taskBatches(
     const isDone = isResumed && held !== undefined && held.fetchedAt > state.createdAt && held.fetchedAt <= time;
     return held !== undefined && !isDone && (force === true || !worth.isFresh);
   };
-  const taskOf = (item: Task, held: Holding | undefined): Task => ({
+  const taskOf = (item: Task, held: EntrySummary | undefined): Task => ({
     ...item,
     existingBytes: needsRequest(item, held) ? undefined : (held?.size ?? 0),
   });

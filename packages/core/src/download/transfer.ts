@@ -1,22 +1,27 @@
 import { batchesOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
-import type { FmtcError } from '../errors.ts';
+import type { Clock } from '../base/clock.ts';
+import type { FmtcError } from '../base/errors.ts';
+import { sleep } from '../base/timing.ts';
 import type { Answer, Failure } from '../http/answer.ts';
-import type { Asking } from '../http/ask.ts';
-import type { Transport } from '../http/transport.ts';
-import { sleep } from '../timing.ts';
-import { BatchWriter, type Result } from './batch-writer.ts';
+import type { RequestOptions } from '../http/request.ts';
+import type { Item } from '../plan/plan-items.ts';
+import { partOf, RESOURCES } from '../plan/plan-items.ts';
+import type { Transport } from '../transport/transport.ts';
+import type { Result } from './batch-writer.ts';
+import { BatchWriter } from './batch-writer.ts';
 import type { RunOptions } from './download-options.ts';
-import { type Item, partOf, RESOURCES } from './itinerary.ts';
 import type { OpenJob } from './open-job.ts';
 import { Pacer } from './pacer.ts';
 import type { TileOutcome } from './progress.ts';
 import { RequestGate } from './request-gate.ts';
 import { RetryQueue, retryDelayFor } from './retry.ts';
+import type { CheckRequest, Verdicts } from './source-monitor.ts';
+import { downloadStopped, SourceMonitor } from './source-monitor.ts';
 import { sourceRules } from './source-rules.ts';
-import { type CheckRequest, downloadStopped, SourceWatch, type Verdicts } from './source-watch.ts';
 import { TaskFetcher } from './task-fetcher.ts';
-import { type Task, taskBatches } from './task-supply.ts';
+import type { Task } from './task-supply.ts';
+import { taskBatches } from './task-supply.ts';
 
 const MAX_QUEUED_RETRIES = 1000;
 const NETWORK_POLL_INTERVAL = 250;
@@ -24,7 +29,7 @@ const NETWORK_POLL_INTERVAL = 250;
 export interface TransferParts {
   storage: Storage;
   transport: Transport;
-  now(): number;
+  clock: Clock;
   random(): number;
   job: OpenJob;
   run: RunOptions;
@@ -44,9 +49,9 @@ export class Transfer {
   readonly #gate: RequestGate;
   readonly #fetcher: TaskFetcher;
   readonly #writer: BatchWriter;
-  readonly #retries = new RetryQueue<Task>();
+  readonly #retries: RetryQueue<Task>;
   /** By the number of their part, from that of the resources. */
-  readonly #watches: SourceWatch[];
+  readonly #monitors: SourceMonitor[];
   /** Where further tasks come from, the last first. */
   readonly #supplies: (AsyncIterator<Task[], void> | Iterator<Task[], void>)[];
   /** In reverse order. */
@@ -54,33 +59,34 @@ export class Transfer {
   #knowsSeas: boolean;
   #failure: { error: unknown } | undefined;
   /** A source that is down, and has had items left out for it. */
-  #abandoned: SourceWatch | undefined;
+  #abandoned: SourceMonitor | undefined;
   #successes = 0;
   #lost = 0;
 
   constructor(parts: TransferParts) {
-    const { storage, transport, now, job, run, keyless } = parts;
+    const { storage, transport, clock, job, run, keyless } = parts;
     const { settings, kind } = job.spec;
     const pins = kind !== 'refreshStore';
     this.#parts = parts;
+    this.#retries = new RetryQueue(clock);
     this.#knowsSeas = !settings.skipSeaTiles;
-    this.pacer = new Pacer(settings.rateLimit, run.rateLimiter);
-    const common = { transport, now, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
+    this.pacer = new Pacer(clock, settings.rateLimit, run.rateLimiter);
+    const common = { transport, clock, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
     this.#gate = new RequestGate(common, this.pacer);
     this.#fetcher = new TaskFetcher(job.live, { keyless, pins });
     this.#writer = new BatchWriter(
       storage,
-      job.keeper,
+      job.jobOwner,
       { maxBufferLength: settings.maxBufferLength, pins },
       { onRoom: () => this.#gate.wake(), onError: (error) => this.fail(error) },
     );
     const verdicts: Verdicts = {
-      settle: (task, answer) => this.#settle(this.#fetcher.resultOf(task, answer, now())),
+      settle: (task, answer) => this.#settle(this.#fetcher.resultOf(task, answer, clock.now())),
       fail: (task, { error }) => this.#lose(task, error),
       requeue: (tasks) => void this.#supplies.push(batchesOf(tasks, PAGE_LENGTH)),
     };
-    this.#watches = sourceRules(storage, job).map((rules) => new SourceWatch(rules, verdicts));
-    this.#supplies = [taskBatches(parts, job, keyless, (part) => this.#leavesOut(this.#watchOf(part)))];
+    this.#monitors = sourceRules(storage, job).map((rules) => new SourceMonitor(rules, verdicts));
+    this.#supplies = [taskBatches(parts, job, keyless, (part) => this.#leavesOut(this.#monitorOf(part)))];
   }
 
   get queuedForRetry(): number {
@@ -89,12 +95,12 @@ export class Transfer {
 
   /** Items that the server says it lacks, and that have no verdict yet. */
   get undecided(): number {
-    return this.#watches.reduce((sum, watch) => sum + watch.undecided, 0);
+    return this.#monitors.reduce((sum, monitor) => sum + monitor.undecided, 0);
   }
 
   /** The layers whose source has answered nothing but "no such tile", for which their items were left undone. */
   get unproven(): number[] {
-    return this.#watches.flatMap(({ isUnproven }, i) => (isUnproven ? i + RESOURCES : []));
+    return this.#monitors.flatMap(({ isUnproven }, i) => (isUnproven ? i + RESOURCES : []));
   }
 
   /** Resolves once all that was fetched is stored: to true if every item has been tried, to false if it was stopped. */
@@ -126,15 +132,15 @@ export class Transfer {
     this.stop({ isGentle: false });
   }
 
-  #watchOf(part: number): SourceWatch {
-    const watch = this.#watches[part - RESOURCES];
-    if (!watch) throw new RangeError(`The job has no part ${part}.`);
-    return watch;
+  #monitorOf(part: number): SourceMonitor {
+    const monitor = this.#monitors[part - RESOURCES];
+    if (!monitor) throw new RangeError(`The job has no part ${part}.`);
+    return monitor;
   }
 
-  #leavesOut(watch: SourceWatch): boolean {
-    if (watch.isDown) this.#abandoned ??= watch;
-    return watch.isDown;
+  #leavesOut(monitor: SourceMonitor): boolean {
+    if (monitor.isDown) this.#abandoned ??= monitor;
+    return monitor.isDown;
   }
 
   async #dispatch(): Promise<boolean> {
@@ -144,7 +150,7 @@ export class Transfer {
       if (gate.isPaused || gate.underWay >= concurrency || !this.#writer.hasRoom) await gate.nextChange();
       else if (!next && this.#supplies.length > 0) await this.#takeBatch();
       else if (next && this.#needsNoRequest(next)) this.#tasks.pop();
-      else if (!next && this.#isIdle && !this.#watches.some((watch) => watch.needsCheck(true))) return true;
+      else if (!next && this.#isIdle && !this.#monitors.some((monitor) => monitor.needsCheck(true))) return true;
       else if (!this.#parts.run.allowNetwork || (await this.#mayUseNetwork())) {
         const waiting = this.#startWhatIsDue();
         if (waiting) await waiting;
@@ -161,7 +167,7 @@ export class Transfer {
     const supply = this.#supplies.at(-1);
     const { done, value: tasks = [] } = (await supply?.next()) ?? {};
     if (done && supply) this.#supplies.splice(this.#supplies.indexOf(supply), 1);
-    for (const task of tasks) this.#watchOf(partOf(task)).expect(task);
+    for (const task of tasks) this.#monitorOf(partOf(task)).expect(task);
     this.#fetcher.prepare(tasks);
     // A pause may have put tasks back meanwhile.
     this.#tasks = [...tasks.reverse(), ...this.#tasks];
@@ -171,35 +177,37 @@ export class Transfer {
   #needsNoRequest(task: Task): boolean {
     const { existingBytes: bytes, believed } = task;
     if (bytes !== undefined) this.#settle({ item: task, outcome: { type: 'existing', bytes } });
-    else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#parts.now()));
-    else return this.#leavesOut(this.#watchOf(partOf(task)));
+    else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#parts.clock.now()));
+    else return this.#leavesOut(this.#monitorOf(partOf(task)));
     return true;
   }
 
   /** Starts one request. Returns what to wait for, if the next must not start at once. */
   #startWhatIsDue(): Promise<void> | undefined {
     if (!this.#knowsSeas) {
-      return this.#request(async (asking) => {
-        await this.#fetcher.learnSeas(asking);
+      return this.#request(async (requestOptions) => {
+        await this.#fetcher.learnSeas(requestOptions);
         this.#knowsSeas = true;
       });
     }
     const next = this.#tasks.at(-1);
     const isLast = !next && this.#supplies.length === 0 && this.#isIdle;
-    const toCheck = this.#watches.find((watch) => watch.needsCheck(isLast));
+    const toCheck = this.#monitors.find((monitor) => monitor.needsCheck(isLast));
     if (toCheck) {
-      void this.#request((asking, waits) => toCheck.check(this.#checkRequest(asking, waits), isLast, this.#watches));
+      void this.#request((requestOptions, waits) =>
+        toCheck.check(this.#checkRequest(requestOptions, waits), isLast, this.#monitors),
+      );
       return undefined;
     }
-    const watch = next && this.#watchOf(partOf(next));
-    const isFailing = watch !== undefined && watch.failures.verdict !== 'goOn';
+    const monitor = next && this.#monitorOf(partOf(next));
+    const isFailing = monitor !== undefined && monitor.failures.verdict !== 'goOn';
     if (isFailing && this.#isIdle)
-      return this.#request((asking, waits) => watch.checkAlive(this.#checkRequest(asking, waits)));
+      return this.#request((requestOptions, waits) => monitor.checkAlive(this.#checkRequest(requestOptions, waits)));
     const mayStart =
-      next && !isFailing && !watch?.isDown && !next.believed && this.#retries.length < MAX_QUEUED_RETRIES;
+      next && !isFailing && !monitor?.isDown && !next.believed && this.#retries.length < MAX_QUEUED_RETRIES;
     const task = this.#retries.takeDue() ?? (mayStart ? this.#tasks.pop() : undefined);
-    if (task) void this.#request((asking) => this.#attempt(task, asking), task);
-    const hasMore = next ? watch?.isDown : this.#supplies.length > 0;
+    if (task) void this.#request((requestOptions) => this.#attempt(task, requestOptions), task);
+    const hasMore = next ? monitor?.isDown : this.#supplies.length > 0;
     return task || hasMore || this.#isIdle ? undefined : this.#gate.nextChange(this.#retries.wait);
   }
 
@@ -209,7 +217,7 @@ export class Transfer {
     if (isAllowed === undefined) return false;
     if (this.isWaitingForNetwork === isAllowed) {
       this.isWaitingForNetwork = !isAllowed;
-      for (const { failures } of this.#watches) failures.forgive();
+      for (const { failures } of this.#monitors) failures.forgive();
       onChange();
     }
     if (!isAllowed && !gate.isStopped) await gate.nextChange(NETWORK_POLL_INTERVAL);
@@ -217,34 +225,34 @@ export class Transfer {
   }
 
   /** Never rejects. A task whose request is dropped by a pause goes back in the queue. */
-  #request(act: (asking: Asking, waits: AbortSignal) => Promise<void>, task?: Task): Promise<void> {
+  #request(act: (requestOptions: RequestOptions, waits: AbortSignal) => Promise<void>, task?: Task): Promise<void> {
     return this.#gate.run(act, {
       onDropped: task && (() => this.#tasks.push(task)),
       onError: (error) => this.fail(error),
     });
   }
 
-  async #attempt(task: Task, asking: Asking): Promise<void> {
-    const watch = this.#watchOf(partOf(task));
+  async #attempt(task: Task, requestOptions: RequestOptions): Promise<void> {
+    const monitor = this.#monitorOf(partOf(task));
     const { held } = task;
-    if (held && held.size !== null && (held.etag || held.lastModified)) asking.validators = held;
-    asking.wantsStandIn = () => this.#lacksTile(task);
-    const ticket = watch.ticket();
-    const answer = await this.#fetcher.fetch(task, asking);
+    if (held && held.size !== null && (held.etag || held.lastModified)) requestOptions.validators = held;
+    requestOptions.wantsStandIn = () => this.#lacksTile(task);
+    const ticket = monitor.ticket();
+    const answer = await this.#fetcher.fetch(task, requestOptions);
     if (answer.kind === 'failed') return this.#retryOrLose(task, answer);
     this.#successes++;
-    watch.failures.answered();
+    monitor.failures.answered();
     if (answer.kind === 'missing') {
-      watch.missing(task, answer);
+      monitor.missing(task, answer);
       return this.#parts.onChange();
     }
-    watch.served(task, ticket, answer);
-    this.#settle(this.#fetcher.resultOf(task, answer, this.#parts.now()));
+    monitor.served(task, ticket, answer);
+    this.#settle(this.#fetcher.resultOf(task, answer, this.#parts.clock.now()));
   }
 
   async #lacksTile({ key }: Item): Promise<boolean> {
     const { storage, job } = this.#parts;
-    return worthOf((await storage.backend.stat(job.keeper.store, [key]))[0]).kind !== 'tile';
+    return worthOf((await storage.backend.stat(job.jobOwner.store, [key]))[0]).kind !== 'tile';
   }
 
   /** Milliseconds until the next try, or `undefined` to give up. All requests are held if the server asks for that. */
@@ -255,10 +263,14 @@ export class Transfer {
     return delay;
   }
 
-  #checkRequest(asking: Asking, waits: AbortSignal): CheckRequest {
+  #checkRequest(requestOptions: RequestOptions, waits: AbortSignal): CheckRequest {
     return async (item, via, hasRetries): Promise<Answer> => {
       for (let failures = 1; ; failures++) {
-        const answer = await this.#fetcher.fetch(item, { ...asking, wantsStandIn: () => this.#lacksTile(item) }, via);
+        const answer = await this.#fetcher.fetch(
+          item,
+          { ...requestOptions, wantsStandIn: () => this.#lacksTile(item) },
+          via,
+        );
         const delay = answer.kind === 'failed' ? this.#delayAfter(answer, failures, false) : undefined;
         if (delay === undefined || !hasRetries) return answer;
         await sleep(delay, waits);
@@ -270,7 +282,7 @@ export class Transfer {
     const { error } = failure;
     const failures = (task.failures ?? 0) + 1;
     const delay = this.#delayAfter(failure, failures, this.#successes > (task.successesAtFailure ?? 0));
-    this.#watchOf(partOf(task)).failures.attemptFailed();
+    this.#monitorOf(partOf(task)).failures.attemptFailed();
     if (delay === undefined) {
       this.#lose(task, error);
       return;
@@ -280,9 +292,9 @@ export class Transfer {
   }
 
   #lose(task: Task, error: FmtcError): void {
-    const watch = this.#watchOf(partOf(task));
-    watch.failures.tileLost(error.status, task.wasLostBefore === true);
-    this.lastError = watch.lastError = error;
+    const monitor = this.#monitorOf(partOf(task));
+    monitor.failures.tileLost(error.status, task.wasLostBefore === true);
+    this.lastError = monitor.lastError = error;
     this.#lost++;
     this.#settle({ item: task, outcome: failedOutcome(error, false) });
   }

@@ -1,9 +1,9 @@
 import { keyUnder, parseKey, tilePrefix } from '../backend/keys.ts';
 import type { Storage } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
-import { quickStat } from '../store/holdings.ts';
-import type { Item, Itinerary } from './itinerary.ts';
-import type { PlanLayer } from './target.ts';
+import type { PlanLayer } from '../plan/plan.ts';
+import type { Item, PlanItems } from '../plan/plan-items.ts';
+import { quickStat } from '../records/holdings.ts';
 
 const PAGE = 100;
 
@@ -25,8 +25,8 @@ export async function storedWitness(
 }
 
 /** The tile that a source is most likely to have: the one at its lowest zoom above the first of its layer. */
-export function likeliestTile(itinerary: Itinerary, { source }: PlanLayer, at: number): Item | undefined {
-  const [first] = itinerary.layers[at]?.cover.tiles([[0, 1]]) ?? [];
+export function likeliestTile(planItems: PlanItems, { source }: PlanLayer, at: number): Item | undefined {
+  const [first] = planItems.layers[at]?.cover.tiles([[0, 1]]) ?? [];
   if (!first) return undefined;
   const z = Math.min(first.z, source.minZoom ?? 0);
   const tile = { z, x: first.x >> (first.z - z), y: first.y >> (first.z - z) };

@@ -1,7 +1,7 @@
 import type { Entry } from '../backend/backend.ts';
 import { keysOf, type Storage } from '../backend/storage.ts';
 import { mayReplace, worthOf } from '../backend/worth.ts';
-import { statAndPin } from '../store/holdings.ts';
+import { statAndPin } from '../records/holdings.ts';
 import type { Result } from './batch-writer.ts';
 
 /**

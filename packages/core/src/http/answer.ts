@@ -1,18 +1,16 @@
 import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
-import {
-  DEFAULT_VALID_DURATION,
-  hasLegacySpan,
-  SHORT_VALID_DURATION,
-  type StandIn,
-  withGiver,
-} from '../backend/worth.ts';
-import { isGzip } from '../bytes.ts';
-import { FmtcError, type FmtcErrorCode } from '../errors.ts';
-import { contentTypeOf, formatNamed, isWebPage, judge, type TileFormat, wordsOf } from './content.ts';
+import type { StandIn } from '../backend/worth.ts';
+import { DEFAULT_VALID_DURATION, hasLegacySpan, SHORT_VALID_DURATION, withGiver } from '../backend/worth.ts';
+import { isGzip } from '../base/bytes.ts';
+import type { FmtcErrorCode } from '../base/errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { HttpResponse, Validators } from '../transport/transport.ts';
+import type { TileFormat } from './content.ts';
+import { contentTypeOf, formatNamed, isWebPage, judge, wordsOf } from './content.ts';
 import { decode } from './decode.ts';
-import { type Freshness, freshnessOf, retryAfterOf } from './freshness.ts';
-import type { HttpResponse, Validators } from './transport.ts';
+import type { Freshness } from './freshness.ts';
+import { freshnessOf, retryAfterOf } from './freshness.ts';
 
 /** The largest tile that is accepted by default, after decoding: 32 MiB. */
 export const DEFAULT_MAX_TILE_BYTES: number = 32 * 1024 * 1024;
@@ -106,7 +104,7 @@ export async function readContent(
   return {
     data: data ?? decoded,
     decoded,
-    contentType: isDeclaredRightly ? (headers.contentType as string) : contentTypeOf(verdict.format),
+    contentType: (isDeclaredRightly && headers.contentType) || contentTypeOf(verdict.format),
     contentEncoding: data && data !== decoded ? 'gzip' : undefined,
   };
 }

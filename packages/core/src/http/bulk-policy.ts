@@ -1,4 +1,4 @@
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
 
 const OPENSTREETMAP = /(^|\.)(tile|vector)\.(openstreetmap|osm)\.org\.?$/;
 

@@ -68,7 +68,7 @@ function isProtobuf(bytes: Uint8Array): boolean {
   let at = 0;
   const varint = (): number => {
     for (let value = 0, scale = 1; at < bytes.length && scale < 2 ** 70; scale *= 128) {
-      const byte = bytes[at++] as number;
+      const byte = bytes[at++] ?? 0;
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }

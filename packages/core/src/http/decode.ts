@@ -1,6 +1,6 @@
 import { platform } from '#platform';
-import { isGzip } from '../bytes.ts';
-import { FmtcError } from '../errors.ts';
+import { isGzip } from '../base/bytes.ts';
+import { FmtcError } from '../base/errors.ts';
 
 const MAX_DECODED_BYTES = 2 ** 30;
 

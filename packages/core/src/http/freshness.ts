@@ -1,4 +1,4 @@
-import type { HttpResponse } from './transport.ts';
+import type { HttpResponse } from '../transport/transport.ts';
 
 /** The longest that a server's Retry-After is obeyed before it is asked again: an hour. */
 const LONGEST_RETRY_AFTER = 3_600_000;

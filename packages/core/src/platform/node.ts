@@ -4,10 +4,10 @@ import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
-import { crc32 } from '../archive/crc32.ts';
-import { FmtcError } from '../errors.ts';
-import { fetchTransport } from '../http/fetch-transport.ts';
-import { undiciTransport } from '../http/undici-transport.ts';
+import { FmtcError } from '../base/errors.ts';
+import { fetchTransport } from '../transport/fetch-transport.ts';
+import { undiciTransport } from '../transport/undici-transport.ts';
+import { crc32 } from './crc32.ts';
 import type { Files, Platform, ProcessId } from './platform.ts';
 
 /** Below this, a trip to the thread pool costs more than the work. */

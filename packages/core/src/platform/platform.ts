@@ -1,4 +1,4 @@
-import type { Transport } from '../http/transport.ts';
+import type { Transport } from '../transport/transport.ts';
 
 /** Names one run of one process on one machine. Stored in the lease of a job. */
 export interface ProcessId {

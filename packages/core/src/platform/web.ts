@@ -1,6 +1,6 @@
-import { crc32 } from '../archive/crc32.ts';
-import { readStream } from '../bytes.ts';
-import { fetchTransport } from '../http/fetch-transport.ts';
+import { readStream } from '../base/bytes.ts';
+import { fetchTransport } from '../transport/fetch-transport.ts';
+import { crc32 } from './crc32.ts';
 import type { ImagePart, Platform } from './platform.ts';
 
 const scope: Partial<Window> = globalThis as unknown as Window;

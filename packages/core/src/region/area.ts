@@ -1,9 +1,13 @@
-import { FmtcError } from '../errors.ts';
-import { anObject, check, integer, optionsOf } from '../validate.ts';
-import { Cover, type CoverSpec } from './cover.ts';
-import { MAX_ZOOM, type TileCoords } from './mercator.ts';
-import { type Range, shardOf } from './ranges.ts';
-import { parseRegion, type Region } from './region.ts';
+import { FmtcError } from '../base/errors.ts';
+import { anObject, check, integer, optionsOf } from '../base/validate.ts';
+import type { CoverSpec } from './cover.ts';
+import { Cover } from './cover.ts';
+import type { TileCoords } from './mercator.ts';
+import { MAX_ZOOM } from './mercator.ts';
+import type { Range } from './ranges.ts';
+import { shardOf } from './ranges.ts';
+import type { Region } from './region.ts';
+import { parseRegion } from './region.ts';
 
 /** A region over a range of zooms. */
 export interface Area {

@@ -1,3 +1,4 @@
+import { pairsIn } from '../base/lists.ts';
 import type { TileCoords } from './mercator.ts';
 import { combineSpans, spansLength } from './row-spans.ts';
 import type { Band } from './sweep.ts';
@@ -11,8 +12,7 @@ export function countIn(bands: Iterable<Band>): number {
 export function* tilesIn(bands: Iterable<Band>, z: number): Generator<TileCoords, void> {
   for (const { y: top, height, spans } of bands) {
     for (let y = top; y < top + height; y++) {
-      for (let i = 0; i < spans.length; i += 2)
-        for (let x = spans[i] as number; x < (spans[i + 1] as number); x++) yield { z, x, y };
+      for (const [start, end] of pairsIn(spans)) for (let x = start; x < end; x++) yield { z, x, y };
     }
   }
 }

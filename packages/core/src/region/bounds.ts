@@ -1,6 +1,7 @@
 import { figuresOf } from './cover.ts';
 import { latitudeAt, longitudeAt } from './mercator.ts';
-import { type Bounds, invalidRegion, parseRegion, type Region } from './region.ts';
+import type { Bounds, Region } from './region.ts';
+import { invalidRegion, parseRegion } from './region.ts';
 
 export function wrapLongitude(lng: number): number {
   return Math.abs(lng) <= 180 ? lng : lng - 360 * Math.round(lng / 360);

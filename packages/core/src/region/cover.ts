@@ -1,14 +1,17 @@
-import { placeIn } from '../sorted.ts';
+import { pairsIn, placeIn } from '../base/lists.ts';
 import { countIn } from './bands.ts';
 import { Cap } from './cap.ts';
 import { lineFigures } from './line-figures.ts';
-import { MEAN_EARTH_RADIUS, RADIANS, type TileCoords, worldX } from './mercator.ts';
+import type { TileCoords } from './mercator.ts';
+import { MEAN_EARTH_RADIUS, RADIANS, worldX } from './mercator.ts';
 import { polygonFigures } from './polygon-figure.ts';
 import type { Range } from './ranges.ts';
 import { rectangleFigures } from './rectangle-figure.ts';
-import { type Bounds, type Region, type Shape, shapesOf } from './region.ts';
+import type { Bounds, Region, Shape } from './region.ts';
+import { shapesOf } from './region.ts';
 import { combineSpans, spansInclude, spansLength } from './row-spans.ts';
-import { type Band, type Figure, sweep } from './sweep.ts';
+import type { Band, Figure } from './sweep.ts';
+import { sweep } from './sweep.ts';
 
 function shapeFigures(shape: Shape): Figure[] {
   switch (shape.type) {
@@ -113,8 +116,7 @@ export class Cover {
           }
           let offset = (index - passed) % width;
           const row = y + (index - passed - offset) / width;
-          for (let i = 0; i < spans.length; i += 2) {
-            const [start, end] = [spans[i] as number, spans[i + 1] as number];
+          for (const [start, end] of pairsIn(spans)) {
             for (let x = start + offset; x < end && index < range[1]; x++) yield { z, x, y: row, index: index++ };
             offset = Math.max(0, offset - (end - start));
           }

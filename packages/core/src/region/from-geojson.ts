@@ -1,7 +1,8 @@
 import type { GeoJSON } from 'geojson';
-import { check, optionsOf, rule } from '../validate.ts';
+import { check, optionsOf, rule } from '../base/validate.ts';
 import { latitudeAt, worldY } from './mercator.ts';
-import { invalidRegion, MAX_NESTING, type Position, parseRegion, polygon, type Region, toPosition } from './region.ts';
+import type { Position, Region } from './region.ts';
+import { invalidRegion, MAX_NESTING, parseRegion, polygon, toPosition } from './region.ts';
 
 export interface GeoJsonRegionOptions {
   /** Metres around every geometry. Points and lines need it; it grows polygons too. Default 0. */

@@ -1,11 +1,14 @@
 import { destination } from '@turf/destination';
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
+import { itemAt } from '../base/lists.ts';
 import { wrapLongitude } from './bounds.ts';
 import { figuresOf } from './cover.ts';
 import { MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS } from './mercator.ts';
-import { type Position, parseRegion, type Region, type Shape, shapesOf } from './region.ts';
+import type { Position, Region, Shape } from './region.ts';
+import { parseRegion, shapesOf } from './region.ts';
 import { sweep } from './sweep.ts';
-import { type Corner, toDegrees, traceBands } from './trace.ts';
+import type { Corner } from './trace.ts';
+import { toDegrees, traceBands } from './trace.ts';
 
 const CIRCLE_STEPS = 96;
 /** A line's outline is traced from its cover, on tiles this many times smaller than its radius… */
@@ -18,10 +21,10 @@ function smooth(ring: readonly Corner[]): Corner[] {
   const keep = ring.map((_corner, i) => i === 0 || i === ring.length - 1);
   const pending: [number, number][] = [[0, ring.length - 1]];
   for (let piece = pending.pop(); piece; piece = pending.pop()) {
-    const [[ax, ay], [bx, by]] = [ring[piece[0]] as Corner, ring[piece[1]] as Corner];
+    const [[ax, ay], [bx, by]] = [itemAt(ring, piece[0]), itemAt(ring, piece[1])];
     let [farthest, distance] = [0, 1.5];
     for (let i = piece[0] + 1; i < piece[1]; i++) {
-      const [x, y] = ring[i] as Corner;
+      const [x, y] = itemAt(ring, i);
       const along = ((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2);
       const t = Math.max(0, Math.min(1, along));
       const stray = Math.hypot(x - ax - t * (bx - ax), y - ay - t * (by - ay));

@@ -43,11 +43,12 @@ class PolygonCutter implements Cutter {
     }
     let kept = 0;
     let isSorted = true;
-    for (let i = 0; i < active.length; i++) {
-      const edge = active[i] as Edge;
+    let lastX = -Infinity;
+    for (const edge of active) {
       if (edge.bottom <= top) continue;
       edge.x = xAt(edge, middle);
-      if (kept > 0 && (active[kept - 1] as Edge).x > edge.x) isSorted = false;
+      if (lastX > edge.x) isSorted = false;
+      lastX = edge.x;
       active[kept++] = edge;
     }
     if (kept < active.length) active.length = kept;
@@ -56,10 +57,9 @@ class PolygonCutter implements Cutter {
     const winding = this.#winding;
     let inside = false;
     let enteredAt = 0;
-    for (let i = 0; i < kept; i++) {
-      const edge = active[i] as Edge;
+    for (const edge of active) {
       if (edge.top <= middle && middle < edge.bottom) {
-        const before = winding[edge.ring] as number;
+        const before = winding[edge.ring] ?? 0;
         winding[edge.ring] = before + edge.direction;
         if (before === 0 || before + edge.direction === 0) {
           if (inside) spans.add(enteredAt, edge.x);

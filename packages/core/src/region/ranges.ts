@@ -1,3 +1,4 @@
+import { pairsIn } from '../base/lists.ts';
 import { combineSpans } from './row-spans.ts';
 
 /** The indices from `start` up to, but not including, `end`. */
@@ -17,7 +18,7 @@ export function mergeRanges(ranges: Iterable<Range>): Range[] {
 /** `ranges` without `removed`. Both must be merged. */
 export function subtractRanges(ranges: readonly Range[], removed: readonly Range[]): Range[] {
   const borders = combineSpans(ranges.flat(), removed.flat(), (inRanges, inRemoved) => inRanges && !inRemoved);
-  return Array.from({ length: borders.length / 2 }, (_, i) => [borders[2 * i], borders[2 * i + 1]] as Range);
+  return [...pairsIn(borders)];
 }
 
 export function rangesLength(ranges: readonly Range[]): number {

@@ -1,5 +1,6 @@
-import { FmtcError } from '../errors.ts';
-import { check, oneOf, optionsOf, rule, type Schema } from '../validate.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { Schema } from '../base/validate.ts';
+import { check, oneOf, optionsOf, rule } from '../base/validate.ts';
 
 /** `[lng, lat]` in degrees. */
 export type Position = [lng: number, lat: number];

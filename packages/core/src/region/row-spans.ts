@@ -1,3 +1,5 @@
+import { placeIn } from '../base/lists.ts';
+
 /** Runs of tiles in one row: sorted, disjoint `[start, end)` pairs laid end to end. */
 export type Spans = readonly number[];
 
@@ -48,8 +50,9 @@ export class RowSpans {
     else insertionSort(packed, this.#count);
     let reach = -1;
     for (let i = 0; i < this.#count; i++) {
-      const start = Math.floor((packed[i] as number) / PACK);
-      const end = (packed[i] as number) - start * PACK;
+      const span = packed[i] ?? 0;
+      const start = Math.floor(span / PACK);
+      const end = span - start * PACK;
       if (start > reach) spans.push(start, end);
       else if (end > reach) spans[spans.length - 1] = end;
       if (end > reach) reach = end;
@@ -80,23 +83,19 @@ export class RowSpans {
 
 function insertionSort(values: Float64Array, count: number): void {
   for (let i = 1; i < count; i++) {
-    const value = values[i] as number;
+    const value = values[i] ?? 0;
     let j = i;
-    for (; j > 0 && (values[j - 1] as number) > value; j--) values[j] = values[j - 1] as number;
+    for (; j > 0 && (values[j - 1] ?? 0) > value; j--) values[j] = values[j - 1] ?? 0;
     values[j] = value;
   }
 }
 
 export function spansLength(spans: Spans): number {
-  let length = 0;
-  for (let i = 0; i < spans.length; i += 2) length += (spans[i + 1] as number) - (spans[i] as number);
-  return length;
+  return spans.reduce((length, x, i) => (i % 2 === 0 ? length - x : length + x), 0);
 }
 
 export function spansInclude(spans: Spans, x: number): boolean {
-  let i = 0;
-  while (i < spans.length && (spans[i] as number) <= x) i++;
-  return i % 2 === 1;
+  return placeIn(spans, (border) => border <= x) % 2 === 1;
 }
 
 /** The x for which `keep` holds, given whether each of two span lists includes it. */

@@ -1,5 +1,6 @@
 import { radiansAt } from './mercator.ts';
-import { RowSpans, type Spans } from './row-spans.ts';
+import type { Spans } from './row-spans.ts';
+import { RowSpans } from './row-spans.ts';
 
 /** One row of tiles, between two world y. */
 export class Row {
@@ -67,8 +68,7 @@ export function* sweep(figures: readonly Figure[], zoom: number): Generator<Band
 
     let until = figure ? Math.min(size, Math.floor(figure.top * size)) : size;
     let kept = 0;
-    for (let i = 0; i < active.length; i++) {
-      const cutter = active[i] as Cutter;
+    for (const cutter of active) {
       if (cutter.bottom <= row.top) continue;
       active[kept++] = cutter;
       cutter.cut(row, spans);

@@ -1,6 +1,8 @@
+import { itemAt, pairsIn } from '../base/lists.ts';
 import { latitudeAt, longitudeAt } from './mercator.ts';
 import type { Position } from './region.ts';
-import { combineSpans, type Spans } from './row-spans.ts';
+import type { Spans } from './row-spans.ts';
+import { combineSpans } from './row-spans.ts';
 import type { Band } from './sweep.ts';
 
 /** A tile corner. */
@@ -25,8 +27,8 @@ class Groups {
     const parents = this.#parents;
     let at = run;
     while (parents[at] !== at) {
-      parents[at] = parents[parents[at] as number] as number;
-      at = parents[at] as number;
+      parents[at] = itemAt(parents, itemAt(parents, at));
+      at = itemAt(parents, at);
     }
     return at;
   }
@@ -43,9 +45,10 @@ interface Runs {
 
 /** Calls `visit` with each span of `parts` and the run of `runs` that holds it. */
 function eachPart(parts: Spans, runs: Runs, visit: (start: number, end: number, run: number) => void): void {
-  for (let i = 0, j = 0; i < parts.length; i += 2) {
-    while ((runs.spans[j + 1] as number) <= (parts[i] as number)) j += 2;
-    visit(parts[i] as number, parts[i + 1] as number, runs.ids[j / 2] as number);
+  let run = 0;
+  for (const [start, end] of pairsIn(parts)) {
+    while (itemAt(runs.spans, 2 * run + 1) <= start) run++;
+    visit(start, end, itemAt(runs.ids, run));
   }
 }
 
@@ -68,8 +71,8 @@ function bordersOf(bands: Iterable<Band>, groups: Groups): Border[] {
     const shared = parts((a, b) => a && b);
     const upper: number[] = [];
     eachPart(shared, above, (_start, _end, run) => upper.push(run));
-    upper.reverse();
-    eachPart(shared, below, (_start, _end, run) => groups.join(run, upper.pop() as number));
+    let next = 0;
+    eachPart(shared, below, (_start, _end, run) => groups.join(run, itemAt(upper, next++)));
   };
   let above = none;
   let edge = 0;
@@ -111,7 +114,7 @@ export function traceBands(bands: Iterable<Band>): Corner[][][] {
       const { from, to } = border;
       const options = (leaving.get(keyOf(to)) ?? []).filter((option) => groups.find(option.run) === group);
       // Where a group touches itself at a corner, turning right keeps each ring from touching itself.
-      border = (options.find((option) => turn(from, to, option.to) > 0) ?? options[0]) as Border;
+      border = options.find((option) => turn(from, to, option.to) > 0) ?? itemAt(options, 0);
       if (turn(from, to, border.to) !== 0) ring.push(to);
     }
     const polygon = polygons.get(group) ?? [];

@@ -1,6 +1,6 @@
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
 import { SHORTEST_ECHO } from '../http/answer.ts';
-import type { CookiePolicy } from '../http/transport.ts';
+import type { CookiePolicy } from '../transport/transport.ts';
 
 /** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
 export interface Credentials {

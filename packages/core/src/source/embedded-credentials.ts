@@ -1,4 +1,5 @@
-import { type Found, SHORTEST_ECHO } from '../http/answer.ts';
+import type { Found } from '../http/answer.ts';
+import { SHORTEST_ECHO } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
 import { echoesOf, secretTest, splitParam, splitUrl } from './credentials.ts';
 

@@ -1,13 +1,17 @@
 import { tilePrefix } from '../backend/keys.ts';
-import { FmtcError } from '../errors.ts';
-import { type Answer, readContent, type Subject, UNSTATED } from '../http/answer.ts';
-import { type Asking, ask, noConnection } from '../http/ask.ts';
+import { FmtcError } from '../base/errors.ts';
+import { itemAt } from '../base/lists.ts';
+import { callHook } from '../base/timing.ts';
+import type { Answer, Subject } from '../http/answer.ts';
+import { readContent, UNSTATED } from '../http/answer.ts';
+import type { RequestOptions } from '../http/request.ts';
+import { noConnection, sendRequest } from '../http/request.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import { callHook } from '../timing.ts';
 import { cleanHeaders, echoesOf, scrubber, USER_INFO, withUserInfo } from './credentials.ts';
 import { fetchUrl, MISSING_STATUSES, secretHeaders } from './resource.ts';
 import type { SourceInfo, TileLoader, TileSourceOptions } from './source-options.ts';
-import { invalidSource, type NormalTemplate } from './template.ts';
+import type { NormalTemplate } from './template.ts';
+import { invalidSource } from './template.ts';
 import { compileTemplate, serverZoomOf } from './tile-url.ts';
 
 /** The working side of a source, which holds its credentials. */
@@ -15,7 +19,7 @@ export interface TileFetcher {
   readonly keyPrefix: string;
   url(tile: TileCoords): string;
   /** With `via`, it asks the host that would be asked for that tile. */
-  fetch(tile: TileCoords, asking: Asking, via?: TileCoords): Promise<Answer>;
+  fetch(tile: TileCoords, requestOptions: RequestOptions, via?: TileCoords): Promise<Answer>;
   prepare?: TileSourceOptions['prepare'];
 }
 
@@ -35,11 +39,11 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
     const publicUrl = compileTemplate(template, serverZoom);
     return {
       url,
-      fetch: (tile, asking) =>
-        ask(
+      fetch: (tile, requestOptions) =>
+        sendRequest(
           { url: url(tile), userAgent, headers },
           { describe: () => publicUrl(tile), scrub, secrets: echoes, format, missingStatuses },
-          asking,
+          requestOptions,
         ),
     };
   });
@@ -55,15 +59,15 @@ function withFallback(
   if (!fallback) return { keyPrefix, ...main };
   const originOf = (url: string | undefined): string | undefined => url?.split('/', 3).join('/');
   const isSameOrigin = info.urls.some((url) => originOf(url) === originOf(fallback.urls[0]));
-  const [second] = routesOf(info, fallback, isSameOrigin ? headers : undefined) as [Route];
+  const second = itemAt(routesOf(info, fallback, isSameOrigin ? headers : undefined), 0);
   return {
     keyPrefix,
     url: main.url,
-    async fetch(tile, asking, via) {
-      const first = await main.fetch(tile, asking, via);
-      if (first.kind === 'data' || first.kind === 'notModified' || (await asking.wantsStandIn?.()) === false)
+    async fetch(tile, requestOptions, via) {
+      const first = await main.fetch(tile, requestOptions, via);
+      if (first.kind === 'data' || first.kind === 'notModified' || (await requestOptions.wantsStandIn?.()) === false)
         return first;
-      const answer = await second.fetch(tile, { ...asking, validators: undefined });
+      const answer = await second.fetch(tile, { ...requestOptions, validators: undefined });
       if (answer.kind === 'data') return { ...answer, standIn: 'fallback' };
       // A tile is missing only if both servers say so.
       return first.kind === 'missing' && answer.kind === 'failed' ? answer : first;
@@ -79,11 +83,11 @@ export function templateFetcher(
 ): TileFetcher {
   const { headers } = options;
   const routes = templates.flatMap((template) => routesOf(info, template, headers));
-  const route = ({ x, y }: TileCoords): Route => routes[Math.abs(x + y) % routes.length] as Route;
+  const route = ({ x, y }: TileCoords): Route => itemAt(routes, Math.abs(x + y) % routes.length);
   const url = (tile: TileCoords, via = tile): string => route(via).url(tile);
   const main: Route = {
     url: (tile) => url(tile),
-    fetch: (tile, asking, via = tile) => route(via).fetch(tile, asking),
+    fetch: (tile, requestOptions, via = tile) => route(via).fetch(tile, requestOptions),
   };
   if (!options.transformRequest) return withFallback(info, main, fallback, headers);
   const userInfo = templates[0]?.secrets.get(USER_INFO);
@@ -101,8 +105,8 @@ export function functionFetcher(
   const options = { headers: cleanHeaders(headers), secretParams, userAgent, format, transformRequest, type: 'Tile' };
   const main: Route = {
     url: (tile) => url(tile),
-    fetch: async ({ z, x, y }, asking, via) =>
-      (await fetchUrl({ ...options, url: url({ z, x, y }, via) }, { missingStatuses }, asking)).answer,
+    fetch: async ({ z, x, y }, requestOptions, via) =>
+      (await fetchUrl({ ...options, url: url({ z, x, y }, via) }, { missingStatuses }, requestOptions)).answer,
   };
   return withFallback(info, main, fallback, headers);
 }

@@ -1,7 +1,9 @@
-import { RecentMap } from '../recent.ts';
-import { decodeText, type GivenCredentials, USER_INFO } from './credentials.ts';
+import { RecentMap } from '../base/recent-map.ts';
+import type { GivenCredentials } from './credentials.ts';
+import { decodeText, USER_INFO } from './credentials.ts';
 import { hostsOf, lacksKey } from './needs.ts';
-import { keyOfResource, type ResourceRequest, secretsOf } from './resource.ts';
+import type { ResourceRequest } from './resource.ts';
+import { keyOfResource, secretsOf } from './resource.ts';
 import { parseUrl } from './template.ts';
 import type { TileSource } from './tile-source.ts';
 

@@ -2,7 +2,8 @@ import { isHarmlessHeader, splitUrl } from './credentials.ts';
 import type { ResourceInfo } from './resource-info.ts';
 import type { SourceInfo } from './source-options.ts';
 import { COORDINATES, PLACEHOLDER } from './template.ts';
-import { fetcherOf, type TileSource } from './tile-source.ts';
+import type { TileSource } from './tile-source.ts';
+import { fetcherOf } from './tile-source.ts';
 
 /** One credential that a stored source or resource has to be given again. */
 export interface Need {

@@ -1,5 +1,9 @@
+import type { Schema } from '../base/validate.ts';
+import { anObject, callback, flag, listOf, oneOf, optionsOf, text } from '../base/validate.ts';
+import { TILE_FORMATS } from '../http/content.ts';
 import { cleanHeaders, joinUrl, USER_INFO, withoutCredentials } from './credentials.ts';
-import { type ResourceRequest, secretsOf } from './resource.ts';
+import type { ResourceRequest } from './resource.ts';
+import { secretsOf } from './resource.ts';
 import { parseUrl } from './template.ts';
 
 /** What is stored of a resource request: all but its credentials. */
@@ -27,3 +31,19 @@ export function resourceInfo(request: ResourceRequest): ResourceInfo {
     headerNames: headerNames.length > 0 ? headerNames : undefined,
   };
 }
+
+const resourceOptions = {
+  storeAs: text,
+  secretParams: listOf(text),
+  userAgent: text,
+  format: oneOf(...TILE_FORMATS),
+  type: text,
+};
+export const resourceSchema: Schema = optionsOf(
+  { url: text },
+  { ...resourceOptions, headers: anObject, transformRequest: callback },
+);
+export const resourceInfoSchema: Schema = optionsOf(
+  { url: text },
+  { ...resourceOptions, paramNames: listOf(text), headerNames: listOf(text), isTransformed: flag },
+);

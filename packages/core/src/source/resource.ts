@@ -1,29 +1,25 @@
 import { resourceKey } from '../backend/keys.ts';
+import { callHook } from '../base/timing.ts';
 import type { Answer, Found, Subject } from '../http/answer.ts';
-import { type Asking, ask, noConnection, type Target } from '../http/ask.ts';
-import { formatNamed, type TileFormat } from '../http/content.ts';
-import { callHook } from '../timing.ts';
+import type { TileFormat } from '../http/content.ts';
+import { formatNamed } from '../http/content.ts';
+import type { Address, RequestOptions } from '../http/request.ts';
+import { noConnection, sendRequest } from '../http/request.ts';
+import type { RequestTransformer, TransformedRequest } from './credentials.ts';
 import {
   decodeText,
   echoesOf,
   isHarmlessHeader,
   joinUrl,
-  type RequestTransformer,
   scrubber,
   secretTest,
   splitParam,
   splitUrl,
-  type TransformedRequest,
   withoutCredentials,
   withUserInfo,
 } from './credentials.ts';
-import {
-  type Additions,
-  additionsTo,
-  type RequestSecrets,
-  withoutAddedParams,
-  withoutEmbeddedCredentials,
-} from './embedded-credentials.ts';
+import type { Additions, RequestSecrets } from './embedded-credentials.ts';
+import { additionsTo, withoutAddedParams, withoutEmbeddedCredentials } from './embedded-credentials.ts';
 import { orderOf } from './source-id.ts';
 import { invalidSource, parseUrl } from './template.ts';
 
@@ -94,17 +90,17 @@ function plainUrl(
   url: string,
   options: ResourceOptions,
   added: readonly string[],
-): { target: Target; subject: Omit<Subject, 'describe'> } {
+): { address: Address; subject: Omit<Subject, 'describe'> } {
   const { userInfo, ...parts } = parseUrl(url);
-  const address = joinUrl({ ...parts, userInfo: undefined });
+  const plain = joinUrl({ ...parts, userInfo: undefined });
   const headers = withUserInfo(userInfo, options.headers);
-  const secrets = [...secretsOf(address, options.secretParams).map(([, value]) => value), userInfo ?? '', ...added];
+  const secrets = [...secretsOf(plain, options.secretParams).map(([, value]) => value), userInfo ?? '', ...added];
   return {
-    target: { url: address, userAgent: options.userAgent, headers },
+    address: { url: plain, userAgent: options.userAgent, headers },
     subject: {
       scrub: scrubber([...secrets, ...Object.values(headers ?? {})], options.secretParams),
       secrets: echoesOf([...secrets, ...secretHeaders(headers).values()]),
-      format: options.format ?? formatOfUrl(address),
+      format: options.format ?? formatOfUrl(plain),
       missingStatuses: MISSING_STATUSES,
     },
   };
@@ -140,7 +136,7 @@ const LATE = Symbol('transformRequest has not answered');
 export async function fetchUrl(
   request: ResourceRequest,
   overrides: Partial<Subject>,
-  asking: Asking,
+  requestOptions: RequestOptions,
 ): Promise<{ answer: Answer; added: Additions }> {
   const { url, type, transformRequest } = request;
   // What a transformer adds may be a credential under any name, so messages name the URL from before it.
@@ -149,11 +145,11 @@ export async function fetchUrl(
     transformRequest &&
     (await callHook<TransformedRequest | undefined | typeof LATE>(
       () => transformRequest(url, type),
-      asking,
+      requestOptions,
       () => LATE,
     ));
   if (changed === LATE) {
-    const late = new Error(`transformRequest gave no answer within ${asking.timeout} ms`);
+    const late = new Error(`transformRequest gave no answer within ${requestOptions.timeout} ms`);
     return { answer: noConnection({ describe, scrub: String }, late), added: [] };
   }
   const options = {
@@ -162,22 +158,22 @@ export async function fetchUrl(
     headers: { ...request.headers, ...changed?.headers },
   };
   const added = changed?.url ? additionsTo(url, changed.url) : [];
-  const { target, subject } = plainUrl(
+  const { address, subject } = plainUrl(
     changed?.url ?? url,
     options,
     added.map(([name, value]) => value || name),
   );
-  const answer = await ask(
-    { ...target, credentials: changed?.credentials },
+  const answer = await sendRequest(
+    { ...address, credentials: changed?.credentials },
     { ...subject, describe, ...overrides },
-    asking,
+    requestOptions,
   );
   return { answer, added: [...added, ...secretHeaders(changed?.headers)] };
 }
 
 /** A document comes with the form of it that may be stored. */
-export async function fetchResource(request: ResourceRequest, asking: Asking): Promise<Answer> {
-  const { answer, added } = await fetchUrl(request, { isDocument: true }, asking);
+export async function fetchResource(request: ResourceRequest, requestOptions: RequestOptions): Promise<Answer> {
+  const { answer, added } = await fetchUrl(request, { isDocument: true }, requestOptions);
   if (answer.kind !== 'data') return answer;
   const found: Found = withoutAddedParams(answer, added, request.secretParams);
   return { ...found, toStore: withoutEmbeddedCredentials(found, secretsOfRequest(request), added) };

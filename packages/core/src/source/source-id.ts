@@ -1,7 +1,8 @@
-import { shortHash } from '../bytes.ts';
-import { decodeText, splitParam, splitUrl, type UrlParts, withoutCredentials } from './credentials.ts';
-import { type SourceInfo, WEB_MERCATOR } from './source-options.ts';
-import { COORDINATES, PLACEHOLDER } from './template.ts';
+import { shortHash } from '../base/bytes.ts';
+import { decodeText, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
+import type { SourceInfo } from './source-options.ts';
+import { WEB_MERCATOR } from './source-options.ts';
+import { COORDINATES, PLACEHOLDER, parseUrl } from './template.ts';
 
 // Ids name stored tiles, so nothing here may change what it gives for a template. What a base id overlooks is added
 // after it, as a variant.
@@ -43,7 +44,7 @@ function canonicalQuery(query: readonly string[]): string[] {
  * the options that change which tile a coordinate gets.
  */
 export function baseSourceId(templates: readonly string[], traits: readonly string[]): string {
-  const parts = splitUrl(oneTemplate(templates)) as UrlParts;
+  const parts = parseUrl(oneTemplate(templates), true);
   const anonymous = (text: string): string =>
     text.replace(PLACEHOLDER, (match, name: string) => (COORDINATES.includes(name) ? match : name === 's' ? '' : '{}'));
   const host = anonymous(parts.host)

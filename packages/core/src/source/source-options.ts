@@ -1,18 +1,8 @@
-import { TILE_FORMATS, type TileFormat } from '../http/content.ts';
+import type { Schema } from '../base/validate.ts';
+import { anObject, callback, flag, integer, listOf, oneOf, optionsOf, positive, rule, text } from '../base/validate.ts';
+import type { TileFormat } from '../http/content.ts';
+import { TILE_FORMATS } from '../http/content.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import {
-  anObject,
-  callback,
-  flag,
-  integer,
-  listOf,
-  oneOf,
-  optionsOf,
-  positive,
-  rule,
-  type Schema,
-  text,
-} from '../validate.ts';
 import type { Credentials, RequestTransformer } from './credentials.ts';
 
 export const WEB_MERCATOR = 'EPSG:3857';
@@ -110,7 +100,8 @@ export interface SourceInfo
 }
 
 const MAX_ID_LENGTH = 100;
-const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((each) => typeof each === 'string');
+const isStrings = (value: unknown): value is string[] =>
+  Array.isArray(value) && value.every((each) => typeof each === 'string');
 
 const id = rule(
   (value) => typeof value === 'string' && value.length <= MAX_ID_LENGTH && /^[^\p{Cc}\p{Cs}]+$/u.test(value),
@@ -152,10 +143,7 @@ export const sourceSchema: Schema = optionsOf(
   {},
   {
     url: rule(
-      (value) =>
-        typeof value === 'string' ||
-        typeof value === 'function' ||
-        (isStrings(value) && (value as string[]).length > 0),
+      (value) => typeof value === 'string' || typeof value === 'function' || (isStrings(value) && value.length > 0),
       'a template, a list of templates or a function',
     ),
     load: callback,

@@ -1,14 +1,7 @@
 import { platform } from '#platform';
-import { FmtcError } from '../errors.ts';
-import {
-  type Credentials,
-  joinUrl,
-  secretTest,
-  splitParam,
-  splitUrl,
-  type UrlParts,
-  USER_INFO,
-} from './credentials.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { Credentials, UrlParts } from './credentials.ts';
+import { joinUrl, secretTest, splitParam, splitUrl, USER_INFO } from './credentials.ts';
 
 // A normal template is what a store records. It has no placeholders but coordinates and credentials, each in one spelling.
 

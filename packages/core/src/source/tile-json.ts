@@ -1,9 +1,11 @@
 import { platform } from '#platform';
-import { FmtcError } from '../errors.ts';
+import { systemClock } from '../base/clock.ts';
+import { FmtcError } from '../base/errors.ts';
 import { DEFAULT_MAX_TILE_BYTES, SHORTEST_ECHO } from '../http/answer.ts';
-import { DEFAULT_TIMEOUT } from '../http/ask.ts';
 import { formatNamed } from '../http/content.ts';
-import { type FetchFunction, fetchTransport } from '../http/fetch-transport.ts';
+import { DEFAULT_TIMEOUT } from '../http/request.ts';
+import type { FetchFunction } from '../transport/fetch-transport.ts';
+import { fetchTransport } from '../transport/fetch-transport.ts';
 import {
   decodeText,
   joinUrl,
@@ -16,7 +18,8 @@ import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
 import { baseSourceId, hashOfList, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
-import { type TileSource, tileSource } from './tile-source.ts';
+import type { TileSource } from './tile-source.ts';
+import { tileSource } from './tile-source.ts';
 
 /** The fields of a TileJSON document that are used. */
 export interface TileJson {
@@ -45,11 +48,16 @@ export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | '
 
 async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<TileJson> {
   const transport = options.fetch ? fetchTransport(options.fetch, platform.pageUrl()) : platform.createTransport();
-  const asking = { validators: undefined, isBulk: false, timeout: DEFAULT_TIMEOUT, maxBytes: DEFAULT_MAX_TILE_BYTES };
+  const requestOptions = {
+    validators: undefined,
+    isBulk: false,
+    timeout: DEFAULT_TIMEOUT,
+    maxBytes: DEFAULT_MAX_TILE_BYTES,
+  };
   try {
     const answer = await fetchResource(
       { ...options, url, format: 'json', type: 'Source' },
-      { ...asking, transport, now: Date.now, signal: options.signal },
+      { ...requestOptions, transport, clock: systemClock(), signal: options.signal },
     );
     if (answer.kind === 'data') return JSON.parse(new TextDecoder().decode(answer.decoded));
     throw answer.kind === 'failed'

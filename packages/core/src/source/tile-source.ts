@@ -1,14 +1,18 @@
-import { FmtcError } from '../errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import { check } from '../base/validate.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { toBounds } from '../region/region.ts';
-import { check } from '../validate.ts';
-import { decodeText, type GivenCredentials, withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
-import { functionFetcher, loaderFetcher, type TileFetcher, templateFetcher } from './fetcher.ts';
+import type { GivenCredentials } from './credentials.ts';
+import { decodeText, withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
+import type { TileFetcher } from './fetcher.ts';
+import { functionFetcher, loaderFetcher, templateFetcher } from './fetcher.ts';
 import { sourceMatcher } from './match-url.ts';
 import { formatOfUrl, secretHeaders } from './resource.ts';
 import { baseSourceId, isVariantId, templateOrder, traitsOf, variantId } from './source-id.ts';
-import { recordedOptions, type SourceInfo, sourceSchema, type TileSourceOptions } from './source-options.ts';
-import { absoluteUrl, invalidSource, type NormalTemplate, normalizeTemplate } from './template.ts';
+import type { SourceInfo, TileSourceOptions } from './source-options.ts';
+import { recordedOptions, sourceSchema } from './source-options.ts';
+import type { NormalTemplate } from './template.ts';
+import { absoluteUrl, invalidSource, normalizeTemplate } from './template.ts';
 
 /** Says how to fetch tiles. Made by `tileSource`, `wmsSource` or `tileJsonSource`. */
 export interface TileSource {

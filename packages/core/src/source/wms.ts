@@ -1,8 +1,9 @@
-import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '../validate.ts';
+import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '../base/validate.ts';
 import { joinUrl, splitParam } from './credentials.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { parseUrl } from './template.ts';
-import { type TileSource, tileSource } from './tile-source.ts';
+import type { TileSource } from './tile-source.ts';
+import { tileSource } from './tile-source.ts';
 
 export interface WmsSourceOptions
   extends Omit<

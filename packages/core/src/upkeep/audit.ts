@@ -1,11 +1,15 @@
 import type { FeatureCollection, MultiPolygon } from 'geojson';
-import type { Context } from '../context.ts';
-import { type DownloadTarget, layerOf, type Plan, planInStore, planOf, targetOptions } from '../download/target.ts';
+import { anObject, check, optionsOf } from '../base/validate.ts';
+import type { Plan } from '../plan/plan.ts';
+import type { DownloadTarget } from '../plan/target.ts';
+import { layerOf, planOf, targetOptions } from '../plan/target.ts';
+import { planInStore } from '../records/source-records.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { describeSources } from '../records/stored-sources.ts';
 import { parseArea } from '../region/area.ts';
 import { toDegrees, traceBands } from '../region/trace.ts';
-import { describeSources } from '../store/contents.ts';
-import { anObject, check, optionsOf } from '../validate.ts';
-import { type Coverage, sumOf, survey } from './survey.ts';
+import type { Coverage } from './survey.ts';
+import { sumOf, survey } from './survey.ts';
 
 /** With no source and no resources, it stands for every source that the store holds. */
 export interface AuditOptions extends DownloadTarget {
@@ -34,11 +38,11 @@ const coverageOf = ({ total, cached, stale, uncached, missing }: Coverage): Cove
   missing,
 });
 
-async function planFor(context: Context, store: string, options: AuditOptions): Promise<Plan> {
+async function planFor(services: RecordServices, store: string, options: AuditOptions): Promise<Plan> {
   if (options.source || options.sources || options.resources)
-    return planInStore(context.storage, store, planOf(options).plan);
+    return planInStore(services.storage, store, planOf(options).plan);
   const area = parseArea(options);
-  const held = await describeSources(context, store);
+  const held = await describeSources(services.storage, store);
   // A file's zooms say what was imported, not where the map ends, so they excuse no gap.
   const sources = held.map((source) =>
     source.urls.length > 0 ? source : { ...source, minZoom: undefined, maxZoom: undefined },
@@ -50,10 +54,10 @@ async function planFor(context: Context, store: string, options: AuditOptions): 
   };
 }
 
-export async function audit(context: Context, store: string, options: AuditOptions): Promise<Audit> {
+export async function audit(services: RecordServices, store: string, options: AuditOptions): Promise<Audit> {
   check(schema, options, 'audit');
-  const plan = await planFor(context, store, options);
-  const { zooms, resources } = await survey(context, store, plan, { signal: options.signal });
+  const plan = await planFor(services, store, options);
+  const { zooms, resources } = await survey(services, store, plan, { signal: options.signal });
   let gaps: Audit['gaps'] | undefined;
   const trace = (): Audit['gaps'] => ({
     type: 'FeatureCollection',

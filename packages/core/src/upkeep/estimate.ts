@@ -1,13 +1,21 @@
-import type { Context } from '../context.ts';
-import { DEFAULT_SETTINGS, type DownloadOptions, downloadOptions } from '../download/download-options.ts';
-import type { Item } from '../download/itinerary.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { Lifetime } from '../base/lifetime.ts';
+import { itemAt } from '../base/lists.ts';
+import { callHook, onAbort } from '../base/timing.ts';
+import { check, integer, optionsOf, withDefaults } from '../base/validate.ts';
+import type { DownloadOptions } from '../download/download-options.ts';
+import { DEFAULT_SETTINGS, downloadOptions } from '../download/download-options.ts';
 import { Pacer } from '../download/pacer.ts';
-import { assertMayDownload, planInStore, planOf } from '../download/target.ts';
 import { TaskFetcher } from '../download/task-fetcher.ts';
-import { FmtcError } from '../errors.ts';
-import { callHook, onAbort } from '../timing.ts';
-import { check, integer, optionsOf, withDefaults } from '../validate.ts';
-import { allocate, extrapolate, type Stratum, spaced, spreadOver } from './sampling.ts';
+import { sourcesOf } from '../plan/plan.ts';
+import type { Item } from '../plan/plan-items.ts';
+import { planOf } from '../plan/target.ts';
+import { planInStore } from '../records/source-records.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { assertMayDownload } from '../source/source-list.ts';
+import type { Transport } from '../transport/transport.ts';
+import type { Stratum } from './sampling.ts';
+import { allocate, extrapolate, spaced, spreadOver } from './sampling.ts';
 import { survey } from './survey.ts';
 
 /** The options of the download in question. With `skipExistingTiles`, what the store holds is left out. */
@@ -33,15 +41,21 @@ export interface Estimate {
   fits: boolean;
 }
 
+interface EstimateServices extends RecordServices {
+  transport: Transport;
+  lifetime: Lifetime;
+}
+
 const { start: _start, end: _end, shard: _shard, ...options } = downloadOptions;
 const schema = optionsOf({}, { ...options, maxRequests: integer(1, 10_000) });
 /** After this many failures, with more failed than served, the samples would tell nothing. */
 const MOST_FAILURES = 10;
 
-export async function estimate(context: Context, store: string, given: EstimateOptions): Promise<Estimate> {
+export async function estimate(services: EstimateServices, store: string, given: EstimateOptions): Promise<Estimate> {
   check(schema, given, 'estimate');
-  const live = planOf(given);
-  assertMayDownload(live.plan);
+  const { plan: wanted, live } = planOf(given);
+  const { clock } = services;
+  assertMayDownload(sourcesOf(wanted));
   const {
     concurrency,
     rateLimit,
@@ -51,9 +65,9 @@ export async function estimate(context: Context, store: string, given: EstimateO
     retryDelay,
   } = withDefaults(DEFAULT_SETTINGS, given);
   const { maxRequests = 200, allowNetwork } = given;
-  const plan = await planInStore(context.storage, store, live.plan);
+  const plan = await planInStore(services.storage, store, wanted);
   const surveyed = { signal: given.signal, skipsExisting: true };
-  const { zooms, resources } = await survey(context, skipExistingTiles ? store : undefined, plan, surveyed);
+  const { zooms, resources } = await survey(services, skipExistingTiles ? store : undefined, plan, surveyed);
 
   const strata = [...zooms, resources].map(({ uncached }): Stratum => ({ total: uncached, sizes: [] }));
   const shares = allocate(
@@ -61,10 +75,10 @@ export async function estimate(context: Context, store: string, given: EstimateO
     maxRequests,
   );
   const samples = strata.flatMap((stratum, i) => {
-    const [zoom, count] = [zooms[i], shares[i] as number];
+    const [zoom, count] = [zooms[i], itemAt(shares, i)];
     const places = zoom
       ? spreadOver(zoom.gaps(), zoom.zoom, stratum.total, count).map((tile) => ({ at: zoom.at, tile }))
-      : spaced(stratum.total, count).map((place) => ({ at: resources.gaps[place] as number, tile: undefined }));
+      : spaced(stratum.total, count).map((place) => ({ at: itemAt(resources.gaps, place), tile: undefined }));
     return places.map((place, rank) => ({
       item: { ...place, index: 0, key: '' } satisfies Item,
       stratum,
@@ -74,7 +88,7 @@ export async function estimate(context: Context, store: string, given: EstimateO
 
   const [fetcher, pacer, stop] = [
     new TaskFetcher(live),
-    new Pacer(rateLimit, given.rateLimiter),
+    new Pacer(clock, rateLimit, given.rateLimiter),
     new AbortController(),
   ];
   const spent = Symbol('the requests are used up');
@@ -89,11 +103,11 @@ export async function estimate(context: Context, store: string, given: EstimateO
       const turn = async (): Promise<void> => {
         if (requests++ >= maxRequests) throw spent;
         await pacer.turn(stop.signal);
-        sent ||= performance.now();
+        sent ||= clock.monotonic();
       };
       const answer = await fetcher.fetch(item, {
-        transport: context.transport,
-        now: context.now,
+        transport: services.transport,
+        clock,
         validators: undefined,
         isBulk: true,
         timeout,
@@ -102,7 +116,7 @@ export async function estimate(context: Context, store: string, given: EstimateO
         turn,
       });
       if (answer.kind !== 'failed') {
-        times.push(performance.now() - sent);
+        times.push(clock.monotonic() - sent);
         stratum.sizes.push(answer.kind === 'data' ? answer.data.length : 0);
         continue;
       }
@@ -110,7 +124,7 @@ export async function estimate(context: Context, store: string, given: EstimateO
       if (failures.push(answer.error) >= MOST_FAILURES && failures.length > times.length) throw answer.error;
     }
   };
-  const stopListening = [given.signal, context.closing].map((signal) =>
+  const stopListening = [given.signal, services.lifetime.closing].map((signal) =>
     onAbort(signal, () => stop.abort(signal?.reason)),
   );
   try {
@@ -135,19 +149,16 @@ export async function estimate(context: Context, store: string, given: EstimateO
   for (const [i, { zoom, uncached }] of zooms.entries())
     byZoom[zoom] = {
       tiles: (byZoom[zoom]?.tiles ?? 0) + uncached,
-      bytes: (byZoom[zoom]?.bytes ?? 0) + Math.round(each[i] as number),
+      bytes: (byZoom[zoom]?.bytes ?? 0) + Math.round(itemAt(each, i)),
     };
   // The median, since the first requests also pay for opening connections.
   const perTile = Math.max(
     (times.sort((a, b) => a - b)[times.length >> 1] ?? 0) / concurrency,
     rateLimit > 0 ? 1000 / rateLimit : 0,
   );
-  const freeSpace = (await context.storage.backend.space?.())?.free;
-  const [bytes, bytesLow, bytesHigh] = [each.reduce((sum, part) => sum + part, 0), low, high].map(Math.round) as [
-    number,
-    number,
-    number,
-  ];
+  const freeSpace = (await services.storage.backend.space?.())?.free;
+  const bytes = Math.round(each.reduce((sum, part) => sum + part, 0));
+  const [bytesLow, bytesHigh] = [Math.round(low), Math.round(high)];
   return {
     tiles,
     bytes,

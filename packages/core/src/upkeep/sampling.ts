@@ -1,3 +1,4 @@
+import { itemAt, pairsIn } from '../base/lists.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { spansLength } from '../region/row-spans.ts';
 import type { Band } from '../region/sweep.ts';
@@ -12,10 +13,10 @@ export function allocate(sizes: readonly number[], budget: number): number[] {
   const claim = (size: number, share: number): number =>
     share >= size ? -1 : share < 2 ? (2 - share) * 1e30 + size * 1e14 : size ** ALLOCATION_POWER / (share + 0.5);
   for (let given = 0; given < budget; given++) {
-    const claims = sizes.map((size, i) => claim(size, shares[i] as number));
+    const claims = sizes.map((size, i) => claim(size, itemAt(shares, i)));
     const best = claims.indexOf(Math.max(...claims));
     if ((claims[best] ?? -1) < 0) break;
-    (shares[best] as number)++;
+    shares[best] = itemAt(shares, best) + 1;
   }
   return shares;
 }
@@ -40,10 +41,13 @@ export function spreadOver(bands: Iterable<Band>, z: number, total: number, coun
       // Where a large share is taken, the lattice could take a tile twice.
       let offset =
         count * 4 > total ? (index - passed) % width : Math.floor(((tiles.length * GOLDEN + 0.5) % 1) * width);
-      let i = 0;
-      for (; offset >= (spans[i + 1] as number) - (spans[i] as number); i += 2)
-        offset -= (spans[i + 1] as number) - (spans[i] as number);
-      tiles.push({ z, x: (spans[i] as number) + offset, y: y + Math.floor((index - passed) / width) });
+      for (const [start, end] of pairsIn(spans)) {
+        if (offset < end - start) {
+          tiles.push({ z, x: start + offset, y: y + Math.floor((index - passed) / width) });
+          break;
+        }
+        offset -= end - start;
+      }
     }
     passed += width * height;
   }

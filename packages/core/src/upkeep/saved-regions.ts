@@ -1,20 +1,25 @@
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
-import { changeRecord, readRecord, readRecords, removeRecord } from '../backend/records.ts';
-import type { Context } from '../context.ts';
+import { changeRecord, removeRecord } from '../backend/records.ts';
 import type { Download } from '../download/download.ts';
-import type { JobSpec, JobState } from '../download/job-keeper.ts';
-import type { Plan } from '../download/target.ts';
+import type { JobSpec } from '../download/job-records.ts';
+import { readJobStates, readSpec } from '../download/job-records.ts';
+import type { JobServices } from '../download/run-job.ts';
+import { removePlanned } from '../manage/removal.ts';
+import type { Plan } from '../plan/plan.ts';
+import { inNewEdition, isSteady, readEdition } from '../records/edition.ts';
+import { quickStat } from '../records/holdings.ts';
+import { publishStore } from '../records/publish.ts';
+import type { RegionPiece, RegionRecord } from '../records/region-records.ts';
+import { findRegion, readRegions, regionIdOf } from '../records/region-records.ts';
+import { withCleanAttribution } from '../records/source-records.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { checkName, RECORDS, requireStore } from '../records/store-records.ts';
 import type { Area } from '../region/area.ts';
 import { regionOutline } from '../region/outline.ts';
 import { mergeRanges, rangesLength } from '../region/ranges.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { publishStore, removePlanned } from '../store/contents.ts';
-import { inNewEdition, isSteady, readEdition } from '../store/edition.ts';
-import { quickStat } from '../store/holdings.ts';
-import { findRegion, type RegionPiece, type RegionRecord, readRegions, regionIdOf } from '../store/region-records.ts';
-import { withCleanAttribution } from '../store/source-records.ts';
-import { checkName, RECORDS, requireStore } from '../store/store-records.ts';
-import { type RefreshOptions, startRefresh } from './refresh.ts';
+import type { RefreshOptions } from './refresh.ts';
+import { startRefresh } from './refresh.ts';
 import { sumOf, survey } from './survey.ts';
 
 /** A download that has run to its end. */
@@ -56,26 +61,36 @@ function arePiecesSure(pieces: readonly RegionPiece[], edition: string): boolean
   return pieces.length > 0 && pieces.every(isSound) && rangesLength(mergeRanges(ranges)) === rangesLength(ranges);
 }
 
-async function measure(context: Context, store: string, record: RegionRecord, edition: string): Promise<RegionPiece[]> {
-  const { stat } = await quickStat(context.storage, store);
-  const { zooms, resources } = await survey(context, store, record.plan, { stat });
+async function measure(
+  services: RecordServices,
+  store: string,
+  record: RegionRecord,
+  edition: string,
+): Promise<RegionPiece[]> {
+  const { stat } = await quickStat(services.storage, store);
+  const { zooms, resources } = await survey(services, store, record.plan, { stat });
   const { size, uncached, missing, evictable } = sumOf([...zooms, resources]);
   // Browsing or a download may yet fill a gap, and a limit may evict what is not pinned, so only a whole one is kept.
   const pieces: RegionPiece[] = [{ range: [0, record.total], size, lacking: uncached, missing, edition }];
   if (uncached > 0 || evictable > 0 || !isSteady(edition)) return pieces;
   const isUnchanged = (held: RegionRecord): boolean => JSON.stringify(held.pieces) === JSON.stringify(record.pieces);
   // A read-only root measures each time.
-  await changeRecord<RegionRecord>(context.storage, store, RECORDS.region + record.id, (held) =>
+  await changeRecord<RegionRecord>(services.storage, store, RECORDS.region + record.id, (held) =>
     held && isUnchanged(held) ? { ...held, pieces } : held,
   ).catch(() => {});
   return pieces;
 }
 
-async function describe(context: Context, store: string, record: RegionRecord, edition: string): Promise<SavedRegion> {
+async function describe(
+  services: RecordServices,
+  store: string,
+  record: RegionRecord,
+  edition: string,
+): Promise<SavedRegion> {
   const { id, name, plan, total, createdAt, updatedAt } = record;
   const isWhole =
     arePiecesSure(record.pieces, edition) && rangesLength(record.pieces.map(({ range }) => range)) === total;
-  const pieces = isWhole ? record.pieces : await measure(context, store, record, edition);
+  const pieces = isWhole ? record.pieces : await measure(services, store, record, edition);
   const uncached = pieces.reduce((sum, { lacking }) => sum + lacking, 0);
   const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
   const { region, minZoom, maxZoom, layers } = plan;
@@ -102,27 +117,28 @@ async function describe(context: Context, store: string, record: RegionRecord, e
 }
 
 /** Ends the jobs that make or refresh a region, wherever they run, and resolves to the plans of the other downloads. */
-async function endJobsOf({ storage, downloads }: Context, store: string, region: RegionRecord): Promise<Plan[]> {
+async function endJobsOf({ storage, downloads }: JobServices, store: string, region: RegionRecord): Promise<Plan[]> {
   const tiles = regionIdOf(region.plan, region.name);
-  const isOwn = ({ kind, regionId, plan, name }: JobSpec): boolean =>
-    regionId === region.id || (kind === 'download' && regionIdOf(plan, name) === tiles);
+  const isOwn = (spec: JobSpec): boolean =>
+    spec.kind !== 'refreshStore' &&
+    (spec.regionId === region.id || (spec.kind === 'download' && regionIdOf(spec.plan, spec.name) === tiles));
   const others: JobSpec[] = [];
-  for (const download of [...downloads]) {
+  for (const download of downloads.list()) {
     const job = await download.job();
-    if (job?.keeper.store !== store) continue;
+    if (job?.jobOwner.store !== store) continue;
     if (isOwn(job.spec)) await download.handle.cancel();
     else others.push(job.spec);
   }
-  for (const { id } of await readRecords<JobState>(storage, store, RECORDS.job)) {
-    const spec = await readRecord<JobSpec>(storage, store, RECORDS.plan + id);
+  for (const { id } of await readJobStates(storage, store)) {
+    const spec = await readSpec(storage, store, id);
     if (spec && !isOwn(spec)) others.push(spec);
     else for (const prefix of [RECORDS.job, RECORDS.plan]) await removeRecord(storage, store, prefix + id);
   }
-  return others.filter(({ kind }) => kind === 'download').map(({ plan }) => plan);
+  return others.flatMap((spec) => (spec.kind === 'download' ? spec.plan : []));
 }
 
-export function savedRegionsOf(context: Context, store: string): SavedRegions {
-  const { storage, writeBehind } = context;
+export function savedRegionsOf(services: JobServices, store: string): SavedRegions {
+  const { storage, writeBehind } = services;
   const find = async (region: string): Promise<RegionRecord> => {
     await writeBehind.settle();
     await requireStore(storage, store);
@@ -135,7 +151,7 @@ export function savedRegionsOf(context: Context, store: string): SavedRegions {
       const edition = await readEdition(storage, store);
       const regions: SavedRegion[] = [];
       for (const record of await readRegions(storage, store))
-        regions.push(await describe(context, store, record, edition));
+        regions.push(await describe(services, store, record, edition));
       return regions.sort((a, b) => a.createdAt - b.createdAt);
     },
     async rename(region, name) {
@@ -147,17 +163,17 @@ export function savedRegionsOf(context: Context, store: string): SavedRegions {
         (held) => held && { ...held, name },
       );
     },
-    refresh: (region, options) => startRefresh(context, store, region, options),
+    refresh: (region, options) => startRefresh(services, store, region, options),
     async delete(region) {
       const record = await find(region);
-      const unfinished = await endJobsOf(context, store, record);
+      const unfinished = await endJobsOf(services, store, record);
       const saved = (await readRegions(storage, store)).flatMap(({ id, plan }) => (id === record.id ? [] : plan));
       // The record goes last, so that a delete which is cut short shows as an incomplete region, and can be done again.
-      const freed = await inNewEdition(context, store, () =>
+      const freed = await inNewEdition(services, store, () =>
         removePlanned(storage, store, record.plan, [...saved, ...unfinished]),
       );
       await removeRecord(storage, store, RECORDS.region + record.id);
-      await publishStore(context, store);
+      await publishStore(services.storage, store);
       return freed;
     },
   };

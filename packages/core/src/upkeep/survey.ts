@@ -1,13 +1,13 @@
 import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
 import { sparesRequest, worthOf } from '../backend/worth.ts';
-import type { Context } from '../context.ts';
-import { Itinerary } from '../download/itinerary.ts';
-import type { Plan } from '../download/target.ts';
+import type { Plan } from '../plan/plan.ts';
+import { PlanItems } from '../plan/plan-items.ts';
+import { heldTiles } from '../records/held-tiles.ts';
+import type { EntrySummary, Stat } from '../records/holdings.ts';
+import type { RecordServices } from '../records/store-records.ts';
 import { appendTile, subtractBands } from '../region/bands.ts';
 import type { Band } from '../region/sweep.ts';
 import { keyOfResource } from '../source/resource.ts';
-import { heldTiles } from '../store/held-tiles.ts';
-import type { Holding, Stat } from '../store/holdings.ts';
 
 /** `total` is `cached + stale + uncached`. A tile that a download found the server not to have counts as held. */
 export interface Coverage {
@@ -64,14 +64,14 @@ interface SurveyOptions {
 
 /** What a store holds of a plan. With no store, nothing. It reads no bytes, and uses no network. */
 export async function survey(
-  { storage, now }: Context,
+  { storage, clock }: RecordServices,
   store: string | undefined,
   plan: Plan,
   { stat, signal, skipsExisting }: SurveyOptions = {},
 ): Promise<Survey> {
-  const time = now();
+  const time = clock.now();
   /** Says whether the entry counts. */
-  const add = (count: Count, holding: Holding | undefined): boolean => {
+  const add = (count: Count, holding: EntrySummary | undefined): boolean => {
     const worth = worthOf(holding, time);
     if (!holding || !(skipsExisting ? sparesRequest(worth) : worth.isCoverage)) return false;
     count[worth.isFresh ? 'cached' : 'stale']++;
@@ -82,7 +82,7 @@ export async function survey(
     return true;
   };
   const zooms: ZoomSurvey[] = [];
-  for (const { at, sourceId, cover } of new Itinerary(plan).layers) {
+  for (const { at, sourceId, cover } of new PlanItems(plan).layers) {
     for (let zoom = cover.minZoom; zoom <= cover.maxZoom; zoom++) {
       const [count, held] = [nothingOf(cover.countAt(zoom)), [] as Parameters<typeof appendTile>[0]];
       const bands = (): Iterable<Band> => cover.bands(zoom);

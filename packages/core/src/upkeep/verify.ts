@@ -1,16 +1,20 @@
-import { Meter, meterOptions, type TransferProgress } from '../archive/importer.ts';
-import { removeAbandonedImports } from '../archive/staged-store.ts';
 import type { Entry, StorageProblem } from '../backend/backend.ts';
 import { readRecord, removeRecord } from '../backend/records.ts';
-import { isGzip } from '../bytes.ts';
-import type { Context } from '../context.ts';
-import type { JobSpec } from '../download/job-keeper.ts';
-import { hasCode } from '../errors.ts';
+import type { Storage } from '../backend/storage.ts';
+import { isGzip } from '../base/bytes.ts';
+import type { Report } from '../base/errors.ts';
+import { hasCode } from '../base/errors.ts';
+import type { TransferProgress } from '../base/progress-meter.ts';
+import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
+import { check, flag, optionsOf } from '../base/validate.ts';
 import { readContent } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
-import { inNewEdition } from '../store/edition.ts';
-import { RECORDS, STAGING_PREFIX, storeNames } from '../store/store-records.ts';
-import { check, flag, optionsOf } from '../validate.ts';
+import { inNewEdition } from '../records/edition.ts';
+import type { LeaseServices } from '../records/leases.ts';
+import type { PendingWrites } from '../records/pending-writes.ts';
+import { removeAbandonedImports } from '../records/staged-store.ts';
+import type { RecordServices } from '../records/store-records.ts';
+import { RECORDS, STAGING_PREFIX, storeNames } from '../records/store-records.ts';
 
 export interface VerifyOptions {
   /** Mends the books and drops bad entries, so that filling the gaps fetches them again. Default false. */
@@ -40,7 +44,11 @@ async function faultOf({ data, contentType, contentEncoding }: Entry): Promise<s
   return 'fault' in content ? content.fault : undefined;
 }
 
-async function checkRecords({ storage, now }: Context, store: string, repair: boolean): Promise<StorageProblem[]> {
+async function checkRecords(
+  { storage, clock }: RecordServices,
+  store: string,
+  repair: boolean,
+): Promise<StorageProblem[]> {
   const problems: StorageProblem[] = [];
   const has = async (key: string): Promise<boolean> => (await storage.backend.readRecord(store, key)) !== undefined;
   // Plans sort after jobs, and are looked at first, as a job whose plan is dropped must go too.
@@ -48,10 +56,10 @@ async function checkRecords({ storage, now }: Context, store: string, repair: bo
     const id = key.slice(key.indexOf('/') + 1);
     let isLeftover = false;
     try {
-      const record = await readRecord<JobSpec>(storage, store, key);
+      const record = await readRecord<{ createdAt?: number }>(storage, store, key);
       isLeftover =
         key.startsWith(RECORDS.plan) &&
-        now() - (record?.createdAt ?? 0) > LEFTOVER_AGE &&
+        clock.now() - (record?.createdAt ?? 0) > LEFTOVER_AGE &&
         !(await has(RECORDS.job + id));
       if (key.startsWith(RECORDS.job) && !(await has(RECORDS.plan + id)) && (await has(key)))
         problems.push({ kind: 'orphan', store, key, message: 'The job has no plan.' });
@@ -64,7 +72,7 @@ async function checkRecords({ storage, now }: Context, store: string, repair: bo
   return problems;
 }
 
-async function checkEntries({ storage }: Context, store: string, meter: Meter): Promise<Verification> {
+async function checkEntries(storage: Storage, store: string, meter: ProgressMeter): Promise<Verification> {
   const problems: StorageProblem[] = [];
   const [before, counted] = [await storage.backend.usage(store), { length: 0, size: 0 }];
   for await (const entries of storage.entries(store)) {
@@ -91,33 +99,36 @@ async function checkEntries({ storage }: Context, store: string, meter: Meter): 
   return { checked: counted.length, problems };
 }
 
-export async function verify(context: Context, options: VerifyOptions = {}): Promise<Verification> {
+export async function verify(
+  services: LeaseServices & { writeBehind: PendingWrites; report: Report },
+  options: VerifyOptions = {},
+): Promise<Verification> {
   check(schema, options, 'verify');
-  const { storage } = context;
+  const { storage } = services;
   const { repair = false } = options;
-  await context.writeBehind.flush();
-  if (repair) await removeAbandonedImports(context);
+  await services.writeBehind.flush();
+  if (repair) await removeAbandonedImports(services);
   const problems = ((await storage.backend.verify?.({ repair })) ?? []).filter(
     ({ store }) => !store?.startsWith(STAGING_PREFIX),
   );
   const stores = await storeNames(storage);
   const lengths = await Promise.all(stores.map(async (store) => (await storage.backend.usage(store))?.length ?? 0));
-  const meter = new Meter(
-    context,
+  const meter = new ProgressMeter(
     options,
     lengths.reduce((sum, length) => sum + length, 0),
+    services.report,
   );
   let checked = 0;
   for (const store of stores) {
     const own = problems.filter((problem) => problem.store === store);
     const known = new Set(own.map(({ key }) => key));
-    const records = await checkRecords(context, store, repair);
-    const entries = await checkEntries(context, store, meter);
+    const records = await checkRecords(services, store, repair);
+    const entries = await checkEntries(services.storage, store, meter);
     checked += entries.checked;
     for (const problem of [...records, ...entries.problems])
       if (problem.key === undefined || !known.has(problem.key)) problems.push(problem);
     if (!repair || own.length + records.length + entries.problems.length === 0) continue;
-    await inNewEdition(context, store, () =>
+    await inNewEdition(services, store, () =>
       storage.delete(
         store,
         entries.problems.flatMap(({ key }) => key ?? []),

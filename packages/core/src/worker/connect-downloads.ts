@@ -1,14 +1,17 @@
-import { randomId } from '../bytes.ts';
-import { type Download, DownloadEmitter } from '../download/download.ts';
+import { randomId } from '../base/bytes.ts';
+import { FmtcError } from '../base/errors.ts';
+import { Listeners } from '../base/listeners.ts';
+import { onAbort } from '../base/timing.ts';
+import type { Download } from '../download/download.ts';
+import { DownloadEmitter } from '../download/download.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
-import { type DownloadSummary, startingProgress } from '../download/progress.ts';
+import type { DownloadSummary } from '../download/progress.ts';
+import { startingProgress } from '../download/progress.ts';
 import type { ResumeOptions } from '../download/recovery.ts';
-import { FmtcError } from '../errors.ts';
-import { Listeners } from '../listeners.ts';
 import { absoluteUrl } from '../source/template.ts';
-import { onAbort } from '../timing.ts';
 import type { RefreshOptions } from '../upkeep/refresh.ts';
-import { type Control, type MessageEndpoint, openChannel, type ToPage, type ToWorker } from './messages.ts';
+import type { Control, MessageEndpoint, ToPage, ToWorker } from './messages.ts';
+import { openChannel } from './messages.ts';
 
 /** Downloads that run in a worker, with the same handles as those on the page. Bad options come through `done`. */
 export interface RemoteDownloads {

@@ -1,7 +1,9 @@
+import type { FmtcErrorCode } from '../base/errors.ts';
+import { FmtcError, messageOf } from '../base/errors.ts';
 import type { DownloadProgress, DownloadSummary, TileEvent } from '../download/progress.ts';
-import { FmtcError, type FmtcErrorCode, messageOf } from '../errors.ts';
 import { absoluteUrl } from '../source/template.ts';
-import { type TileSource, tileSource } from '../source/tile-source.ts';
+import type { TileSource } from '../source/tile-source.ts';
+import { tileSource } from '../source/tile-source.ts';
 
 /** A `Worker`, a `MessagePort`, or the global scope of a worker. */
 export interface MessageEndpoint {

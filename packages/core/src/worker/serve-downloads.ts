@@ -1,10 +1,13 @@
-import { randomId } from '../bytes.ts';
+import { randomId } from '../base/bytes.ts';
+import type { Timer } from '../base/timing.ts';
+import { startTimer } from '../base/timing.ts';
 import type { Download } from '../download/download.ts';
 import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
 import type { TileEvent } from '../download/progress.ts';
-import { contextOf, type Root } from '../root.ts';
-import { startTimer, type Timer } from '../timing.ts';
-import { type MessageEndpoint, openChannel, type ToPage, type ToWorker } from './messages.ts';
+import type { Root } from '../root.ts';
+import { contextOf } from '../root.ts';
+import type { MessageEndpoint, ToPage, ToWorker } from './messages.ts';
+import { openChannel } from './messages.ts';
 
 /** Milliseconds between reports, so that a fast download does not flood the page. */
 const REPORT_INTERVAL = 100;
@@ -96,8 +99,8 @@ export function serveDownloads(
   opened.then(
     (each) => {
       const context = contextOf(each);
-      context.downloadStarts.add(adopt);
-      for (const { handle: download } of context.downloads) adopt(download);
+      context.downloads.starts.add(adopt);
+      for (const { handle: download } of context.downloads.list()) adopt(download);
     },
     // Each request is answered with this error.
     () => {},

@@ -1,0 +1,69 @@
+import * as z from 'zod/mini';
+import type { FmtcErrorCode } from './errors.ts';
+import { FmtcError } from './errors.ts';
+
+export type Schema<T = unknown> = z.ZodMiniType<T>;
+
+/** A schema from a predicate. `expected` completes the sentence "… must be". */
+export function rule<T>(test: (value: unknown) => boolean, expected: string): Schema<T> {
+  return z.custom<T>(test, { error: `must be ${expected}` });
+}
+
+export function integer(min: number, max: number = Number.MAX_SAFE_INTEGER): Schema<number> {
+  return rule(
+    (value) => typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max,
+    max === Number.MAX_SAFE_INTEGER ? `a whole number from ${min}` : `a whole number from ${min} to ${max}`,
+  );
+}
+
+export function oneOf<const T extends string>(...values: T[]): Schema<T> {
+  return rule((value) => values.some((allowed) => allowed === value), `one of ${values.join(', ')}`);
+}
+
+export const positive: Schema<number> = rule((value) => typeof value === 'number' && value > 0, 'a number above 0');
+export const duration: Schema<number> = rule(
+  (value) => typeof value === 'number' && value >= 0,
+  'a number of milliseconds from 0',
+);
+export const flag: Schema<boolean> = rule((value) => typeof value === 'boolean', 'true or false');
+export const text: Schema<string> = rule((value) => typeof value === 'string', 'a string');
+export const callback: Schema = rule((value) => typeof value === 'function', 'a function');
+export const anObject: Schema = rule((value) => typeof value === 'object' && value !== null, 'an object');
+
+export function listOf<T>(item: Schema<T>): Schema<T[]> {
+  return z.array(item, { error: 'must be a list' });
+}
+
+export function recordOf<T>(value: Schema<T>): Schema<Record<string, T>> {
+  return z.record(z.string(), value, { error: 'must be an object' });
+}
+
+/** An options object. A misspelt option is refused, since ignoring it would silently change what is stored. */
+export function optionsOf(required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema {
+  const shape = { ...required };
+  for (const [name, schema] of Object.entries(optional)) shape[name] = z.optional(schema);
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `has no option "${issue.keys[0]}"; the options are ${Object.keys(shape).join(', ')}`
+        : 'must be an object',
+  });
+}
+
+/** Throws the first fault, by its path. Only numbers are quoted back: a string may be a credential. */
+export function check(schema: Schema, value: unknown, subject: string, code: FmtcErrorCode = 'INVALID_ARGUMENT'): void {
+  const issue = schema.safeParse(value, { reportInput: true }).error?.issues[0];
+  if (!issue) return;
+  const where = issue.path.length > 0 ? `${subject}: ${issue.path.join('.')}` : subject;
+  throw new FmtcError(
+    code,
+    `${where} ${issue.message}${typeof issue.input === 'number' ? `, not ${issue.input}` : ''}.`,
+  );
+}
+
+/** `defaults`, overridden by those of its keys that `options` defines. */
+export function withDefaults<T extends object>(defaults: T, options: Partial<T>): T {
+  const result = { ...defaults };
+  for (const name of Object.keys(defaults) as (keyof T)[]) result[name] = options[name] ?? defaults[name];
+  return result;
+}

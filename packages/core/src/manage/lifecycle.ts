@@ -1,0 +1,120 @@
+import { storeNotFound } from '../backend/entry.ts';
+import { changeRecord, readRecord, removeRecord } from '../backend/records.ts';
+import type { Storage } from '../backend/storage.ts';
+import { FmtcError } from '../base/errors.ts';
+import { check, optionsOf, rule } from '../base/validate.ts';
+import { jobsOf } from '../download/jobs.ts';
+import type { RunningDownloads } from '../download/running-downloads.ts';
+import { inNewEdition } from '../records/edition.ts';
+import { evict } from '../records/eviction.ts';
+import type { LeaseServices } from '../records/leases.ts';
+import type { PendingWrites } from '../records/pending-writes.ts';
+import { publishStore } from '../records/publish.ts';
+import type { Counters, StoreLimits } from '../records/store-records.ts';
+import { checkName, RECORDS, readLimits, requireStore } from '../records/store-records.ts';
+
+export interface StoreStats {
+  /** Entries that hold bytes. */
+  length: number;
+  /** The sum of their bytes. Identical bytes count each time, though a backend may keep them once. */
+  size: number;
+  hits: number;
+  misses: number;
+}
+
+/** `null` removes a limit. One that is left out stays as it is. */
+export type StoreLimitChanges = { [K in keyof StoreLimits]?: number | null | undefined };
+
+interface ManageServices extends LeaseServices {
+  writeBehind: PendingWrites;
+  downloads: RunningDownloads;
+}
+
+const limit = rule((value) => value === null || (typeof value === 'number' && value >= 0), 'a number from 0, or null');
+const limitsSchema = optionsOf({}, { maxLength: limit, maxBytes: limit, maxUnusedDuration: limit });
+
+export async function readStats(storage: Storage, store: string): Promise<StoreStats | undefined> {
+  const usage = await storage.backend.usage(store);
+  const counters = await readRecord<Counters>(storage, store, RECORDS.counters);
+  return usage && { length: usage.length, size: usage.size, hits: counters?.hits ?? 0, misses: counters?.misses ?? 0 };
+}
+
+export async function setLimits(services: ManageServices, store: string, changes: StoreLimitChanges): Promise<void> {
+  check(limitsSchema, changes, 'The limits');
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  if (given.length === 0) return;
+  await changeRecord<StoreLimits>(services.storage, store, RECORDS.limits, (held) =>
+    Object.fromEntries(
+      Object.entries({ ...held, ...Object.fromEntries(given) }).filter(([, value]) => Number.isFinite(value)),
+    ),
+  );
+  await services.writeBehind.sweep(store);
+}
+
+export async function createStore(
+  services: ManageServices,
+  store: string,
+  limits: StoreLimitChanges = {},
+): Promise<void> {
+  check(limitsSchema, limits, 'The limits');
+  await services.storage.createStore(store);
+  await setLimits(services, store, limits);
+}
+
+export async function pruneStore(services: ManageServices, store: string): Promise<number> {
+  await requireStore(services.storage, store);
+  await services.writeBehind.flush({ sweeps: false });
+  return evict(services.storage, store, await readLimits(services.storage, store), services.clock.now());
+}
+
+/** Tiles written under the old name while a store moves could be left behind, so a download must stop first. */
+export async function assertNoDownload(services: ManageServices, store: string, action: string): Promise<void> {
+  const isOwn = services.downloads.list().some((download) => download.store() === store);
+  if (!isOwn && (await jobsOf(services, store)).every((job) => job.isResumable)) return;
+  throw new FmtcError(
+    'JOB_RUNNING',
+    `A download into ${JSON.stringify(store)} is running. Suspend it before you ${action} the store; it can be resumed afterwards.`,
+  );
+}
+
+export async function renameStore(services: ManageServices, from: string, to: string): Promise<void> {
+  checkName(to);
+  if (from === to) return requireStore(services.storage, from);
+  await assertNoDownload(services, from, 'rename');
+  await services.writeBehind.flush();
+  await services.storage.renameStore(from, to, false);
+  await publishStore(services.storage, to);
+}
+
+/** Ends this root's downloads into a store, and lets pending writes land, so that none outlives what follows. */
+export async function stopWriters(
+  services: Pick<ManageServices, 'downloads' | 'writeBehind'>,
+  store: string,
+  error: FmtcError,
+): Promise<void> {
+  await Promise.all(services.downloads.list().map((download) => download.store() === store && download.fail(error)));
+  await services.writeBehind.flush({ sweeps: false });
+}
+
+export async function deleteStore(services: ManageServices, store: string): Promise<void> {
+  await stopWriters(services, store, storeNotFound(store));
+  await services.storage.deleteStore(store);
+}
+
+export async function resetStore(services: ManageServices, store: string): Promise<void> {
+  const { storage } = services;
+  await requireStore(storage, store);
+  await stopWriters(
+    services,
+    store,
+    new FmtcError('JOB_LOST', `The store ${JSON.stringify(store)} was reset, which ends its downloads.`),
+  );
+  await inNewEdition(services, store, async () => {
+    // Jobs go first: a checkpoint must not outlive the tiles that it counts.
+    for (const prefix of [RECORDS.job, RECORDS.plan, RECORDS.region, RECORDS.counters]) {
+      for (const key of await storage.backend.listRecords(store, prefix)) await removeRecord(storage, store, key);
+    }
+    await storage.clear(store);
+    for (const key of await storage.backend.listRecords(store, RECORDS.source)) await removeRecord(storage, store, key);
+  });
+}

@@ -1,0 +1,163 @@
+import { storeNotFound } from './backend/entry.ts';
+import { RESOURCE_PREFIX, tileKey, tilePrefix } from './backend/keys.ts';
+import { watchChanges } from './backend/watch.ts';
+import type { Provider } from './browse/provider.ts';
+import { createProvider } from './browse/provider.ts';
+import type { ProviderOptions } from './browse/provider-options.ts';
+import type { Context } from './context.ts';
+import type { Download } from './download/download.ts';
+import type { DownloadOptions } from './download/download-options.ts';
+import { startDownload } from './download/start-download.ts';
+import type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
+import {
+  createStore,
+  deleteStore,
+  pruneStore,
+  readStats,
+  renameStore,
+  resetStore,
+  setLimits,
+} from './manage/lifecycle.ts';
+import { removeKeys, removeOlder, removePlanned } from './manage/removal.ts';
+import type { DownloadTarget } from './plan/target.ts';
+import { planOf } from './plan/target.ts';
+import { inNewEdition } from './records/edition.ts';
+import type { StoreMetadata } from './records/metadata.ts';
+import { metadataOf } from './records/metadata.ts';
+import { idInStore, planInStore } from './records/source-records.ts';
+import type { StoreLimits } from './records/store-records.ts';
+import { checkName, readLimits, requireStore, storeIsThere } from './records/store-records.ts';
+import type { StoredEntry } from './records/stored-entry.ts';
+import { newestTile, withParsedKey } from './records/stored-entry.ts';
+import type { StoredSource } from './records/stored-sources.ts';
+import { describeSources } from './records/stored-sources.ts';
+import type { TileCoords } from './region/mercator.ts';
+import type { TileSource } from './source/tile-source.ts';
+import type { Audit, AuditOptions } from './upkeep/audit.ts';
+import { audit } from './upkeep/audit.ts';
+import type { Estimate, EstimateOptions } from './upkeep/estimate.ts';
+import { estimate } from './upkeep/estimate.ts';
+import type { RefreshOptions } from './upkeep/refresh.ts';
+import { startRefresh } from './upkeep/refresh.ts';
+import type { SavedRegions } from './upkeep/saved-regions.ts';
+import { savedRegionsOf } from './upkeep/saved-regions.ts';
+
+/** A handle on a store, which need not exist. Methods that need it reject with `STORE_NOT_FOUND`. */
+export interface Store {
+  readonly name: string;
+  readonly metadata: StoreMetadata;
+  readonly regions: SavedRegions;
+
+  exists(): Promise<boolean>;
+  /** Does nothing to a store that exists, except to set the limits that are given. */
+  create(limits?: StoreLimitChanges): Promise<void>;
+  /** Resolves to the handle for the new name. Jobs move too. Rejects with `JOB_RUNNING` under a running download. */
+  rename(name: string): Promise<Store>;
+  /** Removes entries, statistics, saved regions and jobs, and keeps metadata and limits. A running download fails. */
+  reset(): Promise<void>;
+  /** Does nothing if there is no such store. A running download fails with `STORE_NOT_FOUND`. */
+  delete(): Promise<void>;
+
+  stats(): Promise<StoreStats>;
+  limits(): Promise<StoreLimits>;
+  setLimits(limits: StoreLimitChanges): Promise<void>;
+  /** Evicts now, even if the root does not sweep. Resolves to the number of entries removed. */
+  prune(): Promise<number>;
+  /** Calls `listener` after the store changes. Returns the function that ends it. */
+  watch(listener: () => unknown): () => void;
+
+  /** A provider that reads this store and adds to it. */
+  provider(options?: Omit<ProviderOptions, 'stores'>): Provider;
+  /** Starts at once. Throws for bad options; all else comes through `done`. */
+  download(options: DownloadOptions): Download;
+  /** How big a download would be, from a sample of its tiles. The store need not exist. */
+  estimate(options: EstimateOptions): Promise<Estimate>;
+  /** What the store holds of an area, and where the gaps are. It reads no tile's bytes, and uses no network. */
+  audit(options: AuditOptions): Promise<Audit>;
+  /** Revalidates what the store holds, with conditional requests. Nothing is removed. */
+  refresh(options?: RefreshOptions): Download;
+
+  sources(): Promise<StoredSource[]>;
+  /** Every entry, marks included, in no promised order. */
+  entries(filter?: { sourceId: string; zoom?: number } | 'resources'): AsyncIterable<StoredEntry>;
+  /** One result for each tile, in order. It counts as no use of them. */
+  readTiles(sourceId: string, tiles: readonly TileCoords[]): Promise<(StoredEntry | undefined)[]>;
+  /** The tile fetched last, as a preview. It looks through the dates of all tiles. */
+  newestTile(): Promise<StoredEntry | undefined>;
+  /** Resolves to whether its bytes were held. */
+  removeTile(source: TileSource, tile: TileCoords): Promise<boolean>;
+  /** Removes an area's tiles, whoever needs them, and resolves to their number. */
+  removeTiles(target: DownloadTarget): Promise<number>;
+  /** Removes tiles fetched before `date`: downloaded ones too, unless `keepPinned` is set. Resolves to their number. */
+  removeTilesOlderThan(date: Date | number, options?: { keepPinned?: boolean }): Promise<number>;
+}
+
+export function storeHandle(context: Context, name: string): Store {
+  checkName(name);
+  const { storage, writeBehind } = context;
+  /** Runs `act` on the store as it is once what browsing has begun to write is in it. */
+  const settled = async <T>(act: () => Promise<T>): Promise<T> => {
+    await writeBehind.settle();
+    await requireStore(storage, name);
+    return act();
+  };
+  return {
+    name,
+    metadata: metadataOf(storage, name),
+    regions: savedRegionsOf(context, name),
+
+    exists: () => writeBehind.settle().then(() => storeIsThere(storage, name)),
+    create: (limits) => createStore(context, name, limits),
+    rename: (to) => renameStore(context, name, to).then(() => storeHandle(context, to)),
+    reset: () => settled(() => resetStore(context, name)),
+    delete: () => deleteStore(context, name),
+
+    async stats() {
+      await writeBehind.flush();
+      const stats = await readStats(context.storage, name);
+      if (!stats) throw storeNotFound(name);
+      return stats;
+    },
+    limits: () => settled(() => readLimits(storage, name)),
+    setLimits: (limits) => settled(() => setLimits(context, name, limits)),
+    prune: () => settled(() => pruneStore(context, name)),
+    watch: (listener) => watchChanges(context, listener, ({ store }) => store === name),
+
+    provider: (options) => createProvider(context, { ...options, stores: { [name]: 'readUpdateCreate' } }),
+    download: (options) => startDownload(context, name, options),
+    estimate: (options) => writeBehind.settle().then(() => estimate(context, name, options)),
+    audit: (options) => settled(() => audit(context, name, options)),
+    refresh: (options) => startRefresh(context, name, undefined, options),
+
+    sources: () => settled(() => describeSources(context.storage, name)),
+    async *entries(filter) {
+      const prefix = await settled(async () => {
+        if (typeof filter === 'object') return tilePrefix(await idInStore(storage, name, filter.sourceId), filter.zoom);
+        return filter === 'resources' ? RESOURCE_PREFIX : '';
+      });
+      for await (const entries of storage.entries(name, prefix)) yield* entries.flatMap(withParsedKey);
+    },
+    async readTiles(sourceId, tiles) {
+      await writeBehind.settle();
+      const id = await idInStore(storage, name, sourceId);
+      const entries = await storage.backend.read(
+        name,
+        tiles.map((tile) => tileKey(id, tile)),
+      );
+      return entries.map((entry) => entry && withParsedKey(entry)[0]);
+    },
+    newestTile: () => settled(() => newestTile(context.storage, name)),
+    removeTile: (source, tile) =>
+      settled(async () => {
+        const key = tileKey(await idInStore(storage, name, source.id), tile);
+        return inNewEdition(context, name, async () => (await removeKeys(storage, name, [key])) > 0);
+      }),
+    removeTiles: (target) =>
+      settled(async () => {
+        const plan = await planInStore(storage, name, planOf(target).plan);
+        return inNewEdition(context, name, () => removePlanned(storage, name, plan));
+      }),
+    removeTilesOlderThan: (date, { keepPinned = false } = {}) =>
+      settled(() => removeOlder(context, name, date, keepPinned)),
+  };
+}

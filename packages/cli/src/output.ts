@@ -59,3 +59,6 @@ export function table(head: readonly string[], rows: readonly (readonly (string 
     )
     .join('\n');
 }
+
+/** How many of a long list are shown. */
+export const MOST_LISTED = 20;

@@ -1,6 +1,6 @@
 import { countDownload, type DownloadOptions, regionBounds } from '@fmtc/core';
 import { UsageError } from './exit-code.ts';
-import type { DownloadFlags } from './flags.ts';
+import type { DownloadFlags } from './flags/download.ts';
 import { plural, tell } from './output.ts';
 import { readTransfer } from './read-source.ts';
 import { readTarget } from './read-target.ts';

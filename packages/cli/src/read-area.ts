@@ -2,7 +2,7 @@ import { openAsBlob } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import { type Area, circle, multi, type Region, rectangle } from '@fmtc/core';
 import { UsageError } from './exit-code.ts';
-import type { AreaFlags } from './flags.ts';
+import type { AreaFlags } from './flags/area.ts';
 
 async function readRegionFile(path: string, { buffer, polylinePrecision }: AreaFlags): Promise<Region> {
   const { readRegion } = await import('@fmtc/formats');

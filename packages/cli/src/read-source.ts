@@ -11,7 +11,8 @@ import {
 } from '@fmtc/core';
 import type { Tileset } from '@fmtc/formats';
 import { UsageError } from './exit-code.ts';
-import type { CredentialFlags, SourceFlags, TransferFlags } from './flags.ts';
+import type { CredentialFlags, SourceFlags } from './flags/source.ts';
+import type { TransferFlags } from './flags/transfer.ts';
 import { tell } from './output.ts';
 
 export function pairs(
@@ -76,7 +77,7 @@ export function namesSource(flags: SourceFlags): boolean {
  */
 export function withStandIns<T extends SourceFlags>(flags: T): T {
   const unfilled = [...(flags.url ?? []).join().matchAll(/=\{(\w{2,})\}(?=&|,|$)/g)]
-    .map(([, name]) => name as string)
+    .flatMap(([, name]) => name ?? [])
     .filter(
       (name) =>
         !/^(quadkey|prefix|ratio|tile(matrix|row|col))$/i.test(name) &&

@@ -1,5 +1,6 @@
 import { type DownloadTarget, memoryBackend, openRoot, type Provider } from '@fmtc/core';
-import type { AreaFlags, SourceFlags } from './flags.ts';
+import type { AreaFlags } from './flags/area.ts';
+import type { SourceFlags } from './flags/source.ts';
 import { readArea } from './read-area.ts';
 import { readCredentials, readSource, withQuery } from './read-source.ts';
 

@@ -1,6 +1,6 @@
 import type { S3Backend } from '@fmtc/backend-s3';
 import { UsageError } from './exit-code.ts';
-import type { RootFlags } from './flags.ts';
+import type { RootFlags } from './flags/root.ts';
 
 const CONCURRENCY = 32;
 

@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import type { S3Backend } from '@fmtc/backend-s3';
 import { memoryBackend, openRoot, type Root, type RootOptions } from '@fmtc/core';
 import { codeOf, UsageError } from './exit-code.ts';
-import type { RootFlags } from './flags.ts';
+import type { RootFlags } from './flags/root.ts';
 import { tell } from './output.ts';
 
 export interface OpenOptions extends Omit<RootOptions, 'backend'> {
@@ -11,7 +11,8 @@ export interface OpenOptions extends Omit<RootOptions, 'backend'> {
   creates?: boolean;
 }
 
-const bucketsOf = new WeakMap<Root, S3Backend>();
+/** Tells where a bucket serves a store's tiles. Does nothing for another kind of root. */
+export type TellAddresses = (store: string) => Promise<void>;
 
 export function isAbsent(location: string): boolean {
   return !location.includes('://') && !existsSync(location);
@@ -24,9 +25,8 @@ export function freeSpaceAt(location: string): number | undefined {
   return disk && disk.bavail * disk.bsize;
 }
 
-/** Tells where a bucket serves a store's tiles. Does nothing for another kind of root. */
-export async function tellAddresses(root: Root, store: string): Promise<void> {
-  for (const { url } of (await bucketsOf.get(root)?.urlTemplates(store)) ?? [])
+async function tellAddresses(bucket: S3Backend | undefined, store: string): Promise<void> {
+  for (const { url } of (await bucket?.urlTemplates(store)) ?? [])
     tell(`Tiles of ${store}: ${url}\n  TileJSON: ${url.replace(/\{z\}.*/, 'tiles.json')}`);
 }
 
@@ -34,7 +34,7 @@ export async function tellAddresses(root: Root, store: string): Promise<void> {
 export async function withRoot<T>(
   flags: RootFlags,
   { creates, ...options }: OpenOptions,
-  act: (root: Root) => Promise<T>,
+  act: (root: Root, tellAddresses: TellAddresses) => Promise<T>,
 ): Promise<T> {
   const location = flags.root;
   const isEmpty = !creates && isAbsent(location);
@@ -49,10 +49,9 @@ export async function withRoot<T>(
     },
     ...options,
   });
-  if (bucket) bucketsOf.set(root, bucket);
   let result: T;
   try {
-    result = await act(root);
+    result = await act(root, (store) => tellAddresses(bucket, store));
   } catch (error) {
     await root.close().catch(() => {});
     throw isEmpty && codeOf(error) === 'STORE_NOT_FOUND'

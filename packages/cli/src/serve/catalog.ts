@@ -8,7 +8,8 @@ import {
   tileSource,
 } from '@fmtc/core';
 import { codeOf } from '../exit-code.ts';
-import { type StoredStyle, storedStyles, styleFileName } from './styles.ts';
+import type { StoredStyle } from './styles.ts';
+import { storedStyles, styleFileName } from './styles.ts';
 import { baseOf, templateOf, withVectorLayers } from './tile-json.ts';
 
 /** The one source that is fetched when it is not cached. */
@@ -27,7 +28,7 @@ export interface Layer {
   handle: FetchHandler;
 }
 
-export interface Shelf {
+export interface ServedStore {
   provider: Provider;
   layers: Layer[];
   /** Read on demand, as that goes through every resource. */
@@ -50,34 +51,34 @@ const MAX_AGE = 60_000;
 export class Catalog {
   readonly root: Root;
   readonly #proxy: (Proxy & { provider: Provider }) | undefined;
-  readonly #shelves = new Map<string, { shelf: Promise<Shelf | undefined>; readAt: number }>();
+  readonly #served = new Map<string, { served: Promise<ServedStore | undefined>; readAt: number }>();
 
   constructor(root: Root, proxy: Proxy | undefined) {
     this.root = root;
     this.#proxy = proxy && { ...proxy, provider: root.provider({ stores: { [proxy.store]: 'readUpdateCreate' } }) };
-    root.watch(() => this.#shelves.clear());
+    root.watch(() => this.#served.clear());
   }
 
   /** `undefined` if there is no such store. */
-  shelf(store: string): Promise<Shelf | undefined> {
-    const kept = this.#shelves.get(store);
-    if (kept && performance.now() - kept.readAt < MAX_AGE) return kept.shelf;
-    const shelf = this.#read(store);
-    const forget = (): boolean => this.#shelves.delete(store);
-    this.#shelves.set(store, { shelf, readAt: performance.now() });
-    shelf.then((found) => found?.layers.length || forget(), forget);
-    return shelf;
+  served(store: string): Promise<ServedStore | undefined> {
+    const kept = this.#served.get(store);
+    if (kept && performance.now() - kept.readAt < MAX_AGE) return kept.served;
+    const served = this.#read(store);
+    const forget = (): boolean => this.#served.delete(store);
+    this.#served.set(store, { served, readAt: performance.now() });
+    served.then((found) => found?.layers.length || forget(), forget);
+    return served;
   }
 
   async describe(origin: string): Promise<Listing[]> {
     const listings: Listing[] = [];
     for (const { name } of await this.root.listStores()) {
-      const shelf = await this.shelf(name);
-      for (const index of (await shelf?.styles())?.keys() ?? []) {
+      const served = await this.served(name);
+      for (const index of (await served?.styles())?.keys() ?? []) {
         const url = `${origin}/${encodeURIComponent(name)}/${styleFileName(index)}`;
         listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url });
       }
-      for (const layer of shelf?.layers ?? []) {
+      for (const layer of served?.layers ?? []) {
         const title = layer.isMain ? name : `${name} (${layer.source.id})`;
         listings.push({
           title,
@@ -90,7 +91,7 @@ export class Catalog {
     return listings;
   }
 
-  async #read(store: string): Promise<Shelf | undefined> {
+  async #read(store: string): Promise<ServedStore | undefined> {
     let stored: StoredSource[];
     try {
       stored = await this.root.store(store).sources();

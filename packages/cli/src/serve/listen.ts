@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { codeOf, UsageError } from '../exit-code.ts';
-import type { ListenFlags } from '../flags.ts';
+import type { ListenFlags } from '../flags/listen.ts';
 import { complain } from '../output.ts';
 
 export interface Incoming {

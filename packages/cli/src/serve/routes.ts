@@ -1,6 +1,7 @@
 import { createFetchHandler, type Provider } from '@fmtc/core';
-import type { Catalog, Layer, Shelf } from './catalog.ts';
-import { type Incoming, plainResponse } from './listen.ts';
+import type { Catalog, Layer, ServedStore } from './catalog.ts';
+import type { Incoming } from './listen.ts';
+import { plainResponse } from './listen.ts';
 import { pageFile } from './page-files.ts';
 import { localStyle, resourceNamed, styleFileName } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
@@ -18,7 +19,11 @@ function isOnGrid({ source }: Layer, [z = 0, x = 0, y = 0]: number[]): boolean {
   return z >= (source.minZoom ?? 0) && z <= (source.maxZoom ?? 30) && Math.min(x, y) >= 0 && Math.max(x, y) < 2 ** z;
 }
 
-async function routeInStore({ layers }: Shelf, rest: string[], incoming: Incoming): Promise<Response | undefined> {
+async function routeInStore(
+  { layers }: ServedStore,
+  rest: string[],
+  incoming: Incoming,
+): Promise<Response | undefined> {
   const namesSource = rest.length % 2 === 0;
   const layer = layers.find(({ source, isMain }) => (namesSource ? source.id === rest[0] : isMain));
   const path = rest.slice(namesSource ? 1 : 0).join('/');
@@ -46,21 +51,21 @@ async function find(catalog: Catalog, incoming: Incoming): Promise<Response | un
       rest[0] === 'catalog.json' ? json(await catalog.describe(incoming.origin)) : await pageFile(rest[0] ?? '');
     if (file) return file;
   }
-  const shelf = await catalog.shelf(first);
-  if (!shelf) return undefined;
+  const served = await catalog.served(first);
+  if (!served) return undefined;
   if (rest.length === 3 && rest[0] === 'resource') {
     const url = resourceNamed(rest.slice(1));
     if (!URL.canParse(url)) return undefined;
     const provider: Provider = {
-      ...shelf.provider,
-      getResource: (_url, options) => shelf.provider.getResource(url, options),
+      ...served.provider,
+      getResource: (_url, options) => served.provider.getResource(url, options),
     };
     return createFetchHandler({ provider, isResource: () => true, keepEncoding: true })(incoming.at('/'));
   }
   const style = rest[0]?.startsWith('style')
-    ? (await shelf.styles()).find((_each, i) => rest.join('/') === styleFileName(i))
+    ? (await served.styles()).find((_each, i) => rest.join('/') === styleFileName(i))
     : undefined;
-  return style ? json(await localStyle(first, shelf, style, incoming.origin)) : routeInStore(shelf, rest, incoming);
+  return style ? json(await localStyle(first, served, style, incoming.origin)) : routeInStore(served, rest, incoming);
 }
 
 export async function route(catalog: Catalog, incoming: Incoming): Promise<Response> {

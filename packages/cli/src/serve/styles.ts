@@ -1,6 +1,6 @@
 import { type Style, type StyleSource, styleSource } from '@fmtc/adapter-maplibre';
 import type { Store } from '@fmtc/core';
-import type { Shelf } from './catalog.ts';
+import type { ServedStore } from './catalog.ts';
 import { tileJsonOf } from './tile-json.ts';
 
 export interface StoredStyle {
@@ -13,7 +13,7 @@ export function styleFileName(index: number): string {
   return index === 0 ? 'style.json' : `style-${index + 1}.json`;
 }
 
-export async function storedStyles(store: Store, { provider }: Pick<Shelf, 'provider'>): Promise<StoredStyle[]> {
+export async function storedStyles(store: Store, { provider }: Pick<ServedStore, 'provider'>): Promise<StoredStyle[]> {
   const styles: StoredStyle[] = [];
   for await (const entry of store.entries('resources')) {
     if (entry.type !== 'resource' || !entry.contentType?.includes('json') || !URL.canParse(entry.url)) continue;
@@ -35,7 +35,7 @@ export function resourceNamed([query = '', address = '']: string[]): string {
 /** A stored style, with every URL in it pointing at this server. */
 export async function localStyle(
   store: string,
-  shelf: Shelf,
+  served: ServedStore,
   { url: styleUrl, style }: StoredStyle,
   origin: string,
 ): Promise<unknown> {
@@ -52,8 +52,10 @@ export async function localStyle(
     if (spec.type === 'geojson') return typeof spec.data === 'string' ? { ...spec, data: local(spec.data) } : spec;
     if (spec.type === 'image') return { ...spec, url: spec.url && local(spec.url) };
     for (const pixelRatio of [1, 2]) {
-      const source = await styleSource(spec, { provider: shelf.provider, styleUrl, pixelRatio }).catch(() => undefined);
-      const layer = shelf.layers.find((each) => each.source.id === source?.id);
+      const source = await styleSource(spec, { provider: served.provider, styleUrl, pixelRatio }).catch(
+        () => undefined,
+      );
+      const layer = served.layers.find((each) => each.source.id === source?.id);
       if (!layer) continue;
       const { tiles, minzoom, maxzoom, attribution, tileSize, bounds: held } = tileJsonOf(layer, origin);
       bounds ??= held;

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { startTileServer } from '@fmtc/testing/tile-server';
-import { EXIT, UsageError } from '../exit-code.ts';
-import type { ListenFlags, RootFlags } from '../flags.ts';
-import { interruption } from '../interruption.ts';
-import { print } from '../output.ts';
+import { EXIT, UsageError } from '../../exit-code.ts';
+import type { ListenFlags } from '../../flags/listen.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import { interruption } from '../../interruption.ts';
+import { print } from '../../output.ts';
 
 export async function tileServer(flags: RootFlags & ListenFlags & { delay?: number }): Promise<number> {
   const server = await startTileServer({ port: flags.port, host: flags.host, delay: flags.delay ?? 0 }).catch(

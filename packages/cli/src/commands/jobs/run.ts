@@ -1,10 +1,13 @@
-import { codeOf, exitCodeFor, UsageError } from '../exit-code.ts';
-import type { RootFlags, SourceFlags, TransferFlags } from '../flags.ts';
-import { type Followed, followDownload, reportDownloads } from '../follow-download.ts';
-import { interruption } from '../interruption.ts';
-import { complain, formatDate, plural, print, table, tell } from '../output.ts';
-import { readAccess, readTransfer, reopenFiles } from '../read-source.ts';
-import { withRoot } from '../with-root.ts';
+import { codeOf, exitCodeFor, UsageError } from '../../exit-code.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import type { SourceFlags } from '../../flags/source.ts';
+import type { TransferFlags } from '../../flags/transfer.ts';
+import type { Followed } from '../../follow-download.ts';
+import { followDownload, reportDownloads } from '../../follow-download.ts';
+import { interruption } from '../../interruption.ts';
+import { complain, formatDate, plural, print, table, tell } from '../../output.ts';
+import { readAccess, readTransfer, reopenFiles } from '../../read-source.ts';
+import { withRoot } from '../../with-root.ts';
 
 export function jobs(flags: RootFlags): Promise<void> {
   return withRoot(flags, {}, async (root) => {
@@ -30,7 +33,7 @@ export function jobs(flags: RootFlags): Promise<void> {
 export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: string | undefined): Promise<number> {
   const options = { ...readAccess(flags), ...readTransfer(flags), signal: interruption() };
   return withRoot(flags, {}, async (root) => {
-    const stopped = id === undefined ? (await root.recovery.list()).filter((job) => job.isFailed) : [];
+    const stopped = id === undefined ? (await root.recovery.list()).filter((job) => job.isResumable) : [];
     const run = async (each: string): Promise<Followed> => {
       const own = (await root.recovery.get(each))?.sources ?? [];
       const sources = await reopenFiles(own, [...own, ...stopped.flatMap((job) => job.sources)], flags);

@@ -1,9 +1,10 @@
 import type { Store, StoreLimitChanges } from '@fmtc/core';
-import { UsageError } from '../exit-code.ts';
-import type { LimitFlags, RootFlags } from '../flags.ts';
-import { formatBytes, formatCount, formatDuration, plural, print, table } from '../output.ts';
-import { pairs } from '../read-source.ts';
-import { tellAddresses, withRoot } from '../with-root.ts';
+import { UsageError } from '../../exit-code.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import { formatBytes, formatCount, formatDuration, plural, print, table } from '../../output.ts';
+import { pairs } from '../../read-source.ts';
+import { withRoot } from '../../with-root.ts';
+import type { LimitFlags } from './flags.ts';
 
 function limitsOf({ maxLength, maxBytes, maxUnused }: LimitFlags): StoreLimitChanges {
   return { maxLength, maxBytes, maxUnusedDuration: maxUnused };
@@ -20,11 +21,11 @@ function withStore(
 }
 
 export function list(flags: RootFlags): Promise<void> {
-  return withRoot(flags, {}, async (root) => {
+  return withRoot(flags, {}, async (root, tellAddresses) => {
     const stores = await Promise.all(
       (await root.listStores()).map(async (store) => ({ name: store.name, ...(await store.stats()) })),
     );
-    for (const { name } of stores) await tellAddresses(root, name);
+    for (const { name } of stores) await tellAddresses(name);
     const rows = stores.map(({ name, length, size, hits, misses }) => [name, length, formatBytes(size), hits, misses]);
     print(
       flags,

@@ -1,19 +1,15 @@
 import { resolve } from 'node:path';
-import {
-  type ArchivedStore,
-  copyStores,
-  type ImportResult,
-  importArchive,
-  inspectArchive,
-  type Root,
-} from '@fmtc/core';
+import { type ArchivedStore, copyStores, type ImportResult, importArchive, inspectArchive } from '@fmtc/core';
 import { importTileset, type Tileset } from '@fmtc/formats';
-import { codeOf, UsageError } from '../exit-code.ts';
-import type { ImportFlags, RootFlags, SourceFlags } from '../flags.ts';
-import { formatBytes, formatCount, print, table, tell } from '../output.ts';
-import { withProgress } from '../progress-line.ts';
-import { namesSource, openFile, readSource, withStandIns } from '../read-source.ts';
-import { tellAddresses, withRoot } from '../with-root.ts';
+import { codeOf, UsageError } from '../../exit-code.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import type { SourceFlags } from '../../flags/source.ts';
+import { formatBytes, formatCount, print, table, tell } from '../../output.ts';
+import { withProgress } from '../../progress-line.ts';
+import { namesSource, openFile, readSource, withStandIns } from '../../read-source.ts';
+import type { TellAddresses } from '../../with-root.ts';
+import { withRoot } from '../../with-root.ts';
+import type { ImportFlags } from './flags.ts';
 
 type Found = { tileset: Tileset } | { archive: { createdAt: number; stores: ArchivedStore[] } };
 
@@ -34,8 +30,8 @@ async function identify(path: string, flags: SourceFlags): Promise<Found> {
   }
 }
 
-async function report(flags: RootFlags, root: Root, results: ImportResult[]): Promise<void> {
-  for (const { store } of results) await tellAddresses(root, store);
+async function report(flags: RootFlags, tellAddresses: TellAddresses, results: ImportResult[]): Promise<void> {
+  for (const { store } of results) await tellAddresses(store);
   const rows = results.map(({ name, outcome, store, length, size }) => [
     name,
     outcome,
@@ -51,10 +47,10 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
   const found = await identify(path, flags);
   if ('archive' in found) {
     if (namesSource(flags)) throw new UsageError('An archive records its own sources, so it takes no --url.');
-    return withRoot(flags, { creates: true }, async (root) =>
+    return withRoot(flags, { creates: true }, async (root, tellAddresses) =>
       report(
         flags,
-        root,
+        tellAddresses,
         await withProgress((options) => importArchive(root, path, { ...options, stores, as: flags.as, onConflict })),
       ),
     );
@@ -63,12 +59,12 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
     throw new UsageError(`${path} becomes one store: name it once, with --as or --store.`);
   // Here --scheme is about the file's rows. A server's own is told by {y} or {-y}.
   const source = namesSource(flags) ? await readSource(withStandIns({ ...flags, scheme: undefined })) : undefined;
-  await withRoot(flags, { creates: true }, async (root) => {
+  await withRoot(flags, { creates: true }, async (root, tellAddresses) => {
     const result = await withProgress((options) =>
       importTileset(root, found.tileset, { ...options, source, as: flags.as ?? stores?.[0], onConflict }),
     );
     for (const warning of result.warnings) tell(`warning: ${warning}`);
-    await report(flags, root, [result]);
+    await report(flags, tellAddresses, [result]);
   }).finally(() => found.tileset.close());
 }
 
@@ -104,8 +100,12 @@ export function copy(flags: ImportFlags & { to: string }): Promise<void> {
   if (resolve(flags.to) === resolve(flags.root) && as === undefined)
     throw new UsageError('--to names the root itself. To copy a store within it, add --as.');
   return withRoot(flags, {}, (from) =>
-    withRoot({ ...flags, root: flags.to }, { creates: true }, async (to) =>
-      report(flags, to, await withProgress((options) => copyStores(from, to, { ...options, stores, as, onConflict }))),
+    withRoot({ ...flags, root: flags.to }, { creates: true }, async (to, tellAddresses) =>
+      report(
+        flags,
+        tellAddresses,
+        await withProgress((options) => copyStores(from, to, { ...options, stores, as, onConflict })),
+      ),
     ),
   );
 }

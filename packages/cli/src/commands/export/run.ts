@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { extname } from 'node:path';
 import { exportArchive, type Root, type Store } from '@fmtc/core';
-import { UsageError } from '../exit-code.ts';
-import type { RootFlags } from '../flags.ts';
-import { formatBytes, plural, print, tell } from '../output.ts';
-import { withProgress } from '../progress-line.ts';
-import { withRoot } from '../with-root.ts';
+import { UsageError } from '../../exit-code.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import { formatBytes, plural, print, tell } from '../../output.ts';
+import { withProgress } from '../../progress-line.ts';
+import { withRoot } from '../../with-root.ts';
 
 type Flags = RootFlags & { store?: string[]; sourceId?: string };
 

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { countDownload, type DownloadOptions, describeTarget, FmtcError, type Root, type Store } from '@fmtc/core';
-import { codeOf } from '../exit-code.ts';
-import type { DownloadFlags } from '../flags.ts';
-import { followDownload, reportDownloads } from '../follow-download.ts';
-import { interruption } from '../interruption.ts';
-import { formatBytes, tell } from '../output.ts';
-import { planDownload } from '../plan-download.ts';
-import { tellAddresses, withRoot } from '../with-root.ts';
+import { codeOf } from '../../exit-code.ts';
+import type { DownloadFlags } from '../../flags/download.ts';
+import { followDownload, reportDownloads } from '../../follow-download.ts';
+import { interruption } from '../../interruption.ts';
+import { formatBytes, tell } from '../../output.ts';
+import { planDownload } from '../../plan-download.ts';
+import { withRoot } from '../../with-root.ts';
 
 /** Somewhat longer than a lease. */
 const LEASE_PATIENCE = 45_000;
@@ -40,13 +40,13 @@ async function assertRoom(root: Root, store: Store, { shard, ...options }: Downl
 export async function download(flags: DownloadFlags): Promise<number> {
   const options = await planDownload(flags);
   const [signal, jobId] = [interruption(), shardJobId(flags.store, options)];
-  return withRoot(flags, { creates: true }, async (root) => {
+  return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
     const store = await root.createStore(flags.store);
     if (!flags.yes) await assertRoom(root, store, options);
     for (let waited = 0; ; waited += LEASE_POLL_INTERVAL) {
       try {
         const followed = await followDownload(root, store.download({ ...options, signal, jobId }));
-        await tellAddresses(root, flags.store).catch(() => {});
+        await tellAddresses(flags.store).catch(() => {});
         return reportDownloads(flags, [followed]);
       } catch (error) {
         if (codeOf(error) !== 'JOB_RUNNING' || waited > LEASE_PATIENCE) throw error;

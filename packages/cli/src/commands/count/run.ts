@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { countTilesByZoom, listTiles, type TileCoords } from '@fmtc/core';
-import type { AreaFlags, RootFlags, ShardFlags } from '../flags.ts';
-import { print, table } from '../output.ts';
-import { readArea } from '../read-area.ts';
+import type { AreaFlags, ShardFlags } from '../../flags/area.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import { print, table } from '../../output.ts';
+import { readArea } from '../../read-area.ts';
 
 const CHUNK_LENGTH = 65_536;
 

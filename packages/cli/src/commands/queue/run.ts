@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type DownloadQueue, openQueue, type QueuedDownload, startWorker } from '@fmtc/queue-bullmq';
-import { EXIT, UsageError } from '../exit-code.ts';
-import type { CredentialFlags, DownloadFlags, QueueFlags } from '../flags.ts';
-import { reportDownloads } from '../follow-download.ts';
-import { interruption } from '../interruption.ts';
-import { formatBytes, formatCount, plural, print, table, tell } from '../output.ts';
-import { planDownload } from '../plan-download.ts';
-import { ProgressLine } from '../progress-line.ts';
-import { readAccess, withStandIns } from '../read-source.ts';
-import { tellAddresses, withRoot } from '../with-root.ts';
+import { EXIT, UsageError } from '../../exit-code.ts';
+import type { DownloadFlags } from '../../flags/download.ts';
+import type { CredentialFlags } from '../../flags/source.ts';
+import { reportDownloads } from '../../follow-download.ts';
+import { interruption } from '../../interruption.ts';
+import { formatBytes, formatCount, plural, print, table, tell } from '../../output.ts';
+import { planDownload } from '../../plan-download.ts';
+import { ProgressLine } from '../../progress-line.ts';
+import { readAccess, withStandIns } from '../../read-source.ts';
+import { withRoot } from '../../with-root.ts';
+import type { QueueFlags } from './flags.ts';
 
 const POLL_INTERVAL = 250;
 
@@ -66,7 +68,7 @@ export function worker(
   flags: QueueFlags & CredentialFlags & { concurrency?: number; drain?: boolean },
 ): Promise<number> {
   const [credentials, signal, line] = [readAccess(flags), interruption(), new ProgressLine()];
-  return withRoot(flags, { creates: true }, async (root) => {
+  return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
     const seen = new Map<string, QueuedDownload>();
     const running = await startWorker({
       ...credentials,
@@ -85,8 +87,7 @@ export function worker(
     if (signal.aborted) await running.close();
     signal.addEventListener('abort', running.close);
     await running.done.finally(() => line.end());
-    for (const store of new Set(Array.from(seen.values(), (download) => download.store)))
-      await tellAddresses(root, store);
+    for (const store of new Set(Array.from(seen.values(), (download) => download.store))) await tellAddresses(store);
     const downloads = (await withQueue(flags, (queue) => queue.list())).filter(({ id }) => seen.has(id));
     print(flags, downloads, `Worked on ${plural(downloads.length, 'download')}.`);
     return signal.aborted

@@ -1,8 +1,8 @@
 import type { Root, SavedRegion, Store } from '@fmtc/core';
-import { UsageError } from '../exit-code.ts';
-import type { RootFlags } from '../flags.ts';
-import { formatBytes, formatCount, formatDate, plural, print, table } from '../output.ts';
-import { withRoot } from '../with-root.ts';
+import { UsageError } from '../../exit-code.ts';
+import type { RootFlags } from '../../flags/root.ts';
+import { formatBytes, formatCount, formatDate, plural, print, table } from '../../output.ts';
+import { withRoot } from '../../with-root.ts';
 
 type Flags = RootFlags & { store?: string };
 

@@ -1,13 +1,15 @@
 import { once } from 'node:events';
-import { EXIT, UsageError } from '../exit-code.ts';
-import type { ListenFlags, SourceFlags, StoreFlags } from '../flags.ts';
-import { interruption } from '../interruption.ts';
-import { print } from '../output.ts';
-import { namesSource, readSource } from '../read-source.ts';
-import { Catalog } from '../serve/catalog.ts';
-import { listen } from '../serve/listen.ts';
-import { route } from '../serve/routes.ts';
-import { isAbsent, withRoot } from '../with-root.ts';
+import { EXIT, UsageError } from '../../exit-code.ts';
+import type { ListenFlags } from '../../flags/listen.ts';
+import type { StoreFlags } from '../../flags/root.ts';
+import type { SourceFlags } from '../../flags/source.ts';
+import { interruption } from '../../interruption.ts';
+import { print } from '../../output.ts';
+import { namesSource, readSource } from '../../read-source.ts';
+import { Catalog } from '../../serve/catalog.ts';
+import { listen } from '../../serve/listen.ts';
+import { route } from '../../serve/routes.ts';
+import { isAbsent, withRoot } from '../../with-root.ts';
 
 export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Promise<number> {
   const proxy = namesSource(flags) ? { store: flags.store, source: await readSource(flags) } : undefined;

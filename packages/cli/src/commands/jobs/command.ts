@@ -1,0 +1,24 @@
+import type { CommandSpec } from '../../command-spec.ts';
+import { bucketFlags } from '../../flags/root.ts';
+import { credentialFlags } from '../../flags/source.ts';
+import { transferFlags } from '../../flags/transfer.ts';
+
+export const jobsCommand = (): CommandSpec => ({
+  usage: 'jobs',
+  summary: 'List the downloads that have not completed',
+  load: async () => (await import('./run.ts')).jobs,
+});
+
+export const resumeCommand = (): CommandSpec => ({
+  usage: 'resume [id]',
+  summary: 'Go on with a job, or with every job that has stopped',
+  flags: [...credentialFlags(), ...transferFlags(), ...bucketFlags()],
+  examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET', 'resume --param key@tiles.example=SECRET'],
+  load: async () => (await import('./run.ts')).resume,
+});
+
+export const cancelCommand = (): CommandSpec => ({
+  usage: 'cancel <id>',
+  summary: 'Drop a job, and keep its tiles',
+  load: async () => (await import('./run.ts')).cancel,
+});

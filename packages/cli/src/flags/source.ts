@@ -1,0 +1,68 @@
+import type { Option } from 'commander';
+import { flag, group } from './flag.ts';
+import * as values from './values.ts';
+
+/** Kept as they were typed: commander would print a value that it refuses, and these hold secrets. */
+export interface CredentialFlags {
+  header?: string[];
+  param?: string[];
+}
+
+export const credentialFlags = (): Option[] =>
+  group('Source:', [
+    flag('--header <name: value>', 'a request header; never stored (repeatable)', values.each(String)),
+    flag('--param <name=value>', 'fills {name} in the URL, or adds to its query (repeatable)', values.each(String)),
+  ]);
+
+export interface SourceFlags extends CredentialFlags {
+  url?: string[];
+  tilejson?: string;
+  style?: string;
+  wmsLayers?: string;
+  wmsVersion?: '1.1.1' | '1.3.0';
+  fallbackUrl?: string;
+  userAgent?: string;
+  secretParam?: string[];
+  scheme?: 'xyz' | 'tms';
+  subdomains?: string[];
+  pixelRatio?: number;
+  zoomOffset?: number;
+  sourceZoom?: ReturnType<typeof values.zooms>;
+  sourceId?: string;
+  attribution?: string;
+}
+
+export const sourceFlags = (): Option[] =>
+  group('Source:', [
+    flag(
+      '--url <template>',
+      'a URL with {z}, {x} and {y} (repeat it for several hosts), or a PMTiles or MBTiles file',
+      values.each(String),
+    ),
+    flag('--tilejson <url>', 'a TileJSON document, in place of --url').conflicts('url'),
+    flag('--wms-layers <names>', 'takes --url as a WMS, and asks for these layers'),
+    flag('--wms-version <version>', 'the WMS version (default: 1.1.1)').choices(['1.1.1', '1.3.0']),
+    flag('--fallback-url <template>', 'tried when --url gives no tile'),
+    ...credentialFlags(),
+    flag(
+      '--secret-param <name>',
+      'a further parameter that is a credential; !name is none (repeatable)',
+      values.each(String),
+    ),
+    flag('--user-agent <text>', 'names your app to the server'),
+    flag('--scheme <scheme>', 'tms counts {y}, or the rows of a file, from the south').choices(['xyz', 'tms']),
+    flag('--subdomains <a,b,c>', 'the values of {s}', (text) => (text.includes(',') ? text.split(',') : [...text])),
+    flag('--pixel-ratio <ratio>', 'above 1, {r} becomes @2x', values.positive),
+    flag('--zoom-offset <n>', 'added to the zoom to give {z}', values.integer(-30, 30)),
+    flag('--source-zoom <min-max>', 'the zooms that the server has', values.zooms),
+    flag('--source-id <id>', "names the source's tiles (default: derived from the URL)"),
+    flag('--attribution <text>', 'the credit that maps must show'),
+  ]);
+
+export const styleFlag = (): Option =>
+  flag('--style <url>', "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's")
+    .conflicts(['url', 'tilejson'])
+    .helpGroup('Source:');
+
+/** For examples. */
+export const EXAMPLE_URL = "--url 'http://127.0.0.1:7070/{z}/{x}/{y}.png'";

@@ -26,7 +26,9 @@ export interface OfflineRequests {
   attach(map: MapLibreMap): void;
 }
 
-const routers = new WeakMap<MapLibreMap, RequestRouter>();
+/** A map carries the router that it has been attached to. */
+const ROUTER: unique symbol = Symbol('router');
+type AttachedMap = MapLibreMap & { [ROUTER]?: RequestRouter };
 
 /** Sends one map's requests through a provider. */
 export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: OfflineRequestsOptions): OfflineRequests {
@@ -58,14 +60,14 @@ export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: Offlin
       // Only a MapLibre that accepts promises can have been given a function that returns one.
       return changed instanceof Promise ? (changed.then(choose) as unknown as RequestParameters) : choose(changed);
     },
-    attach(map) {
+    attach(map: AttachedMap) {
       const fillGaps = (): void => {
         if (!router.hasGaps) return;
         router.hasGaps = false;
         for (const [name, spec] of Object.entries(router.liveStyle?.()?.sources ?? {}))
           if (hasTiles(spec)) map.refreshTiles?.(name);
       };
-      routers.set(map, router);
+      map[ROUTER] = router;
       router.liveStyle = () => map.getStyle() as Style | undefined;
       map.on('sourcedata', ({ sourceDataType }) => sourceDataType === 'metadata' && router.forgetSources());
       globalThis.addEventListener('online', fillGaps);
@@ -100,7 +102,7 @@ export async function downloadTarget(
   map: MapLibreMap,
   options: Partial<Area> & GlyphOptions = {},
 ): Promise<DownloadTarget> {
-  const router = routers.get(map);
+  const router: AttachedMap[typeof ROUTER] = Reflect.get(map, ROUTER);
   if (!router)
     throw new FmtcError('INVALID_ARGUMENT', 'The map must come from offlineMap, or be attached to offlineRequests.');
   if (!map.getStyle()) await map.once('style.load');

@@ -74,12 +74,12 @@ export function covers({ info: { minZoom = 0, bounds, grid = 'EPSG:3857' } }: Ti
   return bottom < north && top > south && (west > east || west < -180 || east > 180 || (left < east && right > west));
 }
 
-/** The URL functions that OpenLayers made from templates. It makes the first before a subclass has its fields. */
-const fromTemplates = new WeakMap<UrlFunction, string[]>();
+/** A URL function that OpenLayers made from templates carries them. It makes the first before a subclass has its fields. */
+const TEMPLATES: unique symbol = Symbol('templates');
 
 export function noteUrlFunction(owner: UrlTile, urlFunction: UrlFunction, key: string | undefined): void {
   const urls = owner.getUrls();
-  if (urls && key === urls.join('\n')) fromTemplates.set(urlFunction, urls);
+  if (urls && key === urls.join('\n')) Reflect.set(urlFunction, TEMPLATES, urls);
 }
 
 function bindTemplates(urls: string[], urlFunction: UrlFunction, owner: UrlTile, common: TileSourceOptions): Binding {
@@ -112,7 +112,7 @@ export function urlBinder(
     const projection = owner.getProjection() ?? webMercator();
     const tileGrid = owner.getTileGridForProjection(projection);
     const common = { ...describe(tileGrid, options.attributions), ...options.sourceOptions };
-    const urls = fromTemplates.get(urlFunction);
+    const urls: string[] | undefined = Reflect.get(urlFunction, TEMPLATES);
     if (urls) return bindTemplates(urls, urlFunction, owner, common);
     const grid = gridOf(tileGrid, projection);
     if (options.tileSource && urlFunction === standsForTileSource)

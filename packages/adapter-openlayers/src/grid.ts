@@ -12,7 +12,9 @@ export interface Grid {
 const HALF_WORLD = Math.PI * 6_378_137;
 
 export function webMercator(): Projection {
-  return get('EPSG:3857') as Projection;
+  const projection = get('EPSG:3857');
+  if (!projection) throw new RangeError('OpenLayers has lost its own projection, EPSG:3857.');
+  return projection;
 }
 
 function levelsOf(tileGrid: TileGrid): { z: number; resolution: number; origin: number[]; size: number[] }[] {

@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 const packages = fileURLToPath(new URL('./packages', import.meta.url));
 
-const ALL = '{packages/*/src,packages/*/test,apps/*/test,test}/**/*.test.ts';
+const ALL = '{packages/*/test,apps/*/test,test}/**/*.test.ts';
 const ON_S3 = '{packages/*/test,test}/*.s3.test.ts';
 
 export default defineConfig({

@@ -110,14 +110,14 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
       for (const [x, { fetchedAt }] of store.tiles) if (fetchedAt < time) store.tiles.delete(x);
     },
     async limit(name, store) {
-      store.maxLength = [2, 5, 8, Infinity][random(4)] as number;
+      store.maxLength = [2, 5, 8, Infinity][random(4)] ?? Infinity;
       await root.store(name).setLimits({ maxLength: store.maxLength });
     },
     async describe(name, store, field = `field ${random(3)}`) {
       store.metadata[field] = String(clock);
       await root.store(name).metadata.set(field, String(clock));
     },
-    async rename(name, store, to = NAMES[random(NAMES.length)] as string) {
+    async rename(name, store, to = NAMES[random(NAMES.length)] ?? '') {
       if (to !== name && model.has(to)) return assertRejects(root.store(name).rename(to), 'STORE_EXISTS', 'rename');
       await root.store(name).rename(to);
       model.delete(name);
@@ -138,7 +138,7 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
   try {
     for (let step = 0; step < steps; step++) {
       clock++;
-      const name = NAMES[random(NAMES.length)] as string;
+      const name = NAMES[random(NAMES.length)] ?? '';
       const [label, operation] = choices[random(choices.length)] as (typeof choices)[number];
       const store = model.get(name) ?? emptyStore();
       model.set(name, store);

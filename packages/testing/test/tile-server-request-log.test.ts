@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { RequestLog } from './request-log.ts';
+import { RequestLog } from '../src/tile-server/request-log.ts';
 
 test('a full log drops its oldest requests but goes on counting', () => {
   const log = new RequestLog(3);

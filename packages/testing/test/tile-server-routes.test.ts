@@ -3,10 +3,10 @@ import { VectorTile } from '@mapbox/vector-tile';
 import { validateStyleMin } from '@maplibre/maplibre-gl-style-spec';
 import { PbfReader } from 'pbf';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { COLOURS, channels } from './colours.ts';
-import { parseGlyphs } from './glyphs.ts';
-import { worldX, worldY } from './grid.ts';
-import { startTileServer, type TileServer } from './index.ts';
+import { COLOURS, channels } from '../src/tile-server/colours.ts';
+import { parseGlyphs } from '../src/tile-server/glyphs.ts';
+import { worldX, worldY } from '../src/tile-server/grid.ts';
+import { startTileServer, type TileServer } from '../src/tile-server/index.ts';
 
 const HALF_WORLD = 20037508.342789244;
 const SEA = channels(COLOURS.sea);

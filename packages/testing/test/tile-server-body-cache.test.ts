@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { BodyCache } from './body-cache.ts';
+import { BodyCache } from '../src/tile-server/body-cache.ts';
 
 test('a full cache drops the body that was used longest ago', () => {
   const cache = new BodyCache(20);

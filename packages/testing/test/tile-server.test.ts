@@ -3,7 +3,7 @@ import { get, type IncomingMessage } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
-import { type Fault, startTileServer, type TileServer, type TileServerOptions } from './index.ts';
+import { type Fault, startTileServer, type TileServer, type TileServerOptions } from '../src/tile-server/index.ts';
 
 const PATH = '/synthetic/3/4/2.png';
 let server: TileServer;

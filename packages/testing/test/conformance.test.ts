@@ -1,6 +1,6 @@
 import { memoryBackend } from '@fmtc/core';
 import { describe, expect, test } from 'vitest';
-import { conformanceTests } from './conformance.ts';
+import { conformanceTests } from '../src/conformance/conformance.ts';
 
 const suiteFor = (change, options = {}) =>
   conformanceTests({

@@ -15,9 +15,9 @@ export function hashOf(buffer: ArrayBuffer): string {
   let a = new Uint8Array(buffer, words.byteLength).reduce((tail, byte) => (tail << 8) | byte, 1);
   let b = 0x6a09e667;
   for (let i = 0; i < words.length; i++) {
-    a = Math.imul(a ^ (words[i] as number), 0x9e3779b1);
+    a = Math.imul(a ^ (words[i] ?? 0), 0x9e3779b1);
     a ^= a >>> 15;
-    b = Math.imul(b + (words[i] as number), 0x85ebca6b);
+    b = Math.imul(b + (words[i] ?? 0), 0x85ebca6b);
     b ^= b >>> 13;
   }
   return [a, b, buffer.byteLength].map((part) => (part >>> 0).toString(36)).join('.');

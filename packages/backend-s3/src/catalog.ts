@@ -69,10 +69,7 @@ export class Catalog {
   }
 
   /** Applies `change` until no other writer comes between, and resolves to the result. */
-  change(
-    store: string,
-    change: (held: Descriptor | undefined) => Descriptor | undefined,
-  ): Promise<Descriptor | undefined> {
+  change<T extends Descriptor | undefined>(store: string, change: (held: Descriptor | undefined) => T): Promise<T> {
     const changed = this.#queue.then(async () => {
       for (let attempt = 0; ; attempt++) {
         const expected = await this.#documents.read(STORES + segmentOf(store));
@@ -80,7 +77,10 @@ export class Catalog {
         const next = descriptor && JSON.stringify(descriptor);
         if (descriptor && next === expected) return descriptor;
         if (descriptor) await this.#names.remember(segmentOf(store), store);
-        if (await this.#documents.swap(STORES + segmentOf(store), expected, next)) return this.#keep(store, next);
+        if (await this.#documents.swap(STORES + segmentOf(store), expected, next)) {
+          this.#keep(store, next);
+          return descriptor;
+        }
         await sleep(Math.random() * Math.min(20 * 2 ** attempt, 1000));
       }
     });
@@ -104,7 +104,7 @@ export class Catalog {
       ageOf(kept) < MAX_AGE &&
       !isChanging(kept.descriptor) &&
       JSON.stringify(announce(kept.descriptor)) === kept.text;
-    return isReady ? kept.descriptor : ((await this.change(store, announce)) as Descriptor);
+    return isReady ? kept.descriptor : this.change(store, announce);
   }
 
   #keep(store: string, text: string | undefined): Descriptor | undefined {

@@ -134,7 +134,8 @@ async function writeEntry(
   given: Entry,
 ): Promise<void> {
   const [place, parts] = [placeOf(store, descriptor, given.key), parsed(given.key)];
-  const objectKey = (given.data ? place?.data : place?.mark) as string;
+  const objectKey = given.data ? place?.data : place?.mark;
+  if (objectKey === undefined) throw new RangeError(`The store's descriptor has no place for ${given.key}.`);
   if (parts.type === 'resource') await names.remember(place?.stem.slice(0, -1) ?? '', parts.url);
   // What is pinned needs no look first: it stays pinned, and a mark lies apart from any bytes, which outrank it.
   if (given.pinned) return void (await bucket.put(objectKey, given.data ?? '', headersOf(given, cacheControl)));

@@ -8,7 +8,7 @@ import { type Names, PRIVATE, segmentOf } from './names.ts';
  * The entries of one source, or a store's resources. An entry's bytes lie at `data + stem + extension`, and a mark at
  * `marks + stem`. A stem ends in its only dot, so both list in the same order. Where both exist, the bytes count.
  */
-export interface Shelf {
+export interface EntryFolders {
   data: string;
   marks: string;
   extension: string | undefined;
@@ -38,7 +38,7 @@ export function privateFolder(store: string): string {
   return `${PRIVATE}data/${segmentOf(store)}/`;
 }
 
-export function shelfOf(store: string, source: Descriptor['sources'][number] | undefined): Shelf {
+export function foldersOf(store: string, source: Descriptor['sources'][number] | undefined): EntryFolders {
   const folder = privateFolder(store);
   if (!source)
     return { data: `${folder}resources/`, marks: `${folder}absent-resources/`, extension: 'bin', sourceId: undefined };
@@ -52,8 +52,8 @@ export function shelfOf(store: string, source: Descriptor['sources'][number] | u
 }
 
 /** In a fixed order: the resources, then the sources as they were added. */
-export function shelvesOf(store: string, { sources }: Descriptor): Shelf[] {
-  return [undefined, ...sources].map((source) => shelfOf(store, source));
+export function allFoldersOf(store: string, { sources }: Descriptor): EntryFolders[] {
+  return [undefined, ...sources].map((source) => foldersOf(store, source));
 }
 
 export function parsed(key: string): ParsedKey {
@@ -71,21 +71,26 @@ export function placeOf(
   store: string,
   descriptor: Descriptor | undefined,
   key: string,
-): { shelf: Shelf; stem: string; data: string | undefined; mark: string } | undefined {
+): { folders: EntryFolders; stem: string; data: string | undefined; mark: string } | undefined {
   const parts = parsed(key);
   const source = parts.type === 'tile' ? descriptor?.sources.find(({ id }) => id === parts.sourceId) : undefined;
   if (!descriptor || (parts.type === 'tile' && !source)) return undefined;
-  const [shelf, stem] = [shelfOf(store, source), stemOf(parts)];
-  return { shelf, stem, data: shelf.extension && shelf.data + stem + shelf.extension, mark: shelf.marks + stem };
+  const [folders, stem] = [foldersOf(store, source), stemOf(parts)];
+  return {
+    folders,
+    stem,
+    data: folders.extension && folders.data + stem + folders.extension,
+    mark: folders.marks + stem,
+  };
 }
 
 /** The stem of a listed object, or `undefined` if it is none of ours. */
-export function stemIn({ sourceId }: Shelf, name: string, extension: string | undefined): string | undefined {
+export function stemIn({ sourceId }: EntryFolders, name: string, extension: string | undefined): string | undefined {
   const stem = name.slice(0, name.indexOf('.') + 1);
   return stem + extension === name && (sourceId === undefined || TILE_STEM.test(stem)) ? stem : undefined;
 }
 
-export async function keyOf({ sourceId }: Shelf, stem: string, names: Names): Promise<string> {
+export async function keyOf({ sourceId }: EntryFolders, stem: string, names: Names): Promise<string> {
   if (sourceId === undefined) return resourceKey(await names.textOf(stem.slice(0, -1)));
   const [z = 0, x = 0, y = 0] = stem.slice(0, -1).split('/').map(Number);
   return tileKey(sourceId, { z, x, y });

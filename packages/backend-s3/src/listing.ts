@@ -9,7 +9,7 @@ import {
 import { type Bucket, PAGE_LENGTH } from './bucket.ts';
 import { type Descriptor, isChanging, QUIET_MARGIN } from './catalog.ts';
 import type { Parts } from './entries.ts';
-import { keyOf, placeOf, type Shelf, shelvesOf, stemIn } from './layout.ts';
+import { allFoldersOf, type EntryFolders, keyOf, placeOf, stemIn } from './layout.ts';
 
 /** Sorts after any extension. */
 const PAST = '~';
@@ -24,27 +24,27 @@ interface Page {
 
 async function listStems(
   bucket: Bucket,
-  shelf: Shelf,
+  folders: EntryFolders,
   tree: 'data' | 'marks',
   { folder = '', after = '', limit = PAGE_LENGTH },
 ): Promise<Page> {
-  const extension = tree === 'data' ? shelf.extension : '';
+  const extension = tree === 'data' ? folders.extension : '';
   if (extension === undefined) return { sizes: new Map(), until: undefined };
-  const { objects, isTruncated } = await bucket.list(shelf[tree] + folder, {
+  const { objects, isTruncated } = await bucket.list(folders[tree] + folder, {
     after: after.slice(folder.length),
     limit,
   });
   const sizes = new Map<string, number>();
   for (const { name, size } of objects) {
-    const stem = stemIn(shelf, folder + name, extension);
+    const stem = stemIn(folders, folder + name, extension);
     if (stem) sizes.set(stem, size);
   }
   const last = folder + objects.at(-1)?.name;
-  return { sizes, until: isTruncated ? (stemIn(shelf, last, extension)?.concat(PAST) ?? last) : undefined };
+  return { sizes, until: isTruncated ? (stemIn(folders, last, extension)?.concat(PAST) ?? last) : undefined };
 }
 
-/** Within a shelf, the folder that holds every key with this prefix, or `undefined` if none of its keys has it. */
-function folderFor({ sourceId }: Shelf, prefix: string): string | undefined {
+/** Within a source's folders, the folder that holds every key with this prefix, or `undefined` if none of its keys has it. */
+function folderFor({ sourceId }: EntryFolders, prefix: string): string | undefined {
   const own = sourceId === undefined ? 'r/' : tileKey(sourceId, { z: 0, x: 0, y: 0 }).slice(0, -5);
   if (own.startsWith(prefix)) return '';
   return prefix.startsWith(own)
@@ -52,28 +52,31 @@ function folderFor({ sourceId }: Shelf, prefix: string): string | undefined {
     : undefined;
 }
 
-/** A cursor is a shelf's number and a place on it. */
+/** A cursor is the number of a source's folders, and a place in them. */
 export async function scanStore(
   { bucket, catalog, names }: Parts,
   store: string,
   { prefix, cursor = '0 ', limit }: ScanOptions,
 ): Promise<ScanPage> {
   const descriptor = await (cursor === '0 ' ? catalog.fresh(store) : catalog.recent(store));
-  const shelves = descriptor ? shelvesOf(store, descriptor) : [];
+  const all = descriptor ? allFoldersOf(store, descriptor) : [];
   const wantedFrom = (first: number): number =>
-    shelves.findIndex((shelf, i) => i >= first && folderFor(shelf, prefix) !== undefined);
+    all.findIndex((folders, i) => i >= first && folderFor(folders, prefix) !== undefined);
   const index = wantedFrom(Number.parseInt(cursor, 10));
-  const shelf = shelves[index];
-  if (!shelf) return { keys: [] };
-  const range = { folder: folderFor(shelf, prefix), after: cursor.slice(cursor.indexOf(' ') + 1), limit };
-  const pages = await Promise.all([listStems(bucket, shelf, 'data', range), listStems(bucket, shelf, 'marks', range)]);
+  const folders = all[index];
+  if (!folders) return { keys: [] };
+  const range = { folder: folderFor(folders, prefix), after: cursor.slice(cursor.indexOf(' ') + 1), limit };
+  const pages = await Promise.all([
+    listStems(bucket, folders, 'data', range),
+    listStems(bucket, folders, 'marks', range),
+  ]);
   const [until] = pages.flatMap((page) => page.until ?? []).sort();
   const known = [...new Set(pages.flatMap(({ sizes }) => [...sizes.keys()]))]
     .filter((stem) => until === undefined || stem <= until)
     .sort();
   const stems = known.slice(0, limit);
   const place = known.length > limit ? stems.at(-1)?.concat(PAST) : until;
-  const keys = (await Promise.all(stems.map((stem) => keyOf(shelf, stem, names)))).filter((key) =>
+  const keys = (await Promise.all(stems.map((stem) => keyOf(folders, stem, names)))).filter((key) =>
     key.startsWith(prefix),
   );
   if (place !== undefined) return { keys, cursor: `${index} ${place}` };
@@ -82,9 +85,9 @@ export async function scanStore(
 
 async function count(bucket: Bucket, store: string, descriptor: Descriptor): Promise<StoreUsage> {
   const usage = { length: 0, size: 0 };
-  for (const shelf of shelvesOf(store, descriptor)) {
-    for await (const page of bucket.pages(shelf.data)) {
-      for (const { size } of page.filter(({ name }) => stemIn(shelf, name, shelf.extension))) {
+  for (const folders of allFoldersOf(store, descriptor)) {
+    for await (const page of bucket.pages(folders.data)) {
+      for (const { size } of page.filter(({ name }) => stemIn(folders, name, folders.extension))) {
         usage.length++;
         usage.size += size;
       }
@@ -130,7 +133,7 @@ export async function usageOf({ bucket, catalog }: Parts, store: string): Promis
  * The listed stretches of one tree. A download goes by rows and the bucket is sorted by columns, so a stretch is kept
  * for the rows to come. Where there are too many columns to keep them all, stretches get shorter.
  */
-class Stretches {
+class ListingCache {
   readonly #list: (after: string, limit: number) => Promise<Page>;
   #pages: (Page & { after: string })[] = [];
   #kept = 0;
@@ -166,11 +169,12 @@ class Stretches {
 export async function pinnedCheckFor({ bucket, catalog }: Parts, store: string): Promise<PinnedCheck | undefined> {
   const descriptor = await catalog.fresh(store);
   if (descriptor?.hasUnpinned) return undefined;
-  const trees = new Map<string, Stretches>();
-  const sizeIn = (shelf: Shelf, tree: 'data' | 'marks', stem: string): Promise<number | undefined> => {
+  const trees = new Map<string, ListingCache>();
+  const sizeIn = (folders: EntryFolders, tree: 'data' | 'marks', stem: string): Promise<number | undefined> => {
     const stretches =
-      trees.get(shelf[tree]) ?? new Stretches((after, limit) => listStems(bucket, shelf, tree, { after, limit }));
-    trees.set(shelf[tree], stretches);
+      trees.get(folders[tree]) ??
+      new ListingCache((after, limit) => listStems(bucket, folders, tree, { after, limit }));
+    trees.set(folders[tree], stretches);
     return stretches.sizeOf(stem);
   };
   return async (keys) => {
@@ -179,9 +183,10 @@ export async function pinnedCheckFor({ bucket, catalog }: Parts, store: string):
       const place = placeOf(store, descriptor, key);
       return place ? { ...place, i } : [];
     });
-    for (const { shelf, stem, i } of places.sort((a, b) => (a.stem < b.stem ? -1 : 1))) {
+    for (const { folders, stem, i } of places.sort((a, b) => (a.stem < b.stem ? -1 : 1))) {
       sizes[i] =
-        (await sizeIn(shelf, 'data', stem)) ?? ((await sizeIn(shelf, 'marks', stem)) === undefined ? undefined : null);
+        (await sizeIn(folders, 'data', stem)) ??
+        ((await sizeIn(folders, 'marks', stem)) === undefined ? undefined : null);
     }
     return sizes;
   };

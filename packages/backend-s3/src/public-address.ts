@@ -1,7 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { PublishedSource } from '@fmtc/core/backend';
 import type { Parts } from './entries.ts';
-import { type Shelf, shelfOf, TILE_JSON } from './layout.ts';
+import { type EntryFolders, foldersOf, TILE_JSON } from './layout.ts';
 
 /** The bucket's own address. */
 export async function bucketUrl({ config }: S3Client, bucket: string): Promise<string> {
@@ -12,7 +12,7 @@ export async function bucketUrl({ config }: S3Client, bucket: string): Promise<s
   return config.forcePathStyle ? `${protocol}//${host}/${bucket}` : `${protocol}//${bucket}.${host}`;
 }
 
-export function templateOf(base: string, { data, extension }: Shelf): string {
+export function templateOf(base: string, { data, extension }: EntryFolders): string {
   return `${base}/${data}{z}/{x}/{y}.${extension}`;
 }
 
@@ -28,25 +28,25 @@ export async function publish(
   );
   for (const { id, bounds, attribution, tileSize, vectorLayers } of sources) {
     const source = descriptor?.sources.find((each) => each.id === id);
-    const shelf = source?.extension ? shelfOf(store, source) : undefined;
-    const zooms = shelf
-      ? (await bucket.list(shelf.data, { byFolder: true })).folders.map(Number).filter(Number.isInteger)
+    const folders = source?.extension ? foldersOf(store, source) : undefined;
+    const zooms = folders
+      ? (await bucket.list(folders.data, { byFolder: true })).folders.map(Number).filter(Number.isInteger)
       : [];
-    if (!shelf || zooms.length === 0) continue;
+    if (!folders || zooms.length === 0) continue;
     const tileJson = {
       tilejson: '3.0.0',
       name: store,
-      tiles: [templateOf(base, shelf)],
+      tiles: [templateOf(base, folders)],
       scheme: 'xyz',
       minzoom: Math.min(...zooms),
       maxzoom: Math.max(...zooms),
-      format: shelf.extension,
+      format: folders.extension,
       bounds: bounds && bounds[0] > bounds[2] ? [-180, bounds[1], 180, bounds[3]] : bounds,
       attribution,
       tileSize,
       vector_layers: vectorLayers,
     };
-    await bucket.put(shelf.data + TILE_JSON, JSON.stringify(tileJson), {
+    await bucket.put(folders.data + TILE_JSON, JSON.stringify(tileJson), {
       ContentType: 'application/json',
       CacheControl: 'public, max-age=300',
     });

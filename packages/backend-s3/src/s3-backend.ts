@@ -4,7 +4,7 @@ import { Bucket } from './bucket.ts';
 import { Catalog, isChanging, writable } from './catalog.ts';
 import { Documents } from './documents.ts';
 import { deleteEntries, type Parts, readEntries, statEntries, updateEntries, writeEntries } from './entries.ts';
-import { privateFolder, shelfOf } from './layout.ts';
+import { foldersOf, privateFolder } from './layout.ts';
 import { pinnedCheckFor, scanStore, usageOf, verifyCounts } from './listing.ts';
 import { Names, PRIVATE, segmentOf } from './names.ts';
 import { bucketUrl, publish, templateOf } from './public-address.ts';
@@ -173,7 +173,7 @@ export function s3Backend(options: S3BackendOptions): S3Backend {
     async urlTemplates(store) {
       const [descriptor, base] = [await catalog.recent(store), await baseUrl()];
       return (descriptor?.sources ?? []).flatMap((source) =>
-        source.extension ? { sourceId: source.id, url: templateOf(base, shelfOf(store, source)) } : [],
+        source.extension ? { sourceId: source.id, url: templateOf(base, foldersOf(store, source)) } : [],
       );
     },
   };

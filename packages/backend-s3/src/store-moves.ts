@@ -1,7 +1,7 @@
 import { FmtcError, storeExists, storeNotFound } from '@fmtc/core/backend';
 import type { Descriptor } from './catalog.ts';
 import { inBulk, type Parts } from './entries.ts';
-import { privateFolder, shelfOf, shelvesOf, stemIn, TILE_JSON } from './layout.ts';
+import { allFoldersOf, foldersOf, privateFolder, stemIn, TILE_JSON } from './layout.ts';
 
 // Deleting and renaming take many requests. Each first says in the descriptor what it is about, and removes the
 // descriptor last, so that doing it again finishes it.
@@ -15,20 +15,20 @@ async function* objectsOf(
   for await (const page of bucket.pages(privateFolder(store)))
     yield { source: undefined, names: page.map(({ name }) => name) };
   for (const source of sources) {
-    const shelf = shelfOf(store, source);
-    for await (const page of bucket.pages(shelf.data)) {
+    const folders = foldersOf(store, source);
+    for await (const page of bucket.pages(folders.data)) {
       yield {
         source,
         names: page
           .map(({ name }) => name)
-          .filter((name) => name === TILE_JSON || stemIn(shelf, name, shelf.extension)),
+          .filter((name) => name === TILE_JSON || stemIn(folders, name, folders.extension)),
       };
     }
   }
 }
 
 const folderOf = (store: string, source: Descriptor['sources'][number] | undefined): string =>
-  source ? shelfOf(store, source).data : privateFolder(store);
+  source ? foldersOf(store, source).data : privateFolder(store);
 
 async function purge(parts: Parts, store: string): Promise<void> {
   const descriptor = await parts.catalog.change(
@@ -106,15 +106,15 @@ export async function deleteStore(parts: Parts, store: string): Promise<void> {
 export async function clearStore(parts: Parts, store: string): Promise<void> {
   const { bucket, catalog } = parts;
   if (!(await catalog.fresh(store))) return;
-  for (const shelf of shelvesOf(store, await catalog.forWriting(store))) {
+  for (const folders of allFoldersOf(store, await catalog.forWriting(store))) {
     for (const [folder, extension] of [
-      [shelf.marks, ''],
-      [shelf.data, shelf.extension],
+      [folders.marks, ''],
+      [folders.data, folders.extension],
     ] as const) {
       for await (const page of bucket.pages(folder)) {
         await catalog.forWriting(store);
         await bucket.delete(
-          page.flatMap(({ name }) => (name === TILE_JSON || stemIn(shelf, name, extension) ? folder + name : [])),
+          page.flatMap(({ name }) => (name === TILE_JSON || stemIn(folders, name, extension) ? folder + name : [])),
         );
       }
     }

@@ -83,7 +83,7 @@ export function createReader(db: Connection): Reader {
 
   const inOneSnapshot = db.transaction((act: () => unknown) => act());
   const each = <T>(wanted: readonly string[], get: (key: string) => T): T[] =>
-    wanted.length === 1 ? [get(wanted[0] as string)] : (inOneSnapshot(() => wanted.map(get)) as T[]);
+    wanted.length === 1 ? wanted.map(get) : (inOneSnapshot(() => wanted.map(get)) as T[]);
 
   return {
     listStores: () => names.all(),

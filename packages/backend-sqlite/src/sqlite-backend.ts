@@ -7,7 +7,7 @@ import { ChangePoller } from './change-poller.ts';
 import { translate } from './errors.ts';
 import { IN_MEMORY, openDatabase } from './open-database.ts';
 import { createReader, type Reader } from './reader.ts';
-import { Shuttle } from './shuttle.ts';
+import { SharedBuffers } from './shared-buffers.ts';
 import { localLink, threadLink, type WriterLink } from './writer-link.ts';
 
 export interface SqliteBackendOptions {
@@ -59,11 +59,11 @@ export function sqliteBackend(options: SqliteBackendOptions): Backend {
       throw translate(error, path);
     }
   };
-  const shuttle = new Shuttle();
+  const buffers = new SharedBuffers();
   const poller = new ChangePoller(() => query((reader) => reader.stamps()));
 
   const commit = async (store: string, entries: readonly Entry[], swap?: RecordSwap): Promise<boolean> => {
-    const revision = await shuttle.carry(entries, (shared) => call('commit', [store, shared, swap]));
+    const revision = await buffers.lend(entries, (shared) => call('commit', [store, shared, swap]));
     poller.acknowledge(store, revision);
     return revision !== undefined;
   };

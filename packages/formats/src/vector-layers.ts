@@ -12,7 +12,7 @@ function readLayer(pbf: Pbf): { id: string; fields: Map<string, string> } {
   const layer = { id: '', keys: [] as string[], types: [] as string[], valueOfKey: new Map<number, number>() };
   const readFeature = (tag: number): void => {
     const tags = tag === 2 ? pbf.readPackedVarint([]) : [];
-    for (let i = 0; i < tags.length; i += 2) layer.valueOfKey.set(tags[i] as number, tags[i + 1] as number);
+    for (let i = 0; i < tags.length; i += 2) layer.valueOfKey.set(tags[i] ?? 0, tags[i + 1] ?? 0);
   };
   pbf.readMessage((tag) => {
     if (tag === 1) layer.id = pbf.readString();

@@ -25,7 +25,7 @@ class Numbers {
   }
 
   at(index: number): number {
-    return this.#values[index] as number;
+    return this.#values[index] ?? 0;
   }
 }
 
@@ -72,7 +72,7 @@ async function layOut(store: Store, tiles: TileExport): Promise<Layout> {
   function* entries(): Generator<Entry, void> {
     let run: Entry | undefined;
     for (const i of order) {
-      const [tileId, offset] = [ids.at(i), offsets[bodyOf.at(i)] as number];
+      const [tileId, offset] = [ids.at(i), offsets[bodyOf.at(i)] ?? 0];
       if (run?.offset === offset && run.tileId + run.runLength === tileId) {
         run.runLength++;
         continue;

@@ -18,7 +18,7 @@ export function hasPmtilesMagic(bytes: Uint8Array): boolean {
 export function parseHeader(bytes: Uint8Array, { name, size }: { name: string; size: number }): Header {
   if (!hasPmtilesMagic(bytes)) throw new FmtcError('UNKNOWN_FORMAT', `${name} is not a PMTiles file of version 3.`);
   if (bytes.length < HEADER_LENGTH) throw damagedFile(name, 'it is cut off');
-  const version = bytes[MAGIC.length] as number;
+  const version = bytes[MAGIC.length] ?? 0;
   if (version !== 3) {
     throw new FmtcError(
       version > 3 ? 'NEWER_FORMAT' : 'UNKNOWN_FORMAT',

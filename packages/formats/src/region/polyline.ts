@@ -10,7 +10,7 @@ export function decodePolyline(text: string, precision: number | undefined): num
     value += (code & 31) * scale;
     scale *= 32;
     if (code >= 32) continue;
-    sums[axis] = (sums[axis] as number) + (value % 2 === 1 ? -(value + 1) / 2 : value / 2);
+    sums[axis] = (sums[axis] ?? 0) + (value % 2 === 1 ? -(value + 1) / 2 : value / 2);
     if (axis === 1) pairs.push([...sums] as [number, number]);
     [value, scale, axis] = [0, 1, 1 - axis];
   }

@@ -8,10 +8,10 @@ const MOST_KEPT = 3;
  * Carries the bytes of batches to the writer's thread in shared memory that is used again and again. A new buffer for
  * each batch, even a transferred one, sets off a full garbage collection on both threads every few thousand tiles.
  */
-export class Shuttle {
+export class SharedBuffers {
   readonly #free: SharedArrayBuffer[] = [];
 
-  async carry<T>(entries: readonly Entry[], send: (entries: readonly Entry[]) => Promise<T>): Promise<T> {
+  async lend<T>(entries: readonly Entry[], send: (entries: readonly Entry[]) => Promise<T>): Promise<T> {
     const size = entries.reduce((sum, { data }) => sum + (data?.length ?? 0), 0);
     if (entries.length === 0) return send(entries);
     const kept = this.#free.pop();

@@ -3,7 +3,8 @@ import { createProvider } from './cache.ts';
 import { byId, coalesced } from './dom.ts';
 import { onPointer, setUpDrawing } from './drawing.ts';
 import { setUpFiles } from './files.ts';
-import { type Library, openMap } from './maps/map-view.ts';
+import type { Library } from './maps/map-view.ts';
+import { openMap } from './maps/open-map.ts';
 import { setUpDownloadForm } from './panels/download-form.ts';
 import { setUpJobs } from './panels/jobs.ts';
 import { setUpSavedRegions } from './panels/saved-regions.ts';
@@ -28,11 +29,14 @@ const showMap = coalesced(async () => {
   const onMove = (moved: typeof camera.value): void => {
     camera.value = moved;
   };
+  const onBusy = (isBusy: boolean): void => container.setAttribute('aria-busy', String(isBusy));
+  onBusy(true);
   view.value = await openMap(library.value, {
     container,
     provider: createProvider(),
     camera: camera.value,
     onMove,
+    onBusy,
     onPointer,
   });
 });

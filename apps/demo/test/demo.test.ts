@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { comparePixels, openBrowser } from '../../../test/support/browser.ts';
 import { lacks, repository } from '../../../test/support/programs.ts';
 import { scratch } from '../../../test/support/scratch.ts';
-import { tileServer } from '../../../test/support/world.ts';
+import { holdRequests, tileServer } from '../../../test/support/world.ts';
 
 const serveDemo = () =>
   preview({
@@ -40,21 +40,15 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     return { at, server, browser, page, click, text };
   }
 
-  /** The middle of the map, once it has something on it and has stopped changing. */
+  /** The middle of the map, once its library has drawn every tile. Two equal pictures do not show that: one tile may be late. */
   async function settled(page) {
-    const shot = () => page.screenshot({ clip: { x: 100, y: 140, width: 400, height: 380 } });
-    let [before, now] = [undefined, await shot()];
-    await expect
-      .poll(
-        async () => {
-          [before, now] = [now, await shot()];
-          const { different, colours } = comparePixels(now, before);
-          return different === 0 && colours > 20;
-        },
-        { interval: 400 },
-      )
-      .toBe(true);
-    return now;
+    await page.waitForSelector('#map > [aria-busy="false"]');
+    await page.waitForFunction(() =>
+      [...document.querySelectorAll('.leaflet-tile-loaded')].every(({ style }) => style.opacity === '1'),
+    );
+    const picture = await page.screenshot({ clip: { x: 100, y: 140, width: 400, height: 380 } });
+    expect(comparePixels(picture, picture).colours).toBeGreaterThan(20);
+    return picture;
   }
 
   const LIBRARIES = ['Leaflet', 'OpenLayers', 'MapLibre'];
@@ -77,7 +71,8 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
         await page.getByLabel('Go offline').uncheck();
         online[name] = await settled(page);
       }
-      await text('#stores').toMatch(/[1-9]\d* tiles/);
+      const browsed = new Set(server.requests.filter(({ tile }) => tile).map(({ path }) => path));
+      await text('#stores').toContain(`My maps${browsed.size} tiles`);
       await page.evaluate(() => navigator.serviceWorker.ready);
       const { resolvedUrls } = own;
       await Promise.all([browser.close(), server.close(), own.close()]);
@@ -86,9 +81,7 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
       const offline = await setUp({ at, server, from: { resolvedUrls } });
       for (const name of others) {
         await offline.page.getByLabel(name).check();
-        await expect
-          .poll(async () => comparePixels(online[name], await settled(offline.page)).different, { message: name })
-          .toBe(0);
+        expect(comparePixels(online[name], await settled(offline.page)).different, name).toBe(0);
       }
     },
   );
@@ -118,7 +111,7 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
 
   test('a download pauses, survives a reload, waits while offline, and can be cancelled', async () => {
     const { server, page, click, text } = await setUp();
-    server.delay = 100;
+    const release = holdRequests(server, ({ tile }) => tile?.z === 6);
     await click('This view');
     await page.getByLabel('Up to zoom').fill('6');
     await page.getByLabel('Name', { exact: true }).fill('<b>Europe</b>');
@@ -129,10 +122,12 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     await page.getByLabel('Go offline').check();
     await page.reload();
     await text('#jobs').toContain('waiting for the network');
-    server.delay = 0;
+    release();
     await page.getByLabel('Go offline').uncheck();
     await text('#notice').toMatch(/\d+ tiles ready/);
+    holdRequests(server);
     await click('This view');
+    await page.getByLabel('Up to zoom').fill('7');
     await click(/^Download$/);
     await click('Cancel: Download');
     await text('#jobs').toBe('');

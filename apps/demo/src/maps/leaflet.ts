@@ -5,7 +5,7 @@ import 'leaflet/dist/leaflet.css';
 import { ATTRIBUTION, MAX_ZOOM, RASTER_URL } from '../config.ts';
 import type { MapSetup, MapView } from './map-view.ts';
 
-export function open({ container, provider, camera, onMove, onPointer }: MapSetup): MapView {
+export function open({ container, provider, camera, onMove, onBusy, onPointer }: MapSetup): MapView {
   const map = L.map(container, { doubleClickZoom: false }).setView([camera.center[1], camera.center[0]], camera.zoom);
   const tiles = offlineTileLayer(RASTER_URL, { provider, attribution: ATTRIBUTION, maxZoom: MAX_ZOOM }).addTo(map);
   const shapes = L.geoJSON(undefined, {
@@ -14,6 +14,7 @@ export function open({ container, provider, camera, onMove, onPointer }: MapSetu
     pointToLayer: (_feature, position) => L.circleMarker(position, { radius: 4, interactive: false }),
   }).addTo(map);
 
+  tiles.on({ loading: () => onBusy(true), load: () => onBusy(false) });
   map.on('moveend', () => onMove({ center: [map.getCenter().lng, map.getCenter().lat], zoom: map.getZoom() }));
   for (const type of ['click', 'mousemove'] as const)
     map.on(type, ({ latlng }) => onPointer([latlng.lng, latlng.lat], type === 'click'));

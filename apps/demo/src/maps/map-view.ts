@@ -14,6 +14,8 @@ export interface MapSetup {
   provider: Provider;
   camera: Camera;
   onMove(camera: Camera): void;
+  /** Told `false` once all that is in view has been drawn, or has failed. */
+  onBusy(isBusy: boolean): void;
   /** `isClick` is false while the pointer only passes over. */
   onPointer(position: Position, isClick: boolean): void;
 }
@@ -27,11 +29,4 @@ export interface MapView {
   /** What this map requests over an area. */
   downloadTarget(area: Area): DownloadTarget | Promise<DownloadTarget>;
   remove(): void;
-}
-
-/** Each library is loaded when it is first chosen. */
-export async function openMap(library: Library, setup: MapSetup): Promise<MapView> {
-  if (library === 'leaflet') return (await import('./leaflet.ts')).open(setup);
-  if (library === 'openlayers') return (await import('./openlayers.ts')).open(setup);
-  return (await import('./maplibre.ts')).open(setup, library === 'vector');
 }

@@ -19,7 +19,7 @@ const RASTER_STYLE: maplibregl.StyleSpecification = {
 };
 
 /** MapLibre counts zoom in 512-pixel tiles, so its zooms are one lower than the app's. */
-export function open({ container, provider, camera, onMove, onPointer }: MapSetup, isVector: boolean): MapView {
+export function open({ container, provider, camera, onMove, onBusy, onPointer }: MapSetup, isVector: boolean): MapView {
   const style = isVector ? STYLE_URL : RASTER_STYLE;
   const map = offlineMap(maplibregl, {
     provider,
@@ -54,6 +54,8 @@ export function open({ container, provider, camera, onMove, onPointer }: MapSetu
   });
   // Offline, tiles that fail are to be expected. A style that fails leaves nothing to show.
   map.on('error', ({ error }) => map.getStyle() || notify(error.message));
+  map.on('dataloading', () => onBusy(true));
+  map.on('idle', () => onBusy(false));
   map.on('moveend', () => onMove({ center: map.getCenter().toArray(), zoom: map.getZoom() + 1 }));
   for (const type of ['click', 'mousemove'] as const)
     map.on(type, ({ lngLat }) => onPointer(lngLat.toArray(), type === 'click'));

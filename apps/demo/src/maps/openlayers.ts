@@ -13,7 +13,7 @@ import View from 'ol/View.js';
 import { ATTRIBUTION, MAX_ZOOM, RASTER_URL } from '../config.ts';
 import type { MapSetup, MapView } from './map-view.ts';
 
-export function open({ container, provider, camera, onMove, onPointer }: MapSetup): MapView {
+export function open({ container, provider, camera, onMove, onBusy, onPointer }: MapSetup): MapView {
   const tiles = new OfflineXYZ({ provider, url: RASTER_URL, attributions: ATTRIBUTION, maxZoom: MAX_ZOOM });
   const shapes = new VectorSource();
   const color = ['get', 'color'];
@@ -34,6 +34,8 @@ export function open({ container, provider, camera, onMove, onPointer }: MapSetu
     ],
   });
 
+  map.on('loadstart', () => onBusy(true));
+  map.on('rendercomplete', () => onBusy(false));
   map.on('moveend', () =>
     onMove({ center: toLonLat(view.getCenter() ?? [0, 0]) as Position, zoom: view.getZoom() ?? 0 }),
   );

@@ -25,13 +25,10 @@ const WRITING_SPAN = 120_000;
 /** For clocks that differ, and for writes that are slow to land. */
 export const QUIET_MARGIN = 300_000;
 
-/** The wall clock may be set back, and the other may stop while a machine sleeps. */
-function ageOf({ readAt: [wall, monotonic] }: { readAt: [number, number] }): number {
-  return Math.max(Date.now() - wall, performance.now() - monotonic);
-}
-
 /** The descriptors of a bucket's stores. */
 export class Catalog {
+  /** Milliseconds since 1970. */
+  readonly now: () => number;
   readonly #bucket: Bucket;
   readonly #documents: Documents;
   readonly #names: Names;
@@ -41,7 +38,8 @@ export class Catalog {
   >();
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(bucket: Bucket, documents: Documents, names: Names) {
+  constructor(bucket: Bucket, documents: Documents, names: Names, now: () => number) {
+    this.now = now;
     this.#bucket = bucket;
     this.#documents = documents;
     this.#names = names;
@@ -65,7 +63,7 @@ export class Catalog {
     maxAge: number = MAX_AGE,
   ): Promise<Descriptor | undefined> {
     const kept = this.#kept.get(store);
-    return kept && ageOf(kept) < maxAge && suffices(kept.descriptor) ? kept.descriptor : this.fresh(store);
+    return kept && this.#ageOf(kept) < maxAge && suffices(kept.descriptor) ? kept.descriptor : this.fresh(store);
   }
 
   /** Applies `change` until no other writer comes between, and resolves to the result. */
@@ -95,23 +93,28 @@ export class Catalog {
   ): Promise<Descriptor> {
     const announce = (held: Descriptor | undefined): Descriptor => {
       const descriptor = add(writable(store, held));
-      const isAnnounced = (descriptor.writtenUntil ?? 0) > Date.now() + MAX_AGE;
-      return isAnnounced ? descriptor : { ...descriptor, usage: undefined, writtenUntil: Date.now() + WRITING_SPAN };
+      const isAnnounced = (descriptor.writtenUntil ?? 0) > this.now() + MAX_AGE;
+      return isAnnounced ? descriptor : { ...descriptor, usage: undefined, writtenUntil: this.now() + WRITING_SPAN };
     };
     const kept = this.#kept.get(store);
     const isReady =
       kept &&
-      ageOf(kept) < MAX_AGE &&
+      this.#ageOf(kept) < MAX_AGE &&
       !isChanging(kept.descriptor) &&
       JSON.stringify(announce(kept.descriptor)) === kept.text;
     return isReady ? kept.descriptor : this.change(store, announce);
+  }
+
+  /** The wall clock may be set back, and the other may stop while a machine sleeps. */
+  #ageOf({ readAt: [wall, monotonic] }: { readAt: [number, number] }): number {
+    return Math.max(this.now() - wall, performance.now() - monotonic);
   }
 
   #keep(store: string, text: string | undefined): Descriptor | undefined {
     this.#kept.delete(store);
     if (text === undefined) return undefined;
     const descriptor = JSON.parse(text) as Descriptor;
-    this.#kept.set(store, { text, descriptor, readAt: [Date.now(), performance.now()] });
+    this.#kept.set(store, { text, descriptor, readAt: [this.now(), performance.now()] });
     return descriptor;
   }
 }

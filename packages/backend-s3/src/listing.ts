@@ -116,7 +116,7 @@ export async function verifyCounts({ bucket, catalog }: Parts, repair: boolean):
 
 /** Exact, by listing. S3 has no transactions, so a running count would drift with every crash. */
 export async function usageOf({ bucket, catalog }: Parts, store: string): Promise<StoreUsage | undefined> {
-  const started = Date.now();
+  const started = catalog.now();
   const descriptor = await catalog.fresh(store);
   if (!descriptor || descriptor.usage) return descriptor?.usage;
   const usage = await count(bucket, store, descriptor);

@@ -23,6 +23,8 @@ export interface S3BackendOptions {
   cacheControl?: string | undefined;
   /** Where the prefix is served, say by a CDN, for TileJSON. The bucket remembers it. Default: the bucket's own address. */
   publicUrl?: string | undefined;
+  /** The clock, in milliseconds since 1970. Default `Date.now`. */
+  now?: (() => number) | undefined;
 }
 
 export interface S3Backend extends Backend {
@@ -63,7 +65,7 @@ export function s3Backend(options: S3BackendOptions): S3Backend {
   const prefix = folderFrom(options.prefix ?? '');
   const bucket = new Bucket(client, bucketName, prefix, concurrency);
   const [documents, names] = [new Documents(bucket), new Names(bucket)];
-  const catalog = new Catalog(bucket, documents, names);
+  const catalog = new Catalog(bucket, documents, names, options.now ?? Date.now);
   const parts: Parts = { bucket, catalog, documents, names, cacheControl };
   let format: Format | undefined;
   let readiness: Promise<void> | undefined;

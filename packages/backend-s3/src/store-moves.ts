@@ -59,7 +59,7 @@ async function finishMove(
         held ?? {
           sources: source.sources,
           hasUnpinned: source.hasUnpinned,
-          writtenUntil: Date.now(),
+          writtenUntil: catalog.now(),
           movingFrom: from,
         },
     );

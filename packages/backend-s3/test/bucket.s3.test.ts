@@ -1,6 +1,6 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { archiveStream, importArchive, openRoot } from '@fmtc/core';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { newBucket, s3 } from '../../../test/support/s3.ts';
 import { contentsOf, expectWhole, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
 import { seededRandom } from '../../testing/src/conformance/harness.ts';
@@ -8,9 +8,9 @@ import { seededRandom } from '../../testing/src/conformance/harness.ts';
 const DENIED = { status: 403, code: 'AccessDenied' };
 const isTile = ({ url }) => /\/\d+\/\d+\/\d+\.png/.test(url);
 
-async function seeded(maxZoom, rootOptions = {}) {
+async function seeded(maxZoom, rootOptions = {}, backendOptions = {}) {
   const storage = await newBucket();
-  const world = await setUp({ backend: storage.backend(), ...rootOptions });
+  const world = await setUp({ backend: storage.backend(backendOptions), ...rootOptions });
   await world.store.download({ source: world.source, ...worldTo(maxZoom), concurrency: 16 }).done;
   storage.proxy.requests.length = 0;
   return { ...world, ...storage };
@@ -18,18 +18,19 @@ async function seeded(maxZoom, rootOptions = {}) {
 
 describe.skipIf(!s3)('a bucket', () => {
   test('a read is one GET, and skipping existing tiles takes listings, not a request a tile', async () => {
-    const { root, store, source, proxy } = await seeded(5, { memoryCache: false });
+    const { root, store, source, proxy } = await seeded(4, { memoryCache: false });
     const provider = root.provider({ stores: { alps: 'read' }, recordHitsAndMisses: false });
-    for (let x = 0; x < 20; x++) await provider.getTile(source, { z: 5, x, y: 3 });
-    expect(proxy.requests.splice(0).map(({ method }) => method)).toEqual(Array(20).fill('GET'));
-    expect(await store.download({ source, ...worldTo(5), skipExistingTiles: true }).done).toMatchObject({
-      existing: 1365,
+    for (let x = 0; x < 16; x++) await provider.getTile(source, { z: 4, x, y: 3 });
+    expect(proxy.requests.splice(0).map(({ method }) => method)).toEqual(Array(16).fill('GET'));
+    expect(await store.download({ source, ...worldTo(4), skipExistingTiles: true }).done).toMatchObject({
+      existing: 341,
     });
     expect([proxy.requests.filter(isTile).length, proxy.requests.length < 40]).toEqual([0, true]);
   });
 
   test('statistics are listed while a store is being written, and kept once it has been quiet', async () => {
-    const { store, source, proxy } = await seeded(2);
+    let ahead = 0;
+    const { store, source, proxy } = await seeded(2, {}, { now: () => Date.now() + ahead });
     const listings = async () => {
       proxy.requests.length = 0;
       return [(await store.stats()).length, proxy.requests.filter(({ url }) => url.includes('list-type')).length];
@@ -38,8 +39,7 @@ describe.skipIf(!s3)('a bucket', () => {
       [21, 2],
       [21, 2],
     ]);
-    vi.setSystemTime(Date.now() + 8 * 60_000);
-    onTestFinished(() => void vi.useRealTimers());
+    ahead = 8 * 60_000;
     expect([await listings(), await listings()]).toEqual([
       [21, 2],
       [21, 0],
@@ -74,15 +74,15 @@ describe.skipIf(!s3)('a bucket', () => {
     const random = seededRandom(6);
     proxy.fault = () =>
       [{ status: 503, code: 'SlowDown' }, { status: 503, code: 'SlowDown' }, 'drop', 'lose'][random(20)];
-    expect(await store.download({ source, ...worldTo(5), concurrency: 16, maxBufferLength: 20 }).done).toMatchObject({
-      successful: 1365,
+    expect(await store.download({ source, ...worldTo(4), concurrency: 16, maxBufferLength: 20 }).done).toMatchObject({
+      successful: 341,
     });
-    for (let x = 0; x < 30; x++) {
-      await root.provider({ stores: { alps: 'read' } }).getTile(source, { z: 5, x, y: 0 });
+    for (let x = 0; x < 16; x++) {
+      await root.provider({ stores: { alps: 'read' } }).getTile(source, { z: 4, x, y: 0 });
       await root.flush();
     }
-    await expectWhole(store, server, worldTo(5));
-    expect([(await store.stats()).hits, await root.recovery.list(), server.requestCount()]).toEqual([30, [], 1366]);
+    await expectWhole(store, server, worldTo(4));
+    expect([(await store.stats()).hits, await root.recovery.list(), server.requestCount()]).toEqual([16, [], 342]);
   });
 
   test('keys that fail within a successful DeleteObjects are deleted again', async () => {

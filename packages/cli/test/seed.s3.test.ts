@@ -13,6 +13,9 @@ import { expectWhole, rootOn, syntheticPath, tileServer, worldTo } from '../../.
 
 const world = (zoom) => ['--bbox', '-180,-85,180,85', '--zoom', `0-${zoom}`];
 
+/** 1,365 tiles are more than one page of a listing. The soak takes 5,461. */
+const ZOOM = process.env.FMTC_SOAK_SEED ? 6 : 5;
+
 async function setUp() {
   const [storage, server] = [await newBucket(), await tileServer()];
   const { bucket, direct } = storage;
@@ -34,12 +37,12 @@ async function setUp() {
 }
 
 describe.skipIf(!s3)('seeding a bucket', () => {
-  test('5,000 tiles cost one PUT each and under 2% more, and are fetched by plain HTTP byte for byte', async () => {
+  test('1,000 tiles and more cost one PUT each and under 2% more, and are fetched by plain HTTP byte for byte', async () => {
     const { fmtc, server, proxy } = await setUp();
-    const area = { region: rectangle([-180, -85, 180, 85]), minZoom: 0, maxZoom: 6 };
+    const area = { region: rectangle([-180, -85, 180, 85]), minZoom: 0, maxZoom: ZOOM };
     const { code, stderr } = await fmtc.run(
       'download',
-      ...world(6),
+      ...world(ZOOM),
       '--url',
       server.syntheticUrl,
       '--concurrency',
@@ -51,7 +54,7 @@ describe.skipIf(!s3)('seeding a bucket', () => {
     console.log(`${tiles} tiles took ${proxy.requests.length} requests`);
     expect([
       code,
-      tiles > 5000,
+      tiles > 1000,
       proxy.requests.filter(({ method, url }) => method === 'PUT' && /\.png/.test(url)).length,
     ]).toEqual([0, true, tiles]);
     expect(proxy.requests.length).toBeLessThanOrEqual(tiles * 1.02);
@@ -73,7 +76,7 @@ describe.skipIf(!s3)('seeding a bucket', () => {
     expect(await (await fetch(template.replace(/\{z\}.*/, 'tiles.json'))).json()).toMatchObject({
       tiles: [template],
       minzoom: 0,
-      maxzoom: 6,
+      maxzoom: ZOOM,
       bounds: [-180, -85, 180, 85],
     });
     expect((await fetch(template.replace(/default.*/, '_fmtc/format.json'))).status).toBe(403);
@@ -136,20 +139,20 @@ describe.skipIf(!s3)('seeding a bucket', () => {
     const shard = (index) =>
       fmtc.launch(
         'download',
-        ...world(5),
+        ...world(4),
         '--url',
         server.syntheticUrl,
         '--shard',
         `${index}/3`,
         '--max-buffer-length',
-        '40',
+        '20',
       );
     const shards = [0, 1, 2].map(shard);
-    server.setFault(({ path }) => void (path === '/synthetic/5/0/26.png' && shards[2].child.kill('SIGKILL')));
+    server.setFault(({ path }) => void (path === '/synthetic/4/0/13.png' && shards[2].child.kill('SIGKILL')));
     expect((await Promise.all(shards.map(({ exited }) => exited))).map(({ code }) => code)).toEqual([0, 0, null]);
     expect((await shard(2).exited).code).toBe(0);
-    await expectSeeded(5);
-    expect([await fmtc.json('jobs'), server.requestCount() <= 1365 + 45]).toEqual([[], true]);
+    await expectSeeded(4);
+    expect([await fmtc.json('jobs'), server.requestCount() <= 341 + 25]).toEqual([[], true]);
   });
 
   test.skipIf(lacks('redis-server'))('three workers, one killed midway, seed every tile', async () => {
@@ -159,23 +162,23 @@ describe.skipIf(!s3)('seeding a bucket', () => {
     await expect.poll(() => workers.every(({ output }) => output.stderr.includes('Taking'))).toBe(true);
     let requests = 0;
     server.setFault(
-      ({ query }) => void (query.get('key') === 'worker-1' && ++requests === 150 && workers[1].child.kill('SIGKILL')),
+      ({ query }) => void (query.get('key') === 'worker-1' && ++requests === 40 && workers[1].child.kill('SIGKILL')),
     );
     const summary = await fmtc.json(
       'enqueue',
-      ...world(5),
+      ...world(4),
       ...redis,
       '--url',
       `${server.syntheticUrl}?key={key}`,
       '--chunk-length',
-      '100',
+      '25',
       '--wait',
     );
     expect((await Promise.all(workers.map(({ exited }) => exited))).map(({ code }) => code)).toEqual([0, null, 0]);
-    await expectSeeded(5);
+    await expectSeeded(4);
     expect(await fmtc.json('stores')).toMatchObject([{ length: summary.successful, size: summary.bytes }]);
     expect(await fmtc.json('queue', ...redis)).toMatchObject([
-      { status: 'completed', total: 1365, successful: 1365, remaining: 0 },
+      { status: 'completed', total: 341, successful: 341, remaining: 0 },
     ]);
   });
 

@@ -8,7 +8,7 @@ import {
   tileSource,
 } from '@fmtc/core';
 import { codeOf } from '../exit-code.ts';
-import type { StoredStyle } from './styles.ts';
+import type { Layer, ServedStore, StoredStyle } from './served-store.ts';
 import { storedStyles, styleFileName } from './styles.ts';
 import { baseOf, templateOf, withVectorLayers } from './tile-json.ts';
 
@@ -16,23 +16,6 @@ import { baseOf, templateOf, withVectorLayers } from './tile-json.ts';
 export interface Proxy {
   store: string;
   source: TileSource;
-}
-
-export interface Layer {
-  store: string;
-  source: StoredSource;
-  /** True if it answers at /STORE/… as well as at /STORE/SOURCE/…. */
-  isMain: boolean;
-  isProxied: boolean;
-  /** Answers requests for /{z}/{x}/{y}. */
-  handle: FetchHandler;
-}
-
-export interface ServedStore {
-  provider: Provider;
-  layers: Layer[];
-  /** Read on demand, as that goes through every resource. */
-  styles(): Promise<StoredStyle[]>;
 }
 
 export interface Listing {

@@ -1,8 +1,9 @@
 import { createFetchHandler, type Provider } from '@fmtc/core';
-import type { Catalog, Layer, ServedStore } from './catalog.ts';
+import type { Catalog } from './catalog.ts';
 import type { Incoming } from './listen.ts';
 import { plainResponse } from './listen.ts';
 import { pageFile } from './page-files.ts';
+import type { Layer, ServedStore } from './served-store.ts';
 import { localStyle, resourceNamed, styleFileName } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
 

@@ -1,12 +1,7 @@
-import { type Style, type StyleSource, styleSource } from '@fmtc/adapter-maplibre';
+import { type StyleSource, styleSource } from '@fmtc/adapter-maplibre';
 import type { Store } from '@fmtc/core';
-import type { ServedStore } from './catalog.ts';
+import type { ServedStore, StoredStyle } from './served-store.ts';
 import { tileJsonOf } from './tile-json.ts';
-
-export interface StoredStyle {
-  url: string;
-  style: Style;
-}
 
 /** The name under which a store's style is served: the first is style.json. */
 export function styleFileName(index: number): string {

@@ -1,7 +1,7 @@
 import type { Store, StoredSource, TileJson } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
 import { vectorLayersOf } from '@fmtc/formats';
-import type { Layer } from './catalog.ts';
+import type { Layer } from './served-store.ts';
 
 const SAMPLES_PER_ZOOM = 32;
 

@@ -1,15 +1,10 @@
-import type { Entry, EntryPatch } from '../backend/backend.ts';
+import type { Entry } from '../backend/backend.ts';
 import type { Storage } from '../backend/storage.ts';
 import type { Timer } from '../base/timing.ts';
 import { startTimer } from '../base/timing.ts';
-import type { Settled } from './checkpoint.ts';
 import type { JobOwner } from './job-owner.ts';
+import type { Result } from './write-guard.ts';
 import { entriesToWrite } from './write-guard.ts';
-
-export interface Result extends Settled {
-  entry?: Entry | undefined;
-  patch?: EntryPatch | undefined;
-}
 
 const MAX_BUFFER_BYTES = 32 * 1024 * 1024;
 const MAX_BUFFER_AGE = 1000;

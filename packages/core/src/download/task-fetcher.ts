@@ -10,8 +10,8 @@ import type { TileFetcher } from '../source/fetcher.ts';
 import { fetchResource } from '../source/resource.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import { fetcherOf } from '../source/tile-source.ts';
-import type { Result } from './batch-writer.ts';
 import type { Task } from './task-supply.ts';
+import type { Result } from './write-guard.ts';
 
 /** The north-west corner of the map is open sea, and at this zoom nothing is drawn on it. */
 const SEA_ZOOM = 17;

@@ -8,7 +8,6 @@ import type { RequestOptions } from '../http/request.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { partOf, RESOURCES } from '../plan/plan-items.ts';
 import type { Transport } from '../transport/transport.ts';
-import type { Result } from './batch-writer.ts';
 import { BatchWriter } from './batch-writer.ts';
 import type { RunOptions } from './download-options.ts';
 import type { OpenJob } from './open-job.ts';
@@ -22,6 +21,7 @@ import { sourceRules } from './source-rules.ts';
 import { TaskFetcher } from './task-fetcher.ts';
 import type { Task } from './task-supply.ts';
 import { taskBatches } from './task-supply.ts';
+import type { Result } from './write-guard.ts';
 
 const MAX_QUEUED_RETRIES = 1000;
 const NETWORK_POLL_INTERVAL = 250;

@@ -1,8 +1,13 @@
-import type { Entry } from '../backend/backend.ts';
+import type { Entry, EntryPatch } from '../backend/backend.ts';
 import { keysOf, type Storage } from '../backend/storage.ts';
 import { mayReplace, worthOf } from '../backend/worth.ts';
 import { statAndPin } from '../records/holdings.ts';
-import type { Result } from './batch-writer.ts';
+import type { Settled } from './checkpoint.ts';
+
+export interface Result extends Settled {
+  entry?: Entry | undefined;
+  patch?: EntryPatch | undefined;
+}
 
 /**
  * The entries of a batch that may be written, as the store is now. Where the server gave no proper tile, the bytes that

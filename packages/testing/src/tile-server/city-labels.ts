@@ -1,8 +1,9 @@
 import { type Canvas, INKS } from './canvas.ts';
-import { findGlyph, type Glyph } from './glyphs.ts';
+import type { Glyph } from './glyphs.ts';
+import { findGlyph } from './glyphs.ts';
+import type { View } from './grid.ts';
 import { worldX, worldY } from './grid.ts';
 import { CITIES } from './places.ts';
-import type { View } from './raster-map.ts';
 
 /** How far a label can reach from its city, in CSS pixels. */
 const REACH = 100;

@@ -1,6 +1,6 @@
 import { type Canvas, INKS } from './canvas.ts';
+import type { View } from './grid.ts';
 import { latitudeAt, longitudeAt } from './grid.ts';
-import type { View } from './raster-map.ts';
 
 const OPACITY = 0.55;
 

@@ -50,3 +50,11 @@ export function longitudeAt(x: number): number {
 export function latitudeAt(y: number): number {
   return (Math.atan(Math.sinh((0.5 - y) * 2 * Math.PI)) * 180) / Math.PI;
 }
+
+/** A part of the world and the size of its image, in pixels. */
+export interface View extends Bounds {
+  readonly width: number;
+  readonly height: number;
+  /** Image pixels to a CSS pixel. */
+  readonly ratio: number;
+}

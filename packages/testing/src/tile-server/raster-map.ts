@@ -1,17 +1,11 @@
 import { Canvas, INKS } from './canvas.ts';
 import { drawCities } from './city-labels.ts';
 import { drawGraticule } from './graticule.ts';
-import { type Bounds, MAX_ZOOM, type Tile, tileBounds } from './grid.ts';
+import type { Tile, View } from './grid.ts';
+import { MAX_ZOOM, tileBounds } from './grid.ts';
 import { withText } from './png.ts';
-import { EXTENT, type Path, tileFeatures } from './tile-features.ts';
-
-/** A part of the world and the size of its image, in pixels. */
-export interface View extends Bounds {
-  readonly width: number;
-  readonly height: number;
-  /** Image pixels to a CSS pixel. */
-  readonly ratio: number;
-}
+import type { Path } from './tile-features.ts';
+import { EXTENT, tileFeatures } from './tile-features.ts';
 
 /** Draws the Natural Earth map as a PNG. Images of open sea are identical, and no others are. */
 export function renderMap(view: View): Uint8Array {

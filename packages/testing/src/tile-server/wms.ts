@@ -1,5 +1,5 @@
-import { type Bounds, type Tile, tileWithBounds } from './grid.ts';
-import type { View } from './raster-map.ts';
+import type { Bounds, Tile, View } from './grid.ts';
+import { tileWithBounds } from './grid.ts';
 import type { Resource } from './reply.ts';
 
 export type GetMap =

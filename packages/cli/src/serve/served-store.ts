@@ -1,0 +1,24 @@
+import type { Style } from '@fmtc/adapter-maplibre';
+import type { FetchHandler, Provider, StoredSource } from '@fmtc/core';
+
+export interface StoredStyle {
+  url: string;
+  style: Style;
+}
+
+export interface Layer {
+  store: string;
+  source: StoredSource;
+  /** True if it answers at /STORE/… as well as at /STORE/SOURCE/…. */
+  isMain: boolean;
+  isProxied: boolean;
+  /** Answers requests for /{z}/{x}/{y}. */
+  handle: FetchHandler;
+}
+
+export interface ServedStore {
+  provider: Provider;
+  layers: Layer[];
+  /** Read on demand, as that goes through every resource. */
+  styles(): Promise<StoredStyle[]>;
+}

@@ -5,6 +5,23 @@ const packages = fileURLToPath(new URL('./packages', import.meta.url));
 
 const ALL = '{packages/*/test,apps/*/test,test}/**/*.test.ts';
 const ON_S3 = '{packages/*/test,test}/*.s3.test.ts';
+const QUICK = [
+  'packages/{core,backend-sqlite}/test/*.test.ts',
+  'packages/formats/test/regions.test.ts',
+  'packages/adapter-*/test/{server-rendering,style}.test.ts',
+  'test/{architecture,bundle-size}.test.ts',
+];
+const SLOW = '**/*.slow.test.ts';
+
+const quick = [{ extends: true, test: { name: 'quick', include: QUICK, exclude: [SLOW] } }];
+const all = [
+  { extends: true, test: { name: 'main', include: [ALL], exclude: [ON_S3, '**/node_modules/**'] } },
+  // One S3 server serves these files, and is started only if one of them runs.
+  {
+    extends: true,
+    test: { name: 's3', include: [ON_S3], globalSetup: 'test/support/s3-setup.ts', testTimeout: 300_000 },
+  },
+];
 
 export default defineConfig({
   resolve: {
@@ -16,14 +33,7 @@ export default defineConfig({
     ],
   },
   test: {
-    projects: [
-      { extends: true, test: { name: 'main', include: [ALL], exclude: [ON_S3, '**/node_modules/**'] } },
-      // One S3 server serves these files, and is started only if one of them runs.
-      {
-        extends: true,
-        test: { name: 's3', include: [ON_S3], globalSetup: 'test/support/s3-setup.ts', testTimeout: 300_000 },
-      },
-    ],
+    projects: process.env.FMTC_QUICK ? quick : all,
     testTimeout: 60_000,
     hookTimeout: 120_000,
     maxWorkers: 2,

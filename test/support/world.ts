@@ -69,3 +69,13 @@ export function modelSeeds(usual: number, shareOfSoak: number) {
   const length = FMTC_SOAK_SEQUENCES ? Math.ceil(Number(FMTC_SOAK_SEQUENCES) * shareOfSoak) : usual;
   return Array.from({ length }, (_, i) => Number(FMTC_SOAK_SEED) * 1_000_000 + i);
 }
+
+/** Leaves the requests that `matches` picks unanswered, until the function that it returns is called. */
+export function holdRequests(server, matches = (_request) => true) {
+  let release: () => void;
+  const until = new Promise<void>((resolve) => {
+    release = resolve;
+  });
+  server.setFault((request) => (matches(request) ? { type: 'wait', until } : undefined));
+  return () => release();
+}

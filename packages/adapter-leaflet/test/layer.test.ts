@@ -2,7 +2,7 @@ import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
 import { lacks } from '../../../test/support/programs.ts';
-import { tileServer } from '../../../test/support/world.ts';
+import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { LEAFLETS, leafletPage } from './page.ts';
 
 const RED = `data:image/svg+xml,<svg xmlns="http://www.w3.org/2000/svg" width="8" height="8"><path d="M0 0h8v8H0z" fill="red"/></svg>`;
@@ -198,6 +198,7 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       const headers = { 'access-control-allow-origin': '*' };
       server.setFault(({ tile }) => (tile.z === 0 ? { type: 'headers', headers } : undefined));
       await page.evaluate((url) => show(offlineTileLayer(url, { provider }), { zoom: 0 }), url);
+      expect(await page.locator('img[src^="blob:"]').count()).toBeGreaterThan(0);
       await page.evaluate(() => loaded(() => map.setZoom(4)));
       await expect.poll(() => page.locator('img[src^="blob:"]').count()).toBe(0);
       expect(await page.locator('img[src*="/synthetic/4/"]').count()).toBeGreaterThan(1);
@@ -300,10 +301,10 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       await expect.poll(status).toBe('Stopped');
       expect(await page.evaluate(() => root.recovery.list())).toEqual([]);
 
-      server.setFault(() => ({ type: 'delay', ms: 500 }));
+      const release = holdRequests(server);
       await press(`Download ${tiles} tiles`);
       await press('Pause');
-      server.setFault(undefined);
+      release();
       await press('Resume');
       await expect.poll(status).toBe('Saved for offline use');
       expect(await page.evaluate(() => keys())).toHaveLength(tiles);

@@ -2,7 +2,7 @@ import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
 import { lacks } from '../../../test/support/programs.ts';
-import { tileServer } from '../../../test/support/world.ts';
+import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { openLayersPage } from './page.ts';
 
 const RED = `data:image/svg+xml,<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256"><path d="M0 0h256v256H0z" fill="red"/></svg>`;
@@ -155,14 +155,21 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
   });
 
   it('leaves slow tiles alone while they stay in view', async () => {
-    const { server, page, url } = await setUp({ delay: 500 });
-    await page.evaluate(async (url) => {
+    const { server, page, url } = await setUp();
+    const release = holdRequests(server);
+    await page.evaluate((url) => {
       newMap(offline('XYZ', { url }));
       map.addLayer(layerOf(source));
-      const frames = setInterval(() => map.render(), 30);
-      await drawn();
-      clearInterval(frames);
     }, url);
+    await expect.poll(() => server.requestCount()).toBeGreaterThan(0);
+    await page.evaluate(async () => {
+      for (let frame = 0; frame < 20; frame++) {
+        map.render();
+        await new Promise((resolve) => map.once('postrender', resolve));
+      }
+    });
+    release();
+    await page.evaluate(() => drawn());
     expect(server.requests.filter(({ aborted }) => aborted)).toEqual([]);
   });
 

@@ -1,6 +1,15 @@
 import { circle, countTiles, memoryBackend, multi, openRoot, rectangle, tileSource } from '@fmtc/core';
 import { expect, test } from 'vitest';
-import { expectWhole, rootOn, setUp, syntheticPath, tileServer, worldTo } from '../../../test/support/world.ts';
+import { handClock } from '../../../test/support/hand-clock.ts';
+import {
+  expectWhole,
+  holdRequests,
+  rootOn,
+  setUp,
+  syntheticPath,
+  tileServer,
+  worldTo,
+} from '../../../test/support/world.ts';
 
 const quick = { retryDelay: 1 };
 const status = (code, rest = {}) => ({ type: 'status', status: code, ...rest });
@@ -117,20 +126,26 @@ test('a download that throws stays recoverable and does not look finished', asyn
   const download = store.download({ source, ...worldTo(4), maxBufferLength: 20 });
   await expect(download.done).rejects.toThrow('disk on fire');
   expect(download.progress.status).toBe('failed');
-  expect(await root.recovery.get(download.id)).toMatchObject({ status: 'failed', isFailed: true, total: 341 });
+  expect(await root.recovery.get(download.id)).toMatchObject({
+    status: 'failed',
+    isResumable: true,
+    isFailed: true,
+    total: 341,
+  });
   await root.recovery.resume(download.id).done;
   await expectWhole(store, server, worldTo(4));
 });
 
 test('the button is pressed twice, and cancel is called twice', async () => {
   const { server, root, store, source } = await setUp();
-  server.delay = 5;
+  const release = holdRequests(server, ({ tile }) => tile.z === 4);
   const [a, b] = [0, 1].map(() => store.download({ source, ...worldTo(4) }));
   await a.events('tile').next();
   expect((await root.recovery.list()).map(({ id }) => id).sort()).toEqual([a.id, b.id].sort());
   await Promise.all([a.cancel(), a.cancel()]);
   await a.cancel();
   await root.recovery.cancel(a.id);
+  release();
   expect([(await a.done).status, (await b.done).status, await root.recovery.list()]).toEqual([
     'cancelled',
     'completed',
@@ -250,7 +265,15 @@ test.each([
 ])('%j is retried', async (fault) => {
   const { server, store, source } = await setUp();
   server.setFault(({ path, attempt }) => (path === BAD && attempt === 1 ? fault : undefined));
-  await store.download({ source, ...worldTo(2), ...quick, timeout: 1000 }).done;
+  const isSilent = ['stall', 'hang'].includes(fault.type);
+  const advance = handClock();
+  const download = store.download({ source, ...worldTo(2), ...quick, timeout: 3_600_000 });
+  if (isSilent) {
+    await expect.poll(() => download.progress.successful).toBe(20);
+    expect(server.requestCount(BAD)).toBe(1);
+    advance(3_600_000);
+  }
+  await download.done;
   await expectWhole(store, server, worldTo(2));
   expect(server.requestCount(BAD)).toBe(2);
 });
@@ -483,14 +506,21 @@ test('bad options are refused before anything starts', async () => {
 });
 
 test('an owner whose lease was taken over stops, and a paused one keeps its lease', async () => {
-  const { server, root, backend, store, source } = await setUp({ leaseDuration: 150 });
+  const [advance, clock] = [handClock(), { now: Date.now() }];
+  const { server, root, backend, store, source } = await setUp({ leaseDuration: 3_000_000, now: () => clock.now });
   const download = store.download({ source, ...worldTo(4) });
   await download.events('tile').next();
   await download.pause();
-  const { updatedAt } = await root.recovery.get(download.id);
-  await expect.poll(async () => (await root.recovery.get(download.id)).updatedAt).toBeGreaterThan(updatedAt + 200);
-  const thief = await rootOn(backend, { now: () => Date.now() + 60_000 });
+  for (let renewal = 0; renewal < 4; renewal++) {
+    clock.now += 1_000_000;
+    advance(1_000_000);
+    await expect.poll(async () => (await root.recovery.get(download.id)).updatedAt).toBe(clock.now);
+  }
+  const rival = await rootOn(backend, { now: () => clock.now });
+  await expect(rival.recovery.resume(download.id).done).rejects.toMatchObject({ code: 'JOB_RUNNING' });
+  const thief = await rootOn(backend, { now: () => clock.now + 3_000_001 });
   await thief.recovery.resume(download.id).done;
+  advance(1_000_000);
   await expect(download.done).rejects.toMatchObject({ code: 'JOB_LOST' });
   await expectWhole(store, server, worldTo(4));
 });

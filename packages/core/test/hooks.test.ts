@@ -1,5 +1,6 @@
 import { tileSource } from '@fmtc/core';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { handClock } from '../../../test/support/hand-clock.ts';
 import { HOUR, mockWorld, never, outcome, source, status, TEMPLATE, tile } from '../../../test/support/mock-world.ts';
 import { worldTo } from '../../../test/support/world.ts';
 
@@ -45,7 +46,11 @@ test('the timeout cuts a hook short too', async () => {
   const { lastError } = await store.download({ source: HOOKS.transformRequest(never)[0], ...quick }).done;
   expect(lastError.message).toContain('transformRequest gave no answer');
   const allowNetwork = vi.fn().mockImplementationOnce(never).mockReturnValue(true);
-  expect(await outcome(store.download({ source, ...quick, allowNetwork, timeout: 1000 }).done)).toBe('completed');
+  const advance = handClock();
+  const { done } = store.download({ source, ...quick, allowNetwork, timeout: HOUR });
+  await expect.poll(() => allowNetwork.mock.calls.length).toBe(1);
+  advance(HOUR);
+  expect(await outcome(done)).toBe('completed');
   expect(await outcome(store.estimate({ source, ...quick, allowNetwork: never }))).toBe('NO_CONNECTION');
   const provider = store.provider({ loadingStrategy: 'cacheOnly', errorHandler: never, timeout: 10 });
   expect(await outcome(provider.getTile(source, { ...ONE, z: 1 }))).toBe('NOT_CACHED');

@@ -3,7 +3,7 @@ import { sqliteBackend } from '@fmtc/backend-sqlite';
 import { createFetchHandler, memoryBackend, tileSource } from '@fmtc/core';
 import { describe, expect, test, vi } from 'vitest';
 import { scratch } from '../../../test/support/scratch.ts';
-import { rootOn, setUp, syntheticPath, worldTo } from '../../../test/support/world.ts';
+import { holdRequests, rootOn, setUp, syntheticPath, worldTo } from '../../../test/support/world.ts';
 
 const TILE = { z: 2, x: 1, y: 1 };
 const DAY = 86_400_000;
@@ -37,12 +37,13 @@ describe('field reports', () => {
     await get();
     clock.now += 2 * DAY;
     server.changeTile(TILE);
-    server.delay = 400;
+    const release = holdRequests(server);
     const leaving = new AbortController();
     expect(isServers(await get(TILE, root.provider({ stores, staleTimeout: 1 }), { signal: leaving.signal }))).toBe(
       false,
     );
     leaving.abort();
+    release();
     await expect.poll(async () => isServers(await store.newestTile())).toBe(true);
     expect(server.requestCount()).toBe(2);
   });
@@ -81,7 +82,11 @@ describe('field reports', () => {
 
 test('a shared request is aborted only when all its askers have left', async () => {
   const { server, provider, get } = await browsing();
-  server.setFault(({ tile }) => (tile.x === 1 ? { type: 'hang' } : { type: 'delay', ms: 100 }));
+  let release;
+  const until = new Promise((resolve) => {
+    release = resolve;
+  });
+  server.setFault(({ tile }) => (tile.x === 1 ? { type: 'hang' } : { type: 'wait', until }));
   const [a, b] = [new AbortController(), new AbortController()];
   const asked = [
     [TILE, a],
@@ -96,6 +101,8 @@ test('a shared request is aborted only when all its askers have left', async () 
   );
   await expect.poll(() => server.requestCount()).toBe(2);
   a.abort();
+  await asked[2];
+  release();
   expect([await asked[3], server.requests.some(({ aborted }) => aborted)]).toEqual(['got', false]);
   b.abort();
   expect(await Promise.all(asked)).toEqual(['AbortError', 'AbortError', 'AbortError', 'got']);
@@ -231,8 +238,11 @@ describe('several stores', () => {
       expect((await get(TILE, root.provider(options))).from).toBe('network');
       isAllowed = trouble !== 'is not allowed';
       server.setFault(() => ({ type: trouble === 'hangs' ? 'hang' : 'reset' }));
-      expect((await get(TILE, root.provider({ ...options, staleTimeout: 50 }))).from).toBe('store');
-      await expect.poll(() => server.requestCount()).toBe(isAllowed ? 3 : 2);
+      expect((await get(TILE, root.provider({ ...options, staleTimeout: trouble === 'hangs' ? 1 : 1e6 }))).from).toBe(
+        'store',
+      );
+      if (trouble === 'hangs') await expect.poll(() => server.requestCount()).toBe(3);
+      else expect(server.requestCount()).toBe(isAllowed ? 3 : 2);
     },
   );
 });

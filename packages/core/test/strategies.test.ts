@@ -1,10 +1,12 @@
 import { memoryBackend, tileSource } from '@fmtc/core';
 import { expect, test } from 'vitest';
+import { handClock } from '../../../test/support/hand-clock.ts';
 import { rootOn, tileServer } from '../../../test/support/world.ts';
 
 const TILE = { z: 2, x: 1, y: 1 };
 const PATH = '/synthetic/2/1/1.png';
-const DAY = 86_400_000;
+const HOUR = 3_600_000;
+const DAY = 24 * HOUR;
 const SERVERS = ['200', '304', '404', '500', 'rubbish', 'hang', 'offline'];
 const FAULTS = {
   404: { type: 'status', status: 404 },
@@ -48,7 +50,8 @@ test.each(cases)('%s, %s entry, server %s: %s', async (loadingStrategy, state, b
   const server = await tileServer();
   let now = Date.now();
   const root = await rootOn(memoryBackend(), { now: () => now });
-  const source = tileSource({ url: server.syntheticUrl });
+  const sent = [];
+  const source = tileSource({ url: server.syntheticUrl, transformRequest: (url) => void sent.push(url) });
   const old = server.body(PATH);
   const nameOf = (data) =>
     data === null
@@ -64,25 +67,38 @@ test.each(cases)('%s, %s entry, server %s: %s', async (loadingStrategy, state, b
   if (behaviour === 'offline') await server.close();
   server.setFault(() => FAULTS[behaviour]);
   server.resetCounts();
+  sent.length = 0;
 
-  const patience =
-    behaviour === 'hang' ? { staleTimeout: 20, timeout: state === 'absent' ? 300 : 1e6 } : { staleTimeout: 1e6 };
-  const got = await root
-    .provider({ loadingStrategy, ...patience })
+  // Each wait is an hour, so only the hand clock ends one.
+  const advance = handClock();
+  const answer = root
+    .provider({ loadingStrategy, staleTimeout: HOUR, timeout: 2 * HOUR })
     .getTile(source, TILE)
     .then(
       ({ data }) => nameOf(data),
       ({ code }) => code,
     );
+  if (behaviour === 'hang' && requests > 0) {
+    await expect.poll(() => server.requestCount()).toBe(1);
+    advance(state === 'absent' ? 2 * HOUR : HOUR);
+  }
+  const got = await answer;
   const held = async () => {
     for await (const { data } of root.store('default').entries()) return nameOf(data);
     return 'none';
   };
   await expect.poll(async () => `${got} ${await held()}`).toBe(cell);
-  await expect.poll(() => server.requestCount()).toBe(behaviour === 'offline' ? 0 : requests);
+  if (requests > 0) await expect.poll(() => sent.length).toBe(requests);
   if (behaviour === '304' && requests > 0 && state !== 'absent') {
     await expect
       .poll(async () => [server.requests[0].status, (await root.store('default').newestTile()).expiresAt])
       .toEqual([304, now + DAY]);
   }
+  // A request that the first tile had set off behind its answer would come before this one.
+  server.setFault(undefined);
+  await root
+    .provider({ stores: {} })
+    .getTile(source, { z: 0, x: 0, y: 0 })
+    .catch(() => {});
+  expect(sent.filter((url) => url.endsWith(PATH))).toHaveLength(requests);
 });

@@ -168,6 +168,21 @@ describe('faults', () => {
     expect((await request()).headers.get('cache-control')).toBe(server.cacheControl);
   });
 
+  test('a wait holds one answer until its promise resolves', async () => {
+    let release;
+    const until = new Promise((resolve) => {
+      release = resolve;
+    });
+    server.setFault(({ tile }) => (tile.z === 0 ? { type: 'wait', until } : undefined));
+    const order = [];
+    const ask = async (z) => order.push([z, (await fetch(`${server.url}/synthetic/${z}/0/0.png`)).status]);
+    await Promise.all([ask(0), ask(1).then(release)]);
+    expect(order).toEqual([
+      [1, 200],
+      [0, 200],
+    ]);
+  });
+
   test('a delay ends in the normal answer', async () => {
     server.setFault(() => ({ type: 'delay', ms: 1 }));
     expect(await bytes(await request())).toEqual(server.body(PATH));

@@ -1,6 +1,7 @@
 import { entryInfo } from '@fmtc/core/backend';
 import { assertEqual, assertSoon } from './assert.ts';
-import { allKeys, type Cases, entry, key } from './harness.ts';
+import type { Cases } from './harness.ts';
+import { allKeys, entry, key } from './harness.ts';
 
 /** Each passes at once for a backend that leaves its capability out. */
 export const capabilityCases: Cases = {

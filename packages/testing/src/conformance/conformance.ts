@@ -1,7 +1,8 @@
 import { capabilityCases } from './capability-cases.ts';
 import { downloadCases } from './download-cases.ts';
 import { entryCases } from './entry-cases.ts';
-import { type Cases, type ConformanceTest, inSession, type StorageUnderTest } from './harness.ts';
+import type { Cases, ConformanceTest, StorageUnderTest } from './harness.ts';
+import { inSession } from './harness.ts';
 import { runModel } from './model-case.ts';
 import { storeCases } from './store-cases.ts';
 

@@ -1,6 +1,7 @@
 import { type DownloadOptions, type DownloadTarget, openRoot, rectangle, tileSource } from '@fmtc/core';
 import { assertEqual, assertRejects, assertSoon } from './assert.ts';
-import { type Cases, entry, key } from './harness.ts';
+import type { Cases } from './harness.ts';
+import { entry, key } from './harness.ts';
 
 export const downloadCases: Cases = {
   async 'audit, repair, refresh and deleting a saved region agree with what is stored'({ backend, unopened }) {

@@ -1,6 +1,7 @@
 import { entryInfo, resourceKey, tileKey } from '@fmtc/core/backend';
 import { assertEqual } from './assert.ts';
-import { allKeys, type Cases, entry, key, seededRandom } from './harness.ts';
+import type { Cases } from './harness.ts';
+import { allKeys, entry, key, seededRandom } from './harness.ts';
 
 const all = { keepPinned: false };
 

@@ -1,2 +1,3 @@
-export { type ConformanceOptions, conformanceTests } from './conformance.ts';
+export type { ConformanceOptions } from './conformance.ts';
+export { conformanceTests } from './conformance.ts';
 export type { ConformanceTest, StorageUnderTest } from './harness.ts';

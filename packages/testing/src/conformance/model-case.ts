@@ -1,6 +1,7 @@
 import { openRoot, type Root, rectangle, tileBounds, tileSource } from '@fmtc/core';
 import { assertEqual, assertRejects } from './assert.ts';
-import { type Session, seededRandom } from './harness.ts';
+import type { Session } from './harness.ts';
+import { seededRandom } from './harness.ts';
 
 interface ModelTile {
   bytes: number[] | null;

@@ -1,6 +1,7 @@
 import type { RecordSwap } from '@fmtc/core/backend';
 import { assertEqual, assertRejects } from './assert.ts';
-import { allKeys, type Cases, entry, key } from './harness.ts';
+import type { Cases } from './harness.ts';
+import { allKeys, entry, key } from './harness.ts';
 
 const AWKWARD_NAMES = [
   'A',

@@ -4,7 +4,8 @@ import { buffer } from 'node:stream/consumers';
 import { constants, createGzip } from 'node:zlib';
 import type { Exchange } from './exchange.ts';
 import { checkDelay, invalid } from './options.ts';
-import { type Reply, revalidate, textReply } from './reply.ts';
+import type { Reply } from './reply.ts';
+import { revalidate, textReply } from './reply.ts';
 import type { RecordedRequest } from './request-log.ts';
 
 /** A way for one answer to go wrong. */
@@ -15,6 +16,8 @@ export type Fault =
   | { type: 'headers'; headers: Record<string, string> }
   /** The normal answer, this many milliseconds later than the server's own delay. */
   | { type: 'delay'; ms: number }
+  /** The normal answer, once the promise has resolved. */
+  | { type: 'wait'; until: PromiseLike<unknown> }
   /** No answer; the connection stays open. */
   | { type: 'hang' }
   /** Half the body, then silence. */
@@ -49,6 +52,9 @@ export async function answer(exchange: Exchange, fault: Fault | undefined, norma
       return exchange.send(revalidate(normal(), headers), checkHeaders(fault.headers));
     case 'delay':
       await exchange.wait(checkDelay(fault.ms));
+      return exchange.isOpen ? answer(exchange, undefined, normal) : undefined;
+    case 'wait':
+      await fault.until;
       return exchange.isOpen ? answer(exchange, undefined, normal) : undefined;
     case 'hang':
       return;

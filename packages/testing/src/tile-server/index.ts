@@ -2,4 +2,5 @@ export type { Fault, FaultRule } from './faults.ts';
 export type { Tile } from './grid.ts';
 export type { TileServerOptions } from './options.ts';
 export type { RecordedRequest } from './request-log.ts';
-export { startTileServer, type TileServer } from './server.ts';
+export type { TileServer } from './server.ts';
+export { startTileServer } from './server.ts';

@@ -1,5 +1,6 @@
 import type { Position } from 'geojson';
-import { type Country, readAtlas } from './countries.ts';
+import type { Country } from './countries.ts';
+import { readAtlas } from './countries.ts';
 
 export interface Place {
   readonly name: string;

@@ -1,4 +1,5 @@
-import { type Tile, tileKey } from './grid.ts';
+import type { Tile } from './grid.ts';
+import { tileKey } from './grid.ts';
 
 export interface Revision {
   /** How often the tile has been changed. */

@@ -1,10 +1,12 @@
 import { BodyCache } from './body-cache.ts';
 import { elevationTile } from './elevation-tile.ts';
 import { glyphRange } from './glyphs.ts';
-import { isInGrid, type Tile, tileBounds, tileKey } from './grid.ts';
+import type { Tile } from './grid.ts';
+import { isInGrid, tileBounds, tileKey } from './grid.ts';
 import { withText } from './png.ts';
 import { renderMap } from './raster-map.ts';
-import { jsonResource, type Resource } from './reply.ts';
+import type { Resource } from './reply.ts';
+import { jsonResource } from './reply.ts';
 import { spriteImage, spriteIndex } from './sprite.ts';
 import { mapStyle } from './style.ts';
 import { MAX_SYNTHETIC_BYTES, syntheticTile } from './synthetic-tile.ts';

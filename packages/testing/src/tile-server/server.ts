@@ -2,13 +2,19 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { Exchange } from './exchange.ts';
-import { answer, type FaultRule } from './faults.ts';
-import { isInGrid, MAX_ZOOM, type Tile } from './grid.ts';
-import { checkCacheControl, checkDelay, invalid, resolveOptions, type TileServerOptions } from './options.ts';
-import { ALLOWED_METHODS, jsonResource, optionsReply, type Reply, resourceReply, textReply } from './reply.ts';
-import { type RecordedRequest, RequestLog } from './request-log.ts';
+import type { FaultRule } from './faults.ts';
+import { answer } from './faults.ts';
+import type { Tile } from './grid.ts';
+import { isInGrid, MAX_ZOOM } from './grid.ts';
+import type { TileServerOptions } from './options.ts';
+import { checkCacheControl, checkDelay, invalid, resolveOptions } from './options.ts';
+import type { Reply } from './reply.ts';
+import { ALLOWED_METHODS, jsonResource, optionsReply, resourceReply, textReply } from './reply.ts';
+import type { RecordedRequest } from './request-log.ts';
+import { RequestLog } from './request-log.ts';
 import { Revisions } from './revisions.ts';
-import { findRoute, type Route, splitTarget } from './routes.ts';
+import type { Route } from './routes.ts';
+import { findRoute, splitTarget } from './routes.ts';
 
 /** A running tile server. */
 export interface TileServer {

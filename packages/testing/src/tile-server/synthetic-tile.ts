@@ -1,5 +1,6 @@
 import { createCipheriv, createHash } from 'node:crypto';
-import { type Tile, tileKey } from './grid.ts';
+import type { Tile } from './grid.ts';
+import { tileKey } from './grid.ts';
 import { assemblePng, CHUNK_OVERHEAD, chunk, headerChunk, pixelChunk, textChunk, withChunk } from './png.ts';
 
 export const MAX_SYNTHETIC_BYTES: number = 64 * 2 ** 20;

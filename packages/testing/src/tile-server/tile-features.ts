@@ -1,7 +1,9 @@
 import type { Feature, Geometry } from 'geojson';
 import geojsonvt from 'geojson-vt';
-import { readAtlas, type Scale } from './countries.ts';
-import { MAX_ZOOM, type Tile } from './grid.ts';
+import type { Scale } from './countries.ts';
+import { readAtlas } from './countries.ts';
+import type { Tile } from './grid.ts';
+import { MAX_ZOOM } from './grid.ts';
 import { allPlaces } from './places.ts';
 
 /** The side of a tile in the units of its features. */

@@ -13,7 +13,7 @@ export const DEFAULT_TIMEOUT = 30_000;
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
-/** How to sendRequest, whatever is asked for. */
+/** How to ask, whatever is asked for. */
 export interface RequestOptions extends Pick<HttpRequest, 'validators' | 'isBulk' | 'timeout' | 'maxBytes' | 'signal'> {
   transport: Transport;
   clock: Clock;

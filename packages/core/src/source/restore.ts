@@ -181,7 +181,7 @@ export class SourceRestorer {
     }
     const lacking = [...unmet.map(label), ...(isTransformed && !transformRequest ? ['its transformRequest'] : [])];
     if (lacking.length > 0) {
-      // RequestOptions without them would be worse than refusing: some servers answer with a watermarked tile.
+      // Asking without them would be worse than refusing: some servers answer with a watermarked tile.
       throw new FmtcError(
         'CREDENTIALS_REQUIRED',
         `Credentials are never stored, and ${what} needs ${lacking.join(' and ')}. Give them again in the options (--param, --header).`,

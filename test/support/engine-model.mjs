@@ -111,7 +111,7 @@ class World {
     }
   }
 
-  async check({ removes, dropsBrowsed }) {
+  async check({ removes, refills, dropsBrowsed }) {
     assert(!this.unexpected, this.unexpected?.stack);
     assert(this.server.leaks.length === 0, `Sent to the wrong server: ${JSON.stringify(this.server.leaks[0])}`);
     for (const region of await this.store.regions.list())
@@ -131,7 +131,7 @@ class World {
     for (const [key, wasPinned] of this.good) {
       const { label, pinned } = now.get(key) ?? {};
       const mayGo = removes || (!wasPinned && dropsBrowsed);
-      assert(label ? label.startsWith('good') : mayGo, `The good tile ${key} is now ${label}`);
+      assert(label ? label.startsWith('good') || refills : mayGo, `The good tile ${key} is now ${label}`);
       assert(pinned || !wasPinned || removes, `${key} has lost its pin`);
     }
     this.good = new Map([...now].flatMap(([key, { label, pinned }]) => (/^good/.test(label) ? [[key, pinned]] : [])));
@@ -193,7 +193,8 @@ const STEPS = {
       download.resume();
     };
     await world.follow(download, target, midway);
-    return { removes: true };
+    // What it removed is fetched again, and a stand-in may rightly fill that gap.
+    return { removes: true, refills: true };
   },
   async resume(world) {
     for (const job of await world.root.recovery.list()) {

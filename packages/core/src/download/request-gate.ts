@@ -62,7 +62,13 @@ export class RequestGate {
     const [waits, signal] = [this.#waits.signal, this.#requests.signal];
     this.underWay++;
     try {
-      await act({ ...this.#common, validators: undefined, signal, turn: () => this.#pacer.turn(waits) }, waits);
+      // Spelt out, with every field that is set later: spreading is a tenth of a fast download's time.
+      const { transport, clock, isBulk, timeout, maxBytes } = this.#common;
+      const turn = (): Promise<void> | undefined => this.#pacer.turn(waits);
+      await act(
+        { transport, clock, isBulk, timeout, maxBytes, signal, turn, validators: undefined, wantsStandIn: undefined },
+        waits,
+      );
     } catch (error) {
       const isDropped = (signal.aborted && error === signal.reason) || (waits.aborted && error === waits.reason);
       if (isDropped) onDropped?.();

@@ -11,10 +11,12 @@ const QUIET = [
 /** No name resolves, so nothing but loopback can be reached. */
 const LOOPBACK_ONLY = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost';
 
+export const CHROMIUM_FLAGS = [...QUIET, LOOPBACK_ONLY];
+
 export function launchChromium(profile, options = {}) {
   return chromium.launchPersistentContext(profile, {
     executablePath: findProgram('chromium'),
-    args: [...QUIET, LOOPBACK_ONLY],
+    args: CHROMIUM_FLAGS,
     viewport: { width: 640, height: 480 },
     ...options,
   });

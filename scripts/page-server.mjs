@@ -11,10 +11,11 @@ const PAGE = `<!doctype html><meta charset="utf-8"><link rel="icon" href="data:,
 /**
  * Serves a page on loopback for tests and benchmarks. `modules` maps paths to source text, which is bundled against
  * the built packages; the page runs `/page.js`. `files` maps paths to files in the repository, such as `/page.css`.
+ * `head` is markup to put first, and `routes` maps paths to request listeners.
  */
-export async function servePage({ modules, files = {}, alias }) {
+export async function servePage({ modules, files = {}, alias, head = '', routes = {} }) {
   const served = new Map([
-    ['/', PAGE],
+    ['/', PAGE.replace('<link', () => `${head}<link`)],
     ['/page.css', ''],
   ]);
   for (const [path, file] of Object.entries(files)) served.set(path, readFileSync(repository + file));
@@ -33,6 +34,7 @@ export async function servePage({ modules, files = {}, alias }) {
   }
   const server = createServer((request, response) => {
     const { pathname } = new URL(request.url, 'http://localhost');
+    if (routes[pathname]) return void routes[pathname](request, response);
     const type = TYPES[pathname.split('.')[1] ?? 'html'] ?? 'application/octet-stream';
     response.writeHead(served.has(pathname) ? 200 : 404, { 'content-type': type }).end(served.get(pathname));
   });

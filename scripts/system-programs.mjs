@@ -9,6 +9,13 @@ export const PROGRAMS = {
     suites: 'browser',
     names: ['chromium', 'chromium-browser', 'google-chrome'],
   },
+  MiniBrowser: { packages: ['webkit2gtk-driver', 'libgl1-mesa-dri', 'libgles2'], suites: 'WebKit' },
+  'firefox-esr': {
+    packages: ['firefox-esr', 'libgl1-mesa-dri', 'libegl1', 'libgl1'],
+    suites: 'Firefox',
+    names: ['firefox-esr', 'firefox'],
+  },
+  'xvfb-run': { packages: ['xvfb', 'xauth'], suites: 'WebKit and Firefox' },
   'mapproxy-util': { packages: ['mapproxy'], suites: 'MapProxy' },
   gdalinfo: { packages: ['gdal-bin'], suites: 'GDAL' },
   'redis-server': { packages: ['redis-server'], suites: 'queue' },
@@ -16,9 +23,11 @@ export const PROGRAMS = {
   nginx: { packages: ['nginx-light'], suites: 'benchmark' },
 };
 
+const WEBKIT_FOLDERS = ['x86_64', 'aarch64'].map((machine) => `/usr/lib/${machine}-linux-gnu/webkit2gtk-4.1`);
+
 export function findProgram(name) {
   if (name === 'chromium' && process.env.FMTC_CHROMIUM) return process.env.FMTC_CHROMIUM;
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', ...WEBKIT_FOLDERS];
   return (PROGRAMS[name]?.names ?? [name])
     .flatMap((each) => folders.map((folder) => join(folder, each)))
     .find(existsSync);

@@ -1,7 +1,7 @@
 import type { Entry } from '@fmtc/core/backend';
-import { unwrap } from 'idb';
 import type { Connection } from './connection.ts';
-import { type EntryRow, infoOf, type StoreRow } from './schema.ts';
+import type { EntryRow, StoreRow } from './schema.ts';
+import { infoOf } from './schema.ts';
 
 interface Wish {
   store: string;
@@ -34,7 +34,10 @@ export class BatchedReader {
       let wishes: Wish[] | undefined;
       const take = (): Wish[] => (wishes ??= this.#wishes.splice(0));
       this.#connection
-        .use((db) => this.#serve(unwrap(db), take()))
+        .direct<(Entry | undefined)[][]>(
+          (db) => db.transaction(['stores', 'entries', 'blobs']),
+          (transaction, done) => this.#serve(transaction, take(), done),
+        )
         .then(
           (results) => take().forEach((wish, i) => void wish.resolve(results[i] ?? [])),
           (error) => take().forEach((wish) => void wish.reject(error)),
@@ -42,52 +45,48 @@ export class BatchedReader {
     });
   }
 
-  #serve(db: IDBDatabase, wishes: readonly Wish[]): Promise<(Entry | undefined)[][]> {
-    return new Promise((resolve, reject) => {
-      const transaction = db.transaction(['stores', 'entries', 'blobs']);
-      const results = wishes.map(({ keys }) => keys.map((): Entry | undefined => undefined));
-      let pending = 0;
-      const get = <T>(
-        from: IDBObjectStore | IDBIndex,
-        key: IDBValidKey,
-        then: (found: T | undefined) => void,
-      ): void => {
-        const request = from.get(key);
-        pending++;
-        request.onsuccess = () => {
-          then(request.result);
-          if (--pending === 0) resolve(results);
-        };
+  #serve(
+    transaction: IDBTransaction,
+    wishes: readonly Wish[],
+    resolve: (results: (Entry | undefined)[][]) => void,
+  ): void {
+    const results = wishes.map(({ keys }) => keys.map((): Entry | undefined => undefined));
+    let pending = 0;
+    const get = <T>(from: IDBObjectStore | IDBIndex, key: IDBValidKey, then: (found: T | undefined) => void): void => {
+      const request = from.get(key);
+      pending++;
+      request.onsuccess = () => {
+        then(request.result);
+        if (--pending === 0) resolve(results);
       };
-      const [entries, blobs] = [transaction.objectStore('entries'), transaction.objectStore('blobs')];
-      const fill = (name: string, id: number, isRightId: () => boolean): void => {
-        for (const [at, { store, keys }] of wishes.entries()) {
-          const into = results[at] ?? [];
-          for (const [i, key] of store === name ? keys.entries() : []) {
-            get<EntryRow>(entries, [id, key], (row) => {
-              if (!row || !isRightId()) return;
-              if (row.blob === undefined) into[i] = entryOf(row, null);
-              else
-                get<ArrayBuffer>(blobs, row.blob, (buffer) => {
-                  into[i] = buffer && entryOf(row, buffer);
-                });
-            });
-          }
+    };
+    const [entries, blobs] = [transaction.objectStore('entries'), transaction.objectStore('blobs')];
+    const fill = (name: string, id: number, isRightId: () => boolean): void => {
+      for (const [at, { store, keys }] of wishes.entries()) {
+        const into = results[at] ?? [];
+        for (const [i, key] of store === name ? keys.entries() : []) {
+          get<EntryRow>(entries, [id, key], (row) => {
+            if (!row || !isRightId()) return;
+            if (row.blob === undefined) into[i] = entryOf(row, null);
+            else
+              get<ArrayBuffer>(blobs, row.blob, (buffer) => {
+                into[i] = buffer && entryOf(row, buffer);
+              });
+          });
         }
-      };
-      // The id that a store had last time is tried at once, which saves a round trip. Answers come in order, so it
-      // is known to be right or wrong before any entry arrives.
-      for (const name of new Set(wishes.map(({ store }) => store))) {
-        const guess = this.#ids.get(name);
-        let actual: number | undefined;
-        get<StoreRow>(transaction.objectStore('stores').index('name'), name, (row) => {
-          actual = row?.id;
-          this.#ids.set(name, actual);
-          if (actual !== undefined && actual !== guess) fill(name, actual, () => true);
-        });
-        if (guess !== undefined) fill(name, guess, () => actual === guess);
       }
-      transaction.onabort = () => reject(transaction.error);
-    });
+    };
+    // The id that a store had last time is tried at once, which saves a round trip. Answers come in order, so it
+    // is known to be right or wrong before any entry arrives.
+    for (const name of new Set(wishes.map(({ store }) => store))) {
+      const guess = this.#ids.get(name);
+      let actual: number | undefined;
+      get<StoreRow>(transaction.objectStore('stores').index('name'), name, (row) => {
+        actual = row?.id;
+        this.#ids.set(name, actual);
+        if (actual !== undefined && actual !== guess) fill(name, actual, () => true);
+      });
+      if (guess !== undefined) fill(name, guess, () => actual === guess);
+    }
   }
 }

@@ -42,7 +42,7 @@ export async function exchangeBlobs(
   released: readonly string[],
 ): Promise<string[]> {
   const hashes = [...new Set(acquired.map(({ hash }) => hash))];
-  const found = await Promise.all(hashes.map((hash) => db.blobs.get(hash)));
+  const found = await db.blobs.getMany(hashes);
   const held = new Map(hashes.map((hash, i) => [hash, found[i]]));
   const added = new Map<string, ArrayBuffer>();
   const changes = new Map<string, number>();
@@ -59,16 +59,21 @@ export async function exchangeBlobs(
   for (const key of released) change(key, -1);
 
   const old = [...changes.keys()].filter((key) => !added.has(key));
-  const shares = await Promise.all(old.map((key) => db.shares.get(key)));
+  const shares = await db.shares.getMany(old);
   const uses = new Map(changes);
   old.forEach((key, i) => void uses.set(key, (shares[i] ?? 1) + (changes.get(key) ?? 0)));
   const wasShared = new Set(old.filter((_key, i) => shares[i] !== undefined));
+  const keysWith = (test: (count: number) => boolean): string[] =>
+    [...uses].flatMap(([key, count]) => (test(count) ? key : []));
+  const shared = keysWith((count) => count > 1);
   await Promise.all([
-    ...Array.from(added, ([key, buffer]) => db.blobs.put(buffer, key)),
-    ...Array.from(uses, ([key, count]) => count < 1 && db.blobs.delete(key)),
-    ...Array.from(uses, ([key, count]) =>
-      count > 1 ? db.shares.put(count, key) : wasShared.has(key) && db.shares.delete(key),
+    db.blobs.put([...added.values()], [...added.keys()]),
+    db.blobs.delete(keysWith((count) => count < 1)),
+    db.shares.put(
+      shared.map((key) => uses.get(key) ?? 0),
+      shared,
     ),
+    db.shares.delete(keysWith((count) => count <= 1).filter((key) => wasShared.has(key))),
   ]);
   return keys;
 }

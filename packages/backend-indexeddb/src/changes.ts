@@ -1,6 +1,8 @@
 import { type Entry, entryInfo, entryToStore, type RecordSwap, type StoreUsage } from '@fmtc/core/backend';
-import { type Body, exchangeBlobs } from './blobs.ts';
-import { type EntryRow, keysOf, rowOf, type StoreRow, type Tables } from './schema.ts';
+import type { Body } from './blobs.ts';
+import { exchangeBlobs } from './blobs.ts';
+import type { EntryRow, StoreRow, Tables } from './schema.ts';
+import { keysOf, rowOf } from './schema.ts';
 
 // Each function here runs within a transaction over all tables.
 
@@ -20,17 +22,19 @@ function account(
   removed: readonly EntryRow[],
 ): Promise<unknown> {
   const [plus, minus] = [usageOf(added), usageOf(removed)];
-  return db.stores.put({
-    ...store,
-    length: store.length + plus.length - minus.length,
-    size: store.size + plus.size - minus.size,
-  });
+  return db.stores.put([
+    {
+      ...store,
+      length: store.length + plus.length - minus.length,
+      size: store.size + plus.size - minus.size,
+    },
+  ]);
 }
 
 const blobsOf = (rows: readonly EntryRow[]): string[] => rows.flatMap(({ blob }) => blob ?? []);
 
 export function heldRows(db: Tables, store: StoreRow, keys: readonly string[]): Promise<(EntryRow | undefined)[]> {
-  return Promise.all(keys.map((key) => db.entries.get([store.id, key])));
+  return db.entries.getMany(keys.map((key) => [store.id, key]));
 }
 
 /** `bodies` runs parallel to `entries`. */
@@ -60,41 +64,41 @@ export async function writeEntries(
   const rows = writes.map(({ entry, body }) =>
     rowOf(store.id, entryInfo(entry), body ? blobKeys.next().value : undefined),
   );
-  await Promise.all([...rows.map((row) => db.entries.put(row)), account(db, store, rows, replaced)]);
+  await Promise.all([db.entries.put(rows), account(db, store, rows, replaced)]);
 }
 
 export async function removeRows(db: Tables, store: StoreRow, rows: readonly EntryRow[]): Promise<void> {
   await exchangeBlobs(db, [], blobsOf(rows));
-  await Promise.all([...rows.map(({ key }) => db.entries.delete([store.id, key])), account(db, store, [], rows)]);
+  await Promise.all([db.entries.delete(rows.map(({ key }) => [store.id, key])), account(db, store, [], rows)]);
 }
 
 export async function swapRecord(db: Tables, { id }: StoreRow, { key, expected, next }: RecordSwap): Promise<boolean> {
   if ((await db.records.get([id, key]))?.value !== expected) return false;
-  await (next === undefined ? db.records.delete([id, key]) : db.records.put({ store: id, key, value: next }));
+  await (next === undefined ? db.records.delete([[id, key]]) : db.records.put([{ store: id, key, value: next }]));
   return true;
 }
 
-export function findStore(db: Tables, name: string): Promise<StoreRow | undefined> {
-  return db.stores.index('name').get(name);
+export async function findStore(db: Tables, name: string): Promise<StoreRow | undefined> {
+  return (await db.stores.rows([name, name], 1, 'name'))[0];
 }
 
 /** Resolves to its id, which the table assigns. */
 export function addStore(db: Tables, name: string): Promise<number> {
-  return db.stores.add({ name, length: 0, size: 0 } as StoreRow);
+  return db.stores.put([{ name, length: 0, size: 0 } as StoreRow]);
 }
 
 /** Takes a store's name away, which deletes it as far as anyone can see. */
 export function dropStore(db: Tables, { name: _name, ...nameless }: StoreRow): Promise<unknown> {
-  return db.stores.put(nameless);
+  return db.stores.put([nameless]);
 }
 
 /** Removes a batch of what dropped stores held. False once nothing is left. */
 export async function purge(db: Tables): Promise<boolean> {
-  const store = (await db.stores.getAll()).find(({ name }) => name === undefined);
+  const store = (await db.stores.rows()).find(({ name }) => name === undefined);
   if (!store) return false;
-  const rows = await db.entries.getAll(keysOf(store.id), PURGE_LENGTH);
+  const rows = await db.entries.rows(keysOf(store.id), PURGE_LENGTH);
   await (rows.length > 0
     ? removeRows(db, store, rows)
-    : Promise.all([db.records.delete(keysOf(store.id)), db.stores.delete(store.id)]));
+    : Promise.all([db.records.clear(keysOf(store.id)), db.stores.delete([store.id])]));
   return true;
 }

@@ -1,103 +1,138 @@
-import { FmtcError, newerFormat } from '@fmtc/core/backend';
-import { openDB } from 'idb';
-import { createTables, type Database, SCHEMA_VERSION, TABLES, type Tables } from './schema.ts';
+import { FmtcError } from '@fmtc/core/backend';
+import type { Dexie } from 'dexie';
+import { chainOf, isConnectionLost, translate } from './errors.ts';
+import { openDatabase } from './open-database.ts';
+import type { PageLife } from './page-life.ts';
+import { TABLES, type Tables } from './schema.ts';
+import { Table } from './table.ts';
 
-/** What browsers throw once they have dropped a connection, as Safari does in a background tab. */
-const CONNECTION_LOST = /UnknownError|InvalidStateError/;
 const REOPENINGS = 2;
 
-const nameOf = (error: unknown): string => String((error as Error | undefined)?.name);
+type Track = (transaction: IDBTransaction) => void;
 
-function translate(error: unknown, name: string): FmtcError {
-  if (error instanceof FmtcError) return error;
-  const options = { cause: error };
-  if (nameOf(error) === 'QuotaExceededError') {
-    return new FmtcError(
-      'STORAGE_FULL',
-      "The browser's storage for this site is full. Delete a store or free disk space, then resume.",
-      options,
-    );
+function abort(transaction: IDBTransaction): void {
+  try {
+    transaction.abort();
+  } catch {
+    // It has ended already.
   }
-  return new FmtcError(
-    'STORAGE_UNAVAILABLE',
-    `The IndexedDB database "${name}" cannot be used; the browser may block storage here. ${error}`,
-    options,
-  );
 }
 
-/** With no version asked for, only a database that does not exist is upgraded, and any other is left as it is. */
-async function open(name: string): Promise<Database> {
-  const db: Database = await openDB(name, undefined, { upgrade: createTables, blocking: () => db.close() });
-  const has = (table: (typeof TABLES)[number]): boolean => db.objectStoreNames.contains(table);
-  if (db.version === SCHEMA_VERSION && TABLES.every(has)) return db;
-  db.close();
-  if (db.version > SCHEMA_VERSION && has('entries'))
-    throw newerFormat(`The database "${name}"`, db.version, SCHEMA_VERSION);
-  throw new FmtcError(
-    'UNKNOWN_FORMAT',
-    `The IndexedDB database "${name}" is not an FMTC database, and was left as it is. Choose another name.`,
-  );
-}
-
-/** A database that is opened again when the browser has dropped it. */
+/**
+ * Runs transactions. Dexie closes the connection of a page that freezes, but a transaction under way would outlive that
+ * and block the next page. So it is aborted here, and run again when the page returns.
+ */
 export class Connection {
   readonly #name: string;
-  #opening: Promise<Database> | undefined;
+  readonly #page: PageLife;
+  readonly #active = new Set<IDBTransaction>();
+  /** Each makes a call that is under way start again. */
+  readonly #restarts = new Set<() => void>();
+  #db: Dexie | undefined;
+  #freezes = 0;
   #isClosed = false;
 
-  constructor(name: string) {
+  constructor(name: string, page: PageLife) {
     this.#name = name;
+    this.#page = page;
+    page.watch((isFrozen) => (isFrozen ? this.#freeze() : this.#thaw()));
   }
 
-  /** `act` may run again, so it must make its changes in one transaction. */
-  async use<T>(act: (db: Database) => PromiseLike<T> | T): Promise<T> {
-    for (let attempt = 0; ; attempt++) {
-      if (this.#isClosed) throw new FmtcError('ROOT_CLOSED', `The database "${this.#name}" has been closed.`);
-      this.#opening ??= open(this.#name);
-      const opening = this.#opening;
-      let db: Database | undefined;
-      try {
-        db = await opening;
-        return await act(db);
-      } catch (error) {
-        const isLost = CONNECTION_LOST.test(nameOf(error));
-        if ((isLost || !db) && this.#opening === opening) {
-          this.#opening = undefined;
-          db?.close();
-        }
-        if (!isLost || attempt === REOPENINGS) throw translate(error, this.#name);
-      }
-    }
+  /** Runs `act` in one transaction, and resolves once that has been committed. `act` may be run again. */
+  transact<T>(mode: 'r' | 'rw', act: (tables: Tables) => Promise<T>): Promise<T> {
+    return this.#use((db, track) =>
+      db.transaction(`${mode}!`, TABLES, ({ idbtrans }) => {
+        const table = <Key extends IDBValidKey, Row>(name: keyof Tables): Table<Key, Row> =>
+          new Table(db.core.table(name), idbtrans);
+        track(idbtrans);
+        return act({
+          stores: table('stores'),
+          entries: table('entries'),
+          blobs: table('blobs'),
+          shares: table('shares'),
+          records: table('records'),
+        });
+      }),
+    );
   }
 
-  /** Runs `act` in one transaction, and resolves once that has been committed. */
-  transact<T>(
-    mode: IDBTransactionMode,
-    act: (tables: Tables) => Promise<T>,
-    durability: IDBTransactionDurability = 'relaxed',
+  /** The same with IndexedDB's own requests, for what Dexie cannot do, or not as fast. It ends when `act` says. */
+  direct<T>(
+    begin: (db: IDBDatabase) => IDBTransaction,
+    act: (transaction: IDBTransaction, resolve: (result: T) => void) => void,
   ): Promise<T> {
-    return this.use(async (db) => {
-      const transaction = db.transaction(TABLES, mode as 'readwrite', { durability });
-      const tables = Object.fromEntries(
-        TABLES.map((table) => [table, transaction.objectStore(table)]),
-      ) as unknown as Tables;
-      try {
-        return (await Promise.all([act(tables), transaction.done]))[0];
-      } catch (error) {
-        // A full disk may show only in the transaction's own error, while its requests say no more than "aborted".
-        if (transaction.error) throw transaction.error;
-        try {
-          transaction.abort();
-        } catch {
-          // It has ended already.
-        }
-        throw error;
-      }
+    return this.#use(async (db, track) => {
+      if (!db.isOpen()) await db.open();
+      const transaction = begin(db.backendDB());
+      track(transaction);
+      return new Promise((resolve, reject) => {
+        transaction.onabort = () => reject(transaction.error ?? new DOMException('Aborted', 'AbortError'));
+        act(transaction, resolve);
+      });
     });
   }
 
-  async close(): Promise<void> {
+  close(): void {
     this.#isClosed = true;
-    (await this.#opening?.catch(() => undefined))?.close();
+    this.#drop();
+  }
+
+  #drop(): void {
+    this.#db?.close();
+    this.#db = undefined;
+  }
+
+  #freeze(): void {
+    this.#freezes++;
+    this.#active.forEach(abort);
+    this.#active.clear();
+    this.#drop();
+  }
+
+  /** Firefox drops a frozen page's events. A call that has heard nothing once a later read has ended never will. */
+  #thaw(): void {
+    const stranded = [...this.#restarts];
+    const restart = (): void => {
+      for (const each of stranded) each();
+    };
+    if (stranded.length > 0) this.transact('r', (db) => db.shares.get('')).then(restart, restart);
+  }
+
+  #track(transaction: IDBTransaction): void {
+    this.#active.add(transaction);
+    for (const end of ['complete', 'abort']) transaction.addEventListener(end, () => this.#active.delete(transaction));
+    if (this.#page.thawed) abort(transaction);
+  }
+
+  async #use<T>(act: (db: Dexie, track: Track) => PromiseLike<T>): Promise<T> {
+    for (let losses = 0; ; ) {
+      while (this.#page.thawed && !this.#isClosed) await this.#page.thawed;
+      if (this.#isClosed) throw new FmtcError('ROOT_CLOSED', `The database "${this.#name}" has been closed.`);
+      this.#db ??= openDatabase(this.#name, (creation) => this.#track(creation));
+      const [db, freezes] = [this.#db, this.#freezes];
+      let own: IDBTransaction | undefined;
+      let restart = (): void => {};
+      try {
+        return await new Promise<T>((resolve, reject) => {
+          restart = reject;
+          this.#restarts.add(restart);
+          act(db, (transaction) => {
+            own = transaction;
+            this.#track(transaction);
+          }).then(resolve, reject);
+        });
+      } catch (error) {
+        // A full disk may show only in the transaction's own error, while its requests say no more than "aborted".
+        const errors = [...chainOf(error), ...chainOf(own?.error)];
+        const isLost = isConnectionLost(errors);
+        // Dexie would remember a failure to open for good.
+        if (db === this.#db && (isLost || db.hasFailed())) this.#drop();
+        const typed = errors.find((each) => each instanceof FmtcError);
+        if (typed) throw typed;
+        if (freezes === this.#freezes && (!isLost || losses++ === REOPENINGS)) throw translate(errors, this.#name);
+      } finally {
+        this.#restarts.delete(restart);
+      }
+    }
   }
 }

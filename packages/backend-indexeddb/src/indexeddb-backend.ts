@@ -11,7 +11,10 @@ import { BatchedReader } from './batched-reader.ts';
 import { bodyOf } from './blobs.ts';
 import { addStore, dropStore, findStore, heldRows, purge, removeRows, swapRecord, writeEntries } from './changes.ts';
 import { Connection } from './connection.ts';
-import { infoOf, keysOf, rowOf, type StoreRow, type Tables } from './schema.ts';
+import { Notices } from './notices.ts';
+import { PageLife } from './page-life.ts';
+import type { StoreRow, Tables } from './schema.ts';
+import { infoOf, keysOf, rowOf, TABLES } from './schema.ts';
 import { verifyDatabase } from './verify.ts';
 import { webLocks } from './web-locks.ts';
 
@@ -42,7 +45,7 @@ const manager = (): Partial<StorageManager> | undefined => globalThis.navigator?
 export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}): IndexedDbBackend {
   if (typeof name !== 'string' || name === '')
     throw new FmtcError('INVALID_ARGUMENT', "indexedDbBackend's name must be text.");
-  let opened: { connection: Connection; reader: BatchedReader; channel: BroadcastChannel } | undefined;
+  let opened: { connection: Connection; reader: BatchedReader; notices: Notices; page: PageLife } | undefined;
   /** Roots that share this backend. */
   let users = 0;
 
@@ -50,26 +53,31 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
     if (opened) return opened;
     throw new FmtcError('ROOT_CLOSED', `The database "${name}" is not open. Pass the backend to openRoot.`);
   };
-  const inTransaction = async <T>(mode: IDBTransactionMode, act: (db: Tables) => Promise<T>): Promise<T> =>
+  const inTransaction = async <T>(mode: 'r' | 'rw', act: (db: Tables) => Promise<T>): Promise<T> =>
     state().connection.transact(mode, act);
-  const inStore = <T>(mode: IDBTransactionMode, store: string, act: InStore<T>): Promise<T | undefined> =>
+  const inStore = <T>(mode: 'r' | 'rw', store: string, act: InStore<T>): Promise<T | undefined> =>
     inTransaction(mode, async (db) => {
       const row = await findStore(db, store);
+      if (row) opened?.notices.known.add(store);
       return row && act(db, row);
     });
   const announce = (...stores: string[]): void => {
-    for (const store of stores) opened?.channel.postMessage(store);
+    for (const store of stores) opened?.notices.announce(store);
   };
   const change = <T>(store: string, act: InStore<T>): Promise<T | undefined> =>
-    inStore('readwrite', store, act).finally(() => announce(store));
+    inStore('rw', store, act).finally(() => announce(store));
   const purgeAll = async (): Promise<void> => {
-    while (await inTransaction('readwrite', purge));
+    while (await inTransaction('rw', purge));
   };
   const commit = async (store: string, entries: readonly Entry[], swap?: RecordSwap): Promise<boolean> => {
     const bodies = entries.map(({ data }) => data && bodyOf(data));
+    let wasWritten = false;
     const isDone = await change(store, async (db, row) => {
-      if (swap && !(await swapRecord(db, row, swap))) return false;
+      // When it is run again, the attempt before may have been committed with no word of it.
+      if (swap && !(await swapRecord(db, row, swap)))
+        return wasWritten && (await db.records.get([row.id, swap.key]))?.value === swap.next;
       if (entries.length > 0) await writeEntries(db, row, entries, bodies);
+      wasWritten = true;
       return true;
     });
     if (isDone === undefined) throw storeNotFound(store);
@@ -81,20 +89,23 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
   };
   const close = async (): Promise<void> => {
     if (!opened || --users > 0) return;
-    const { connection, channel } = opened;
+    const { connection, notices, page } = opened;
     opened = undefined;
-    channel.close();
-    await connection.close();
+    for (const part of [notices, connection, page]) part.close();
   };
+  const listStores = (): Promise<string[]> =>
+    inTransaction('r', async (db) => (await db.stores.rows()).flatMap((store) => store.name ?? []));
 
   return {
     async open() {
       if (!opened) {
-        const connection = new Connection(name);
-        opened = { connection, reader: new BatchedReader(connection), channel: new BroadcastChannel(`fmtc ${name}`) };
+        const page = new PageLife();
+        const connection = new Connection(name, page);
+        const notices = new Notices(`fmtc ${name}`, page, listStores);
+        opened = { connection, reader: new BatchedReader(connection), notices, page };
       }
       users++;
-      const stores = await inTransaction('readonly', (db) => db.stores.getAll()).catch(async (error) => {
+      const stores = await inTransaction('r', (db) => db.stores.rows()).catch(async (error) => {
         await close();
         throw error;
       });
@@ -103,12 +114,18 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
     },
     close,
     // A strict transaction syncs the log, and with it every transaction before. It must write for that to happen.
-    flush: async () => state().connection.transact('readwrite', (db) => db.shares.delete(''), 'strict'),
+    flush: async () =>
+      state().connection.direct<void>(
+        (db) => db.transaction(TABLES, 'readwrite', { durability: 'strict' }),
+        (transaction, resolve) => {
+          transaction.objectStore('shares').delete('');
+          transaction.oncomplete = () => resolve();
+        },
+      ),
 
-    listStores: () =>
-      inTransaction('readonly', async (db) => (await db.stores.getAll()).flatMap((store) => store.name ?? [])),
+    listStores,
     async createStore(store) {
-      if (await inTransaction('readwrite', async (db) => !(await findStore(db, store)) && addStore(db, store)))
+      if (await inTransaction('rw', async (db) => !(await findStore(db, store)) && addStore(db, store)))
         announce(store);
     },
     async renameStore(from, to, { replace }) {
@@ -116,7 +133,7 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
         const target = await findStore(db, to);
         if (target && !replace) return false;
         if (target) await dropStore(db, target);
-        await db.stores.put({ ...source, name: to });
+        await db.stores.put([{ ...source, name: to }]);
         return true;
       });
       if (!isDone) throw isDone === undefined ? storeNotFound(from) : storeExists(to);
@@ -128,15 +145,18 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       change(store, async (db, row) => {
         await dropStore(db, row);
         const id = await addStore(db, store);
-        await Promise.all(
-          (await db.records.getAll(keysOf(row.id))).map((record) => db.records.put({ ...record, store: id })),
-        );
+        await db.records.put((await db.records.rows(keysOf(row.id))).map((record) => ({ ...record, store: id })));
       }).then(purgeAll),
-    usage: (store) => inStore('readonly', store, async (_db, { length, size }) => ({ length, size })),
+    usage: (store) => inStore('r', store, async (_db, { length, size }) => ({ length, size })),
 
-    read: async (store, keys) => state().reader.read(store, keys),
+    async read(store, keys) {
+      const { notices, reader } = state();
+      const entries = await reader.read(store, keys);
+      if (entries.some(Boolean)) notices.known.add(store);
+      return entries;
+    },
     async stat(store, keys) {
-      const rows = await inStore('readonly', store, (db, row) => heldRows(db, row, keys));
+      const rows = await inStore('r', store, (db, row) => heldRows(db, row, keys));
       return keys.map((_key, i) => rows?.[i] && infoOf(rows[i]));
     },
     write: async (store, entries) => void (await commit(store, entries)),
@@ -148,10 +168,8 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
           row,
           patches.map(({ key }) => key),
         );
-        await Promise.all(
-          patches.map(
-            (patch, i) => held[i] && db.entries.put(rowOf(row.id, patchedEntry(held[i], patch), held[i].blob)),
-          ),
+        await db.entries.put(
+          patches.flatMap((patch, i) => (held[i] ? rowOf(row.id, patchedEntry(held[i], patch), held[i].blob) : [])),
         );
       });
     },
@@ -166,39 +184,27 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       });
     },
     async scan(store, { prefix, cursor, limit }) {
-      const found = await inStore('readonly', store, (db, { id }) =>
-        db.entries.getAllKeys(keysOf(id, prefix, cursor), limit + 1),
-      );
+      const found = await inStore('r', store, (db, { id }) => db.entries.keys(keysOf(id, prefix, cursor), limit + 1));
       const keys = found?.map(([, key]) => key) ?? [];
       return { cursor: keys.length > limit ? keys.pop() : undefined, keys };
     },
     async leastRecentlyUsed(store, limit) {
-      const oldest = await inStore('readonly', store, (db, { id }) =>
-        db.entries.index('idle').getAll(IDBKeyRange.bound([id], [id + 1]), limit),
-      );
+      const oldest = await inStore('r', store, (db, { id }) => db.entries.rows([[id], [id + 1]], limit, 'idle'));
       return oldest?.map(infoOf) ?? [];
     },
 
-    readRecord: (store, key) =>
-      inStore('readonly', store, async (db, { id }) => (await db.records.get([id, key]))?.value),
+    readRecord: (store, key) => inStore('r', store, async (db, { id }) => (await db.records.get([id, key]))?.value),
     listRecords: async (store, prefix) =>
-      (await inStore('readonly', store, (db, { id }) => db.records.getAllKeys(keysOf(id, prefix))))?.map(
-        ([, key]) => key,
-      ) ?? [],
+      (await inStore('r', store, (db, { id }) => db.records.keys(keysOf(id, prefix))))?.map(([, key]) => key) ?? [],
     swapRecord: (store, swap) => commit(store, [], swap),
 
-    subscribe(listener) {
-      const { channel } = state();
-      const hear = ({ data }: MessageEvent<string>): void => listener(data);
-      channel.addEventListener('message', hear);
-      return () => channel.removeEventListener('message', hear);
-    },
-    locks: webLocks(`fmtc ${name} `),
+    subscribe: (listener) => state().notices.subscribe(listener),
+    locks: webLocks(`fmtc ${name} `, () => state().page),
     async space() {
       const { usage = 0, quota: limit } = await quota();
       return { used: usage, free: limit === undefined ? undefined : Math.max(0, limit - usage) };
     },
-    verify: ({ repair }) => inTransaction(repair ? 'readwrite' : 'readonly', (db) => verifyDatabase(db, repair)),
+    verify: ({ repair }) => inTransaction(repair ? 'rw' : 'r', (db) => verifyDatabase(db, repair)),
     persist: async () => (await manager()?.persist?.()) ?? false,
     quota,
   };

@@ -1,9 +1,9 @@
 import type { EntryInfo, StoreUsage } from '@fmtc/core/backend';
-import type { DBSchema, IDBPDatabase, IDBPObjectStore } from 'idb';
+import type { KeyRange, Table } from './table.ts';
 
 export const SCHEMA_VERSION = 1;
 
-export const TABLES = ['stores', 'entries', 'blobs', 'shares', 'records'] as const;
+export const TABLES: (keyof Tables)[] = ['stores', 'entries', 'blobs', 'shares', 'records'];
 
 /** A store with no name has been deleted, and its entries are being removed a batch at a time. */
 export interface StoreRow extends StoreUsage {
@@ -25,21 +25,18 @@ export interface RecordRow {
   value: string;
 }
 
-interface Schema extends DBSchema {
-  stores: { key: number; value: StoreRow; indexes: { name: string } };
-  entries: { key: [number, string]; value: EntryRow; indexes: { idle: [number, number] } };
+/** The tables, within one transaction. */
+export interface Tables {
+  stores: Table<number, StoreRow>;
+  entries: Table<[number, string], EntryRow>;
   /** ArrayBuffers, as Safari refuses to store Blobs in some modes. */
-  blobs: { key: string; value: ArrayBuffer };
+  blobs: Table<string, ArrayBuffer>;
   /** How many entries use a blob, where that is more than one. Apart from the bytes, so that counting rewrites none. */
-  shares: { key: string; value: number };
-  records: { key: [number, string]; value: RecordRow };
+  shares: Table<string, number>;
+  records: Table<[number, string], RecordRow>;
 }
 
-export type Database = IDBPDatabase<Schema>;
-/** The tables, within one transaction. */
-export type Tables = { [Name in (typeof TABLES)[number]]: IDBPObjectStore<Schema, typeof TABLES, Name, 'readwrite'> };
-
-export function createTables(db: Database): void {
+export function createTables(db: IDBDatabase): void {
   db.createObjectStore('stores', { keyPath: 'id', autoIncrement: true }).createIndex('name', 'name', { unique: true });
   db.createObjectStore('entries', { keyPath: ['store', 'key'] }).createIndex('idle', ['store', 'idleSince']);
   db.createObjectStore('blobs');
@@ -56,6 +53,9 @@ export function rowOf(store: number, info: EntryInfo, blob: string | undefined):
 }
 
 /** A store's rows whose keys start with `prefix`, from `first` on. A list sorts after any text. */
-export function keysOf(store: number, prefix = '', first: string = prefix): IDBKeyRange {
-  return IDBKeyRange.bound([store, first], [store, prefix ? `${prefix}\uffff` : []]);
+export function keysOf(store: number, prefix = '', first: string = prefix): KeyRange {
+  return [
+    [store, first],
+    [store, prefix ? `${prefix}\uffff` : []],
+  ];
 }

@@ -5,16 +5,16 @@ import type { EntryRow, Tables } from './schema.ts';
 /** Checks bytes against their hashes, and counters against what they count. Call it within a transaction. */
 export async function verifyDatabase(db: Tables, repair: boolean): Promise<StorageProblem[]> {
   const problems: StorageProblem[] = [];
-  const stores = new Map((await db.stores.getAll()).map((store) => [store.id, store]));
+  const stores = new Map((await db.stores.rows()).map((store) => [store.id, store]));
   const blobs = new Map<string, { size: number | undefined; uses: number }>();
-  for await (const { key, value: buffer } of db.blobs) {
+  for await (const [key, buffer] of db.blobs) {
     const isSound = buffer instanceof ArrayBuffer && hashOf(buffer) === key.split('/')[0];
     blobs.set(key, { size: isSound ? buffer.byteLength : undefined, uses: 0 });
   }
 
   const bad: EntryRow[] = [];
   const counted = new Map<number, StoreUsage>();
-  for await (const { value: row } of db.entries) {
+  for await (const [, row] of db.entries) {
     const store = stores.get(row.store);
     const blob = row.blob === undefined ? undefined : blobs.get(row.blob);
     if (!store || (row.size !== null && blob?.size !== row.size)) {
@@ -35,7 +35,7 @@ export async function verifyDatabase(db: Tables, repair: boolean): Promise<Stora
     problems.push({ kind: 'counters', store: name, message: 'Its length or size does not match its entries.' });
   }
   const shares = new Map<string, number>();
-  for await (const { key, value } of db.shares) shares.set(key, value);
+  for await (const [key, value] of db.shares) shares.set(key, value);
   const unused = (): string[] => [...blobs].filter(([, { uses }]) => uses === 0).map(([key]) => key);
   const miscounted = [...blobs].filter(([key, { uses }]) => uses > 0 && uses !== (shares.get(key) ?? 1));
   if (unused().length > 0)
@@ -51,11 +51,14 @@ export async function verifyDatabase(db: Tables, repair: boolean): Promise<Stora
   }
   const shared = [...blobs].filter(([, { uses }]) => uses > 1);
   await Promise.all([
-    ...bad.map(({ store, key }) => db.entries.delete([store, key])),
-    ...unused().map((key) => db.blobs.delete(key)),
+    db.entries.delete(bad.map(({ store, key }) => [store, key])),
+    db.blobs.delete(unused()),
     db.shares.clear(),
-    ...shared.map(([key, { uses }]) => db.shares.put(uses, key)),
-    ...[...stores.values()].map((store) => db.stores.put({ ...store, length: 0, size: 0, ...counted.get(store.id) })),
+    db.shares.put(
+      shared.map(([, { uses }]) => uses),
+      shared.map(([key]) => key),
+    ),
+    db.stores.put([...stores.values()].map((store) => ({ ...store, length: 0, size: 0, ...counted.get(store.id) }))),
   ]);
   return problems;
 }

@@ -1,0 +1,29 @@
+import { FmtcError } from '@fmtc/core/backend';
+
+/** What is thrown once a connection has been dropped under a call, as Safari does in a background tab. */
+const CONNECTION_LOST = /UnknownError|InvalidStateError|DatabaseClosedError/;
+
+/** An error, and those that Dexie has wrapped in it. */
+export function chainOf(error: unknown): Error[] {
+  return error ? [error as Error, ...chainOf((error as { inner?: unknown }).inner)] : [];
+}
+
+export function translate(errors: readonly Error[], name: string): FmtcError {
+  const options = { cause: errors[0] };
+  if (errors.some((each) => each.name === 'QuotaExceededError')) {
+    return new FmtcError(
+      'STORAGE_FULL',
+      "The browser's storage for this site is full. Delete a store or free disk space, then resume.",
+      options,
+    );
+  }
+  return new FmtcError(
+    'STORAGE_UNAVAILABLE',
+    `The IndexedDB database "${name}" cannot be used; the browser may block storage here. ${errors[0]}`,
+    options,
+  );
+}
+
+export function isConnectionLost(errors: readonly Error[]): boolean {
+  return errors.some(({ name }) => CONNECTION_LOST.test(name));
+}

@@ -16,7 +16,7 @@ tellWorker();
 isOffline.onChange(tellWorker);
 
 /** Downloads run in a worker, so the map stays smooth. */
-export const downloads: RemoteDownloads = connectDownloads(worker);
+export const downloads: RemoteDownloads = connectDownloads(worker, { keepAwake: true });
 
 export function currentStore(): Store {
   return root.store(storeName.value);

@@ -44,7 +44,7 @@ export interface DownloadControlOptions {
   maxZoom?: number;
   /** Default `topright`. */
   position?: ControlPosition;
-  /** Passed to `store.download`, such as `concurrency` or `skipExistingTiles`. Default: none. */
+  /** Passed to `store.download`, such as `concurrency` or `skipExistingTiles`. Default: `keepAwake` alone. */
   downloadOptions?: Omit<DownloadOptions, keyof DownloadTarget>;
   /** Default: English. */
   labels?: Partial<DownloadControlLabels>;
@@ -145,7 +145,7 @@ export function downloadControl(options: DownloadControlOptions): Control {
     try {
       const { tiles, target } = plan();
       if (!target || (confirm && !(await confirm({ tiles, target })))) return;
-      download = store.download({ ...downloadOptions, ...target });
+      download = store.download({ keepAwake: true, ...downloadOptions, ...target });
       download.on('progress', render);
       render();
       const { status: end, failed, lastError } = await download.done;

@@ -29,13 +29,13 @@ function cardFor(id: string): Card {
       ],
     };
   }
-  const { remaining = 0, total = 1, isFailed, error, status } = job ?? {};
+  const { remaining = 0, total = 1, isResumable, error, status } = job ?? {};
   return {
     key: id,
     title,
     progress: 100 * (1 - remaining / total),
-    detail: `${formatCount(remaining, 'tile')} left · ${isFailed ? (error?.message ?? status) : 'running in another tab'}`,
-    actions: isFailed
+    detail: `${formatCount(remaining, 'tile')} left · ${isResumable ? (error?.message ?? status) : 'running in another tab'}`,
+    actions: isResumable
       ? [
           ['Resume', () => downloads.resume(id)],
           ['Cancel', () => root.recovery.cancel(id)],

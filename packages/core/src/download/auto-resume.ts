@@ -5,7 +5,7 @@ import type { Timer } from '../base/timing.ts';
 import { onAbort, startBackgroundTimer } from '../base/timing.ts';
 import type { Need } from '../source/needs.ts';
 import type { Download } from './download.ts';
-import { needsOfJobs } from './job-records.ts';
+import { jobLock, needsOfJobs } from './job-records.ts';
 import type { Job } from './jobs.ts';
 import type { Recovery, ResumeOptions } from './recovery.ts';
 import { resume } from './recovery.ts';
@@ -14,9 +14,13 @@ import type { JobServices } from './run-job.ts';
 export interface AutoResumeOptions extends ResumeOptions {
   /** Called with each download that is resumed. Default: none. */
   onResume?: (download: Download, job: Job) => unknown;
-  /** Milliseconds between looks, besides those at opening and when the network returns. Default 60,000. */
+  /** Milliseconds between looks, besides those at opening, when the network or the page returns, and when an owner goes. Default 60,000. */
   interval?: number;
 }
+
+/** Milliseconds between two questions to a lock. */
+const FIRST_WAIT = 50;
+const LONGEST_WAIT = 500;
 
 /** A job that was suspended on purpose is left alone, and so is one that would only fail the same way again. */
 function isWorthResuming({ status, error }: Job, isFirstLook: boolean): boolean {
@@ -37,6 +41,23 @@ export function keepResuming(
   /** Of every job that it has seen, since the plain credentials may be meant for any of them. */
   const needs = new Map<string, Need[]>();
   const hasPlainCredentials = Object.keys({ ...options.params, ...options.headers }).length > 0;
+  const awaited = new Set<string>();
+  /** Looks again as soon as a job's owner is gone: the page before this one may be just leaving. */
+  const awaitOwner = async (id: string): Promise<void> => {
+    const { locks } = services.storage.backend;
+    if (!locks || awaited.has(id)) return;
+    awaited.add(id);
+    try {
+      // It asks instead of queueing for the lock, which a page that freezes in the queue would get and never give up.
+      for (let wait = FIRST_WAIT; ; wait = Math.min(2 * wait, LONGEST_WAIT)) {
+        await new Promise<void>((resolve) => startBackgroundTimer(resolve, wait));
+        if (services.lifetime.closing.aborted) return;
+        if (!(await locks.isHeld(jobLock(id)))) return lookAgain();
+      }
+    } finally {
+      awaited.delete(id);
+    }
+  };
   const look = async (isFirstLook: boolean): Promise<void> => {
     clearTimeout(timer);
     timer = startBackgroundTimer(lookAgain, interval);
@@ -45,22 +66,24 @@ export function keepResuming(
       if (!needs.has(id)) needs.set(id, await needsOfJobs(services.storage, [id]));
     for (const job of jobs) {
       const isOwn = services.downloads.list().some(({ handle }) => handle.id === job.id);
+      if (job.status === 'running' && !isOwn) awaitOwner(job.id).catch(report);
       if (services.lifetime.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook))
         continue;
       const download = resume(services, job.id, options, [...needs.values()].flat());
       download.done.catch((error) => {
         if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(job.id);
-        if (!hasCode(error, 'JOB_RUNNING') && !hasCode(error, 'JOB_NOT_FOUND')) services.report(error);
+        if (hasCode(error, 'JOB_RUNNING')) awaitOwner(job.id).catch(report);
+        else if (!hasCode(error, 'JOB_NOT_FOUND') && !hasCode(error, 'JOB_LOST')) services.report(error);
       });
       if (onResume) callSafely(() => onResume(download, job), undefined, services.report);
     }
   };
   const report = (error: unknown): void => void (services.lifetime.closing.aborted || services.report(error));
   const lookAgain = (): void => void look(false).catch(report);
-  const stopListening = platform.onOnline(lookAgain);
+  const listeners = [platform.onOnline(lookAgain), platform.onShown(lookAgain)];
   look(true).catch(report);
   onAbort(services.lifetime.closing, () => {
-    stopListening();
+    for (const stopListening of listeners) stopListening();
     clearTimeout(timer);
   });
 }

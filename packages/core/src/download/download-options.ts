@@ -47,6 +47,8 @@ export interface RunOptions {
   allowNetwork?: () => boolean | Promise<boolean>;
   /** A limit shared with other downloads. Default: none. */
   rateLimiter?: RateLimiter;
+  /** In a page, keeps the screen on while tiles are being fetched, since a phone that sleeps stops them. Default false. */
+  keepAwake?: boolean;
 }
 
 /** Paces the requests of several downloads, on one machine or many. */
@@ -117,6 +119,7 @@ export const runOptions: Record<string, Schema> = {
   signal: anObject,
   allowNetwork: callback,
   rateLimiter: anObject,
+  keepAwake: flag,
 };
 
 export const accessOptions: Record<string, Schema> = {

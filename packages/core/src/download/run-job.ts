@@ -16,6 +16,7 @@ import type { Download } from './download.ts';
 import { DownloadEmitter } from './download.ts';
 import type { RunOptions } from './download-options.ts';
 import { emptyZoomsOf, finishJob, reopenRemoved } from './finish-job.ts';
+import { keepAwakeFor } from './keep-awake.ts';
 import type { OpenJob } from './open-job.ts';
 import { keylessSources } from './open-job.ts';
 import type { DownloadProgress, DownloadStatus, DownloadSummary, FinalStatus, TileOutcome } from './progress.ts';
@@ -266,5 +267,6 @@ export function runJob(services: JobServices, start: JobStart): Download {
     fail: stop,
   };
   const forget = services.downloads.add(running);
+  if (start.run.keepAwake) keepAwakeFor(handle);
   return handle;
 }

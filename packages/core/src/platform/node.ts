@@ -153,4 +153,8 @@ export const platform: Platform = {
   hasEnded,
   onOnline: () => () => {},
   onHidden: () => () => {},
+  onShown: () => () => {},
+  onFreeze() {},
+  relayFreeze() {},
+  keepAwake: () => () => {},
 };

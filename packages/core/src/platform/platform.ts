@@ -52,4 +52,12 @@ export interface Platform {
   onOnline(listener: () => void): () => void;
   /** Calls `listener` when the page goes out of sight, which may be its last chance to write. */
   onHidden(listener: () => void): () => void;
+  /** Calls `listener` when the page comes into sight again. */
+  onShown(listener: () => void): () => void;
+  /** Calls `listener` just before the page freezes, as in the back/forward cache, and when it runs again. */
+  onFreeze(listener: (isFrozen: boolean) => void): void;
+  /** In a page's own worker, which freezes with it and is not told: gives the page's `freeze` or `resume` event. */
+  relayFreeze(isFrozen: boolean): void;
+  /** Keeps the screen on, where a page may, until the function that it returns is called. */
+  keepAwake(): () => void;
 }

@@ -11,7 +11,7 @@ function pageUrl(): string | undefined {
   return scope.document?.baseURI ?? scope.location?.href.replace(/^blob:/, '');
 }
 
-function listen(target: Partial<EventTarget> | undefined, type: string, listener: () => void): () => void {
+function listen(target: Partial<EventTarget> | undefined, type: string, listener: (event: Event) => void): () => void {
   target?.addEventListener?.(type, listener);
   return () => target?.removeEventListener?.(type, listener);
 }
@@ -29,6 +29,27 @@ async function enlarge(image: Uint8Array, { left, top, side }: ImagePart): Promi
   return new Uint8Array(await (await canvas.convertToBlob()).arrayBuffer());
 }
 
+function onShown(listener: () => void): () => void {
+  return listen(scope.document, 'visibilitychange', () => scope.document?.hidden || listener());
+}
+
+function keepAwake(): () => void {
+  let lock: Promise<WakeLockSentinel | undefined> | undefined;
+  const release = (): void => void lock?.then((held) => held?.release()).catch(() => {});
+  const request = (): void => {
+    release();
+    // It is refused on a hidden page or a low battery, and the download goes on all the same.
+    lock = scope.navigator?.wakeLock?.request?.('screen').catch(() => undefined);
+  };
+  // The browser takes it back whenever the page is hidden.
+  const stopListening = onShown(request);
+  request();
+  return () => {
+    stopListening();
+    release();
+  };
+}
+
 export const platform: Platform = {
   createTransport: () => fetchTransport((url, init) => fetch(url, init), pageUrl()),
   pageUrl,
@@ -42,4 +63,14 @@ export const platform: Platform = {
   hasEnded: () => false,
   onOnline: (listener) => (pageUrl() ? listen(scope, 'online', listener) : () => {}),
   onHidden: (listener) => listen(scope.document, 'visibilitychange', () => scope.document?.hidden && listener()),
+  onShown,
+  onFreeze(listener) {
+    for (const type of ['pagehide', 'pageshow'])
+      listen(scope, type, (event) => (event as PageTransitionEvent).persisted && listener(type === 'pagehide'));
+    for (const type of ['freeze', 'resume']) listen(scope.document, type, () => listener(type === 'freeze'));
+  },
+  relayFreeze(isFrozen) {
+    if ('DedicatedWorkerGlobalScope' in scope) scope.dispatchEvent?.(new Event(isFrozen ? 'freeze' : 'resume'));
+  },
+  keepAwake,
 };

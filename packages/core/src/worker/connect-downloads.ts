@@ -1,10 +1,12 @@
+import { platform } from '#platform';
 import { randomId } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
 import { onAbort } from '../base/timing.ts';
 import type { Download } from '../download/download.ts';
 import { DownloadEmitter } from '../download/download.ts';
-import type { DownloadOptions } from '../download/download-options.ts';
+import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
+import { keepAwakeFor } from '../download/keep-awake.ts';
 import type { DownloadSummary } from '../download/progress.ts';
 import { startingProgress } from '../download/progress.ts';
 import type { ResumeOptions } from '../download/recovery.ts';
@@ -27,8 +29,11 @@ export interface RemoteDownloads {
 
 const report = (error: unknown): void => console.warn('[fmtc]', error);
 
-/** On the page: the other end of `serveDownloads`. */
-export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
+/** On the page: the other end of `serveDownloads`. `keepAwake` is the default for every download, those of `autoResume` too. */
+export function connectDownloads(
+  endpoint: MessageEndpoint,
+  defaults: Pick<RunOptions, 'keepAwake'> = {},
+): RemoteDownloads {
   const runs = new Map<string, { download: Download; receive(message: ToPage): void }>();
   const calls = new Map<number, () => void>();
   const starts = new Listeners<Download>(report);
@@ -63,7 +68,12 @@ export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
     else deliver();
   };
 
-  function track(run: string, id: string, request?: ToWorker & { run: string }, signal?: AbortSignal): Download {
+  function track(
+    run: string,
+    id: string,
+    request?: Extract<ToWorker, { options: object }>,
+    signal?: AbortSignal,
+  ): Download {
     const emitter = new DownloadEmitter(report);
     let progress = startingProgress();
     let [isPaused, wantsTiles] = [false, false];
@@ -116,6 +126,8 @@ export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
     runs.set(run, { download, receive });
     if (request) send(request);
     void ended.then(onAbort(signal, download.suspend));
+    const given: RunOptions | undefined = request?.options;
+    if (given?.keepAwake ?? defaults.keepAwake) keepAwakeFor(download);
     starts.emit(download);
     return download;
   }
@@ -130,6 +142,7 @@ export function connectDownloads(endpoint: MessageEndpoint): RemoteDownloads {
     for (const run of [...runs.keys()]) fail(run, brokenBy);
   });
   post({ type: 'hello' });
+  platform.onFreeze((isFrozen) => post({ type: 'page', isFrozen }));
 
   return {
     download(store, { signal, ...options }) {

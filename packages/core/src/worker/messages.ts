@@ -17,6 +17,7 @@ export type Control = 'pause' | 'resume' | 'cancel' | 'suspend';
 /** `run` names one run of a job on both sides; `call` pairs a control with its acknowledgement. */
 export type ToWorker =
   | { type: 'hello' }
+  | { type: 'page'; isFrozen: boolean }
   | { type: 'start'; run: string; store: string; options: object }
   | { type: 'resume'; run: string; id: string; options: object }
   | { type: 'refresh'; run: string; store: string; options: object }

@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { randomId } from '../base/bytes.ts';
 import type { Timer } from '../base/timing.ts';
 import { startTimer } from '../base/timing.ts';
@@ -33,6 +34,8 @@ export function serveDownloads(
   let isStarting = false;
   const opened = Promise.resolve(root);
   const send = openChannel<ToWorker, ToPage>(endpoint, (message) => {
+    // At once, since this is the last task before the worker stops.
+    if (message.type === 'page') return platform.relayFreeze(message.isFrozen);
     opened
       .then((each) => handle(each, message))
       .catch((error) => {
@@ -70,7 +73,7 @@ export function serveDownloads(
     follow(run, download);
   }
 
-  async function handle(each: Root, message: ToWorker): Promise<void> {
+  async function handle(each: Root, message: Exclude<ToWorker, { type: 'page' }>): Promise<void> {
     if (message.type === 'hello') {
       send({ type: 'ready' });
       for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id });

@@ -1,12 +1,14 @@
 import { type TileCoords, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { type Coords, LatLngBounds, type LatLngTuple, Point } from 'leaflet';
-import { type Grid, gridOf } from './grid.ts';
+import { overridden, policyOf, type SourceOptions } from '../../adapter-shared/src/source-options.ts';
+import type { Grid } from './grid.ts';
+import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 
 /** What a tile layer and a WMS layer tell core alike. */
 export type CommonOptions = Pick<
   TileSourceOptions,
-  'id' | 'headers' | 'secretParams' | 'fallbackUrl' | 'params' | 'subdomains' | 'attribution' | 'bounds' | 'grid'
+  'params' | 'subdomains' | 'attribution' | 'bounds' | 'grid' | 'credentials' | 'referrerPolicy'
 > & { url: string };
 
 /** Hands a layer's own placeholders to core, which keeps those that are credentials out of storage. */
@@ -47,9 +49,9 @@ function stockUrl(layer: LayerInternals, { shift }: Grid): (tile: TileCoords) =>
 }
 
 /** Returns a function that gives the source for a layer's present state. It is built anew only when that changes. */
-export function sourceKeeper<Options>(
+export function sourceKeeper<Options extends Pick<SourceOptions, 'params'>>(
   layer: LayerInternals,
-  sourceOptions: Partial<CommonOptions> | undefined,
+  sourceOptions: SourceOptions | undefined,
   describe: (common: CommonOptions, grid: Grid) => Options,
   build: (options: Options) => TileSource,
 ): () => TileSource {
@@ -60,7 +62,7 @@ export function sourceKeeper<Options>(
     const { url, params, variesByTile } = fillPlaceholders(layer, String(layer._url));
     const box = bounds && !grid.name && new LatLngBounds([]).extend(bounds as LatLngTuple[]);
     const common: CommonOptions = {
-      ...sourceOptions,
+      ...policyOf(layer.options),
       url,
       params: { ...fillPlaceholders(layer, sourceOptions?.fallbackUrl ?? '').params, ...params },
       subdomains,
@@ -73,7 +75,7 @@ export function sourceKeeper<Options>(
     const needsFunction = variesByTile || grid.name !== undefined;
     // Then the template only names the source, and core wants coordinates in every template.
     if (needsFunction) common.url += `${url.includes('?') ? '&' : '?'}tile={z}/{x}/{y}`;
-    const options = describe(common, grid);
+    const options = overridden(describe(common, grid), sourceOptions);
     const state = JSON.stringify([options, !layer._map]);
     if (kept?.state !== state) {
       let source = build(options);

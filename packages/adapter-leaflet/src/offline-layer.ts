@@ -1,12 +1,6 @@
-import {
-  type Area,
-  type DownloadTarget,
-  FmtcError,
-  type Provider,
-  type TileSource,
-  type TileSourceOptions,
-} from '@fmtc/core';
+import { type Area, type DownloadTarget, FmtcError, type Provider, type TileSource } from '@fmtc/core';
 import type { LeafletEvent, TileEvent, TileLayer } from 'leaflet';
+import type { SourceOptions } from '../../adapter-shared/src/source-options.ts';
 import { showUrl, tileImages } from '../../adapter-shared/src/tile-images.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
@@ -16,8 +10,8 @@ import { viewTarget } from './view-target.ts';
 export interface OfflineOptions {
   /** Answers the layer's requests. From `root.provider()`. */
   provider: Provider;
-  /** Passed to the source that is made from the URL. Default: none. */
-  sourceOptions?: Pick<TileSourceOptions, 'id' | 'headers' | 'secretParams' | 'fallbackUrl'>;
+  /** Passed to the source that is made from the URL, over what the layer's own options say. Default: none. */
+  sourceOptions?: SourceOptions;
   /** Draws a tile that cannot be had from its nearest cached ancestor. Default true. */
   ancestorFallback?: boolean;
 }

@@ -1,10 +1,12 @@
 import { type SourceInfo, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { Browser, TileLayer, type TileLayerOptions } from 'leaflet';
 import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
+import { policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 import { sourceKeeper } from './layer-source.ts';
-import { checkArguments, makeOffline, type OfflineLayer, type OfflineOptions } from './offline-layer.ts';
+import type { OfflineLayer, OfflineOptions } from './offline-layer.ts';
+import { checkArguments, makeOffline } from './offline-layer.ts';
 
 export interface OfflineTileLayerOptions extends TileLayerOptions, OfflineOptions {
   /** The value of one of the template's own placeholders. */
@@ -55,5 +57,6 @@ export function offlineTileLayer(url: string | TileSource, options: OfflineTileL
     },
     tileSource,
   );
-  return makeOffline(stock, options, () => (info && layer._url === url ? (url as TileSource) : fromTemplate()));
+  const given = typeof url === 'string' || !info ? undefined : withPolicy(url, policyOf(own));
+  return makeOffline(stock, options, () => (given && layer._url === url ? given : fromTemplate()));
 }

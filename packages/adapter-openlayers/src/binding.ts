@@ -11,7 +11,9 @@ import type UrlTile from 'ol/source/UrlTile.js';
 import type { UrlFunction } from 'ol/Tile.js';
 import type TileGrid from 'ol/tilegrid/TileGrid.js';
 import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
-import { type Grid, gridOf, otherGrid, webMercator } from './grid.ts';
+import { overridden, policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
+import type { Grid } from './grid.ts';
+import { gridOf, otherGrid, webMercator } from './grid.ts';
 import type { OfflineOptions } from './options.ts';
 
 /** The core source behind an OpenLayers source, and how their zooms relate. */
@@ -25,13 +27,18 @@ export function keyOf({ shift }: Binding, [z = 0, x = 0, y = 0]: readonly number
   return { z: z + shift, x, y };
 }
 
-/** What a store records of an OpenLayers source besides its address. */
-export function describe(tileGrid: TileGrid, attributions: unknown): TileSourceOptions {
-  const credits = [attributions].flat().filter((each) => typeof each === 'string');
-  return {
+/** The options of any offline source, with those of OpenLayers' own that matter here. */
+type Options = OfflineOptions & { attributions?: unknown; crossOrigin?: unknown; referrerPolicy?: unknown };
+
+/** What core is told of an OpenLayers source besides its address. */
+export function describe(tileGrid: TileGrid, options: Options): TileSourceOptions {
+  const credits = [options.attributions].flat().filter((each) => typeof each === 'string');
+  const derived = {
+    ...policyOf(options),
     attribution: credits.join(', ') || undefined,
     tileSize: toSize(tileGrid.getTileSize(tileGrid.getMinZoom()))[0],
   };
+  return overridden<TileSourceOptions>(derived, options.sourceOptions);
 }
 
 /** A source whose addresses come from OpenLayers. */
@@ -94,7 +101,10 @@ function bindTemplates(urls: string[], urlFunction: UrlFunction, owner: UrlTile,
   }
   if (!grid.name) {
     const maxZoom = Math.min(tileGrid.getMaxZoom() + grid.shift, 64);
-    return { source: tileSource({ ...common, url: urls, zoomOffset: 0 - grid.shift, maxZoom }), shift: grid.shift };
+    return {
+      source: tileSource(overridden<TileSourceOptions>({ url: urls, zoomOffset: 0 - grid.shift, maxZoom }, common)),
+      shift: grid.shift,
+    };
   }
   // The template only names the source here, and core wants all three coordinates in it.
   const names = urls.map((url) => (url.includes('{z}') ? url : `${url}${url.includes('?') ? '&' : '?'}z={z}`));
@@ -105,18 +115,18 @@ function bindTemplates(urls: string[], urlFunction: UrlFunction, owner: UrlTile,
 /** Returns a function that gives the present binding of a source with templates, a URL function or a core source. */
 export function urlBinder(
   owner: UrlTile,
-  options: OfflineOptions & { attributions?: unknown },
+  options: Options,
   standsForTileSource: UrlFunction | undefined,
 ): () => Binding {
   const bind = (urlFunction: UrlFunction): Binding => {
     const projection = owner.getProjection() ?? webMercator();
     const tileGrid = owner.getTileGridForProjection(projection);
-    const common = { ...describe(tileGrid, options.attributions), ...options.sourceOptions };
+    const common = describe(tileGrid, options);
     const urls: string[] | undefined = Reflect.get(urlFunction, TEMPLATES);
     if (urls) return bindTemplates(urls, urlFunction, owner, common);
     const grid = gridOf(tileGrid, projection);
     if (options.tileSource && urlFunction === standsForTileSource)
-      return { source: options.tileSource, shift: grid.shift };
+      return { source: withPolicy(options.tileSource, policyOf(options)), shift: grid.shift };
     if (common.id === undefined) {
       throw new FmtcError(
         'INVALID_SOURCE',

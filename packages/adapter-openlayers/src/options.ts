@@ -1,19 +1,13 @@
-import {
-  type Area,
-  type DownloadTarget,
-  FmtcError,
-  type Provider,
-  type TileSource,
-  type TileSourceOptions,
-} from '@fmtc/core';
+import { type Area, type DownloadTarget, FmtcError, type Provider, type TileSource } from '@fmtc/core';
 import type OlMap from 'ol/Map.js';
+import type { SourceOptions } from '../../adapter-shared/src/source-options.ts';
 
 /** What an offline source takes besides OpenLayers' own options. */
 export interface OfflineOptions {
   /** Answers the source's requests. From `root.provider()`. */
   provider: Provider;
   /** Passed to the source that is made from the URL. A `tileUrlFunction` needs an `id`. Default: none. */
-  sourceOptions?: Pick<TileSourceOptions, 'id' | 'headers' | 'secretParams' | 'fallbackUrl'>;
+  sourceOptions?: SourceOptions;
   /** In place of `url`, such as a PMTiles file. Its attribution, zooms and tile size are defaults. Default: none. */
   tileSource?: TileSource;
 }

@@ -4,9 +4,12 @@ import type OlMap from 'ol/Map.js';
 import type { Projection } from 'ol/proj.js';
 import TileWMS, { type Options } from 'ol/source/TileWMS.js';
 import { createXYZ } from 'ol/tilegrid.js';
-import { type Binding, describe, functionBinding, optionsFor } from './binding.ts';
+import { policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
+import type { Binding } from './binding.ts';
+import { describe, functionBinding, optionsFor } from './binding.ts';
 import { gridOf, otherGrid, webMercator } from './grid.ts';
-import { checkOptions, type OfflineRasterOptions, type OfflineSource } from './options.ts';
+import type { OfflineRasterOptions, OfflineSource } from './options.ts';
+import { checkOptions } from './options.ts';
 import { RasterTiles } from './raster-tiles.ts';
 import { checkMap, viewTarget } from './view-target.ts';
 
@@ -33,13 +36,12 @@ function bindWms(options: OfflineTileWMSOptions, urls: string[], ratio: number, 
   );
   const given = options.sourceOptions?.id;
   const common = {
-    ...describe(tileGrid, options.attributions),
-    ...options.sourceOptions,
+    ...describe(tileGrid, options),
     id: given !== undefined && ratio !== 1 ? `${given}@${ratio}x` : given,
   };
   if (!grid.name) {
     const maxZoom = Math.min(tileGrid.getMaxZoom() + grid.shift, 64);
-    return { source: tileSource({ ...common, url, maxZoom }), shift: grid.shift };
+    return { source: tileSource({ maxZoom, ...common, url }), shift: grid.shift };
   }
   const { id } = tileSource({ ...common, url, grid: grid.name });
   return functionBinding({ ...common, id }, grid, (tileCoord) => urlOf(stock, tileCoord));
@@ -118,7 +120,10 @@ export class OfflineTileWMS extends TileWMS implements OfflineSource {
     if (this.#kept?.state !== state) {
       const source = urls[0] === NO_URL && this.#options.tileSource;
       const binding = source
-        ? { source, shift: gridOf(this.getTileGridForProjection(projection), projection).shift }
+        ? {
+            source: withPolicy(source, policyOf(this.#options)),
+            shift: gridOf(this.getTileGridForProjection(projection), projection).shift,
+          }
         : bindWms({ ...this.#options, params }, urls, ratio, projection);
       this.#kept = { state, binding };
     }

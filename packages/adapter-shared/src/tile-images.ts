@@ -23,7 +23,7 @@ export function showUrl(image: HTMLImageElement, url: string, signal?: AbortSign
 
 /** `reload` is called when stand-ins turn out to be needless. */
 export function tileImages(provider: Provider, wantsAncestors: boolean, reload: () => void): ShowTile {
-  let lacksCors = false;
+  let needsPlain = false;
   let hasProbed = false;
 
   // To a script, a missing CORS header looks like a missing network. Only a plain image tells them apart.
@@ -34,25 +34,32 @@ export function tileImages(provider: Provider, wantsAncestors: boolean, reload: 
     tile: TileCoords,
     signal?: AbortSignal,
   ): Promise<boolean> => {
-    if ((error as FmtcError | undefined)?.code !== 'NO_CONNECTION') return false;
+    const { code, status } = (error ?? {}) as Partial<FmtcError>;
+    const { credentials, headerNames, isTransformed } = source.info;
+    // An image without `crossOrigin` sends cookies, where a script must be told to.
+    const mayLackCookies =
+      (status === 401 || status === 403) &&
+      !(credentials || headerNames || isTransformed || image.crossOrigin !== null);
+    if (code !== 'NO_CONNECTION' && !mayLackCookies) return false;
     try {
       await showUrl(image, source.tileUrl(tile), signal);
     } catch {
       return false;
     }
-    if (!lacksCors) {
-      console.warn(
-        `Tiles of "${source.id}" are shown but not cached: the server seems to send no CORS header (Access-Control-Allow-Origin).`,
-      );
+    if (!needsPlain) {
+      const cause = mayLackCookies
+        ? "want a cookie. Set crossOrigin to 'use-credentials'"
+        : 'send no CORS header (Access-Control-Allow-Origin)';
+      console.warn(`Tiles of "${source.id}" are shown but not cached: the server seems to ${cause}.`);
     }
-    lacksCors = true;
+    needsPlain = true;
     return true;
   };
 
   return async (image, source, tile, signal) => {
     const get = (ancestorFallback: boolean): Promise<TileResult> =>
       provider.getTile(source, tile, { signal, ancestorFallback });
-    const triesPlainFirst = lacksCors;
+    const triesPlainFirst = needsPlain;
     let result: TileResult;
     try {
       result = await get(wantsAncestors && !triesPlainFirst);

@@ -15,8 +15,8 @@ import { RunningDownloads } from './download/running-downloads.ts';
 import { stopWriters } from './manage/lifecycle.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
-import type { FetchFunction } from './transport/fetch-transport.ts';
 import { fetchTransport } from './transport/fetch-transport.ts';
+import type { FetchFunction } from './transport/transport.ts';
 
 /** The services of one open root. Only the facades see them all: each part below names those that it uses. */
 export interface Context extends JobServices, StoreSetServices, ImportServices {

@@ -22,7 +22,7 @@ import { removeAbandonedImports } from './records/staged-store.ts';
 import { STAGING_PREFIX, storeNames } from './records/store-records.ts';
 import type { Store } from './store.ts';
 import { storeHandle } from './store.ts';
-import type { FetchFunction } from './transport/fetch-transport.ts';
+import type { FetchFunction } from './transport/transport.ts';
 import type { Verification, VerifyOptions } from './upkeep/verify.ts';
 import { verify } from './upkeep/verify.ts';
 

@@ -35,7 +35,7 @@ export function listOf<T>(item: Schema<T>): Schema<T[]> {
 }
 
 export function recordOf<T>(value: Schema<T>): Schema<Record<string, T>> {
-  return z.record(z.string(), value, { error: 'must be an object' });
+  return z.catchall(z.object({}, { error: 'must be an object' }), value);
 }
 
 /** An options object. A misspelt option is refused, since ignoring it would silently change what is stored. */

@@ -1,8 +1,10 @@
+import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
 import { anObject, callback, check, flag, listOf, optionsOf, rule } from '../base/validate.ts';
 import { templateMatcher } from '../source/match-url.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { fetcherOf } from '../source/tile-source.ts';
+import { isCorsError } from '../transport/cors.ts';
 import type { GetOptions, Provider, TileResult } from './provider.ts';
 import { clockOf } from './provider.ts';
 
@@ -84,6 +86,17 @@ function statusFor({ code, status }: FmtcError): number {
   return code === 'NO_CONNECTION' || code === 'INVALID_DATA' ? 502 : 500;
 }
 
+/**
+ * In a service worker: what the page itself would have got, where a script may not read a tile that an image may show,
+ * for want of CORS headers or of cookies. It cannot be cached.
+ */
+async function passedThrough(request: Request, error: FmtcError | undefined): Promise<Response | undefined> {
+  const isForImagesOnly = isCorsError(error) || error?.status === 401 || error?.status === 403;
+  if (!isForImagesOnly || !platform.pageUrl() || (request.mode !== 'no-cors' && request.credentials !== 'include'))
+    return undefined;
+  return fetch(request).catch(() => undefined);
+}
+
 /** A provider as a function from `Request` to `Response`, for service workers, edge runtimes and servers. */
 export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
   check(schema, options, 'createFetchHandler');
@@ -102,6 +115,9 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
     return found ?? (isResource?.(url) ? (getOptions) => provider.getResource(request.url, getOptions) : undefined);
   };
 
+  const isServersOwn = (url: string): boolean =>
+    routes.some(({ source }) => source.tileOf(url)) || !!isResource?.(new URL(url));
+
   const handle = async (request: Request): Promise<Response> => {
     const get = route(request);
     const allow = 'GET, HEAD, OPTIONS';
@@ -109,14 +125,16 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
     if (request.method === 'OPTIONS')
       return plain(204, null, { 'access-control-allow-methods': allow, 'access-control-allow-headers': '*' });
     if (request.method !== 'GET' && request.method !== 'HEAD') return plain(405, 'Method not allowed', { allow });
+    const passOn = async (error: FmtcError | undefined): Promise<Response | undefined> =>
+      error && isServersOwn(request.url) ? passedThrough(request, error) : undefined;
     try {
-      return respond(
-        request,
-        await get({ signal: request.signal, keepEncoding: options.keepEncoding && acceptsGzip(request) }),
-        clockOf(provider).now(),
+      const result = await get({ signal: request.signal, keepEncoding: options.keepEncoding && acceptsGzip(request) });
+      return (
+        (result.from === 'errorHandler' && (await passOn(result.error))) ||
+        respond(request, result, clockOf(provider).now())
       );
     } catch (error) {
-      if (error instanceof FmtcError) return plain(statusFor(error), error.message);
+      if (error instanceof FmtcError) return (await passOn(error)) ?? plain(statusFor(error), error.message);
       throw error;
     }
   };

@@ -6,3 +6,4 @@ export { importTiles } from '../archives.ts';
 export { sniffFormat } from '../http/content.ts';
 export { decodeTile } from '../http/decode.ts';
 export { withoutCredentials } from '../source/credentials.ts';
+export { namingCors } from '../transport/cors.ts';

@@ -2,7 +2,7 @@ import { splitGiver, withGiver } from '../backend/worth.ts';
 import { shortHash } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
-import type { HttpRequest, Transport, Validators } from '../transport/transport.ts';
+import type { HttpRequest, RequestPolicy, Transport, Validators } from '../transport/transport.ts';
 import type { Answer, Failure, Subject } from './answer.ts';
 import { readAnswer } from './answer.ts';
 import { assertBulkAllowed } from './bulk-policy.ts';
@@ -23,11 +23,10 @@ export interface RequestOptions extends Pick<HttpRequest, 'validators' | 'isBulk
   wantsStandIn?: (() => boolean | Promise<boolean>) | undefined;
 }
 
-export interface Address {
+export interface Address extends RequestPolicy {
   url: string;
   userAgent: string | undefined;
   headers: HttpRequest['headers'];
-  credentials?: HttpRequest['credentials'];
 }
 
 /** The cause is rebuilt, because a runtime's own error may quote the URL with its credentials. */
@@ -36,7 +35,7 @@ export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error
   const code = (inner as { code?: unknown } | null)?.code;
   const reason = subject.scrub(messageOf(inner) || String(code));
   const cause = Object.assign(new Error(reason), { code });
-  const message = `${subject.describe()} could not be fetched: ${reason}. Check the connection and the address.`;
+  const message = `${subject.describe()} could not be fetched: ${reason}.${code === 'CORS' ? '' : ' Check the connection and the address.'}`;
   return { kind: 'failed', error: new FmtcError('NO_CONNECTION', message, { cause }), isWorthRetrying: true };
 }
 
@@ -50,7 +49,7 @@ function validatorsFor(giver: string | undefined, stored: Validators | undefined
 export async function sendRequest(address: Address, subject: Subject, requestOptions: RequestOptions): Promise<Answer> {
   const { transport, isBulk, timeout, maxBytes, signal } = requestOptions;
   const userAgent = address.userAgent ?? DEFAULT_USER_AGENT;
-  const { credentials } = address;
+  const { credentials, referrerPolicy } = address;
   let { headers } = address;
   let url: URL | undefined;
   let home: string | undefined;
@@ -61,16 +60,18 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
     try {
       const next: URL = new URL(location, url);
       if (isBulk) assertBulkAllowed(next);
-      if (url && next.origin !== url.origin) headers = undefined;
+      const { origin: here } = next;
+      home ??= here;
+      if (here !== home) headers = undefined;
       if (url && !next.protocol.startsWith('http')) throw new Error(`a redirect leads to ${next.protocol}`);
       url = next;
-      home ??= url.origin;
-      const validators = validatorsFor(giverAt(url.origin), requestOptions.validators);
+      const validators = validatorsFor(giverAt(here), requestOptions.validators);
       const response = await transport.send({
         url,
         userAgent,
         headers,
         credentials,
+        referrerPolicy,
         validators,
         isBulk,
         timeout,
@@ -79,10 +80,10 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
       });
       const redirect = REDIRECTS.includes(response.status) ? response.header('location') : undefined;
       if (redirect === undefined) {
-        const { origin } = response.url ? new URL(response.url) : url;
+        const origin = response.url ? new URL(response.url).origin : here;
         const giver = giverAt(origin);
         const asked = {
-          validators: validatorsFor(giver, requestOptions.validators),
+          validators: origin === here ? validators : validatorsFor(giver, requestOptions.validators),
           maxBytes,
           now: requestOptions.clock.now(),
         };

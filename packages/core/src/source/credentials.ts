@@ -1,6 +1,6 @@
 import { FmtcError } from '../base/errors.ts';
 import { SHORTEST_ECHO } from '../http/answer.ts';
-import type { CookiePolicy } from '../transport/transport.ts';
+import type { CookiePolicy, RequestPolicy } from '../transport/transport.ts';
 
 /** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
 export interface Credentials {
@@ -10,7 +10,7 @@ export interface Credentials {
 }
 
 /** The request to make in place of the one that was offered. */
-export interface TransformedRequest {
+export interface TransformedRequest extends Pick<RequestPolicy, 'referrerPolicy'> {
   url: string;
   headers?: Record<string, string> | undefined;
   /** Whether a browser sends cookies. */

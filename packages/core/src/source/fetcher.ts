@@ -27,7 +27,7 @@ type Route = Pick<TileFetcher, 'url' | 'fetch'>;
 type Headers = Record<string, string> | undefined;
 
 function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: Headers): Route[] {
-  const { userAgent, format } = info;
+  const { userAgent, format, credentials, referrerPolicy } = info;
   const serverZoom = serverZoomOf(info);
   const userInfo = secrets.get(USER_INFO);
   const headers = withUserInfo(userInfo, given);
@@ -41,7 +41,7 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
       url,
       fetch: (tile, requestOptions) =>
         sendRequest(
-          { url: url(tile), userAgent, headers },
+          { url: url(tile), userAgent, headers, credentials, referrerPolicy },
           { describe: () => publicUrl(tile), scrub, secrets: echoes, format, missingStatuses },
           requestOptions,
         ),
@@ -59,7 +59,12 @@ function withFallback(
   if (!fallback) return { keyPrefix, ...main };
   const originOf = (url: string | undefined): string | undefined => url?.split('/', 3).join('/');
   const isSameOrigin = info.urls.some((url) => originOf(url) === originOf(fallback.urls[0]));
-  const second = itemAt(routesOf(info, fallback, isSameOrigin ? headers : undefined), 0);
+  const second = itemAt(
+    isSameOrigin
+      ? routesOf(info, fallback, headers)
+      : routesOf({ ...info, credentials: undefined }, fallback, undefined),
+    0,
+  );
   return {
     keyPrefix,
     url: main.url,
@@ -101,8 +106,17 @@ export function functionFetcher(
   fallback: NormalTemplate | undefined,
   { headers, transformRequest }: TileSourceOptions,
 ): TileFetcher {
-  const { secretParams, userAgent, format, missingStatuses = MISSING_STATUSES } = info;
-  const options = { headers: cleanHeaders(headers), secretParams, userAgent, format, transformRequest, type: 'Tile' };
+  const { secretParams, userAgent, format, credentials, referrerPolicy, missingStatuses = MISSING_STATUSES } = info;
+  const options = {
+    headers: cleanHeaders(headers),
+    secretParams,
+    userAgent,
+    format,
+    credentials,
+    referrerPolicy,
+    transformRequest,
+    type: 'Tile',
+  };
   const main: Route = {
     url: (tile) => url(tile),
     fetch: async ({ z, x, y }, requestOptions, via) =>

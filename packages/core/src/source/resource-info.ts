@@ -1,14 +1,17 @@
 import type { Schema } from '../base/validate.ts';
 import { anObject, callback, flag, listOf, oneOf, optionsOf, text } from '../base/validate.ts';
 import { TILE_FORMATS } from '../http/content.ts';
+import type { RequestPolicy } from '../transport/transport.ts';
 import { cleanHeaders, joinUrl, USER_INFO, withoutCredentials } from './credentials.ts';
 import type { ResourceRequest } from './resource.ts';
 import { secretsOf } from './resource.ts';
+import { policyOptions } from './source-options.ts';
 import { parseUrl } from './template.ts';
 
 /** What is stored of a resource request: all but its credentials. */
 export interface ResourceInfo
-  extends Pick<ResourceRequest, 'url' | 'storeAs' | 'secretParams' | 'userAgent' | 'format' | 'type'> {
+  extends Pick<ResourceRequest, 'url' | 'storeAs' | 'secretParams' | 'userAgent' | 'format' | 'type'>,
+    RequestPolicy {
   paramNames?: string[] | undefined;
   headerNames?: string[] | undefined;
   isTransformed?: boolean | undefined;
@@ -38,6 +41,7 @@ const resourceOptions = {
   userAgent: text,
   format: oneOf(...TILE_FORMATS),
   type: text,
+  ...policyOptions,
 };
 export const resourceSchema: Schema = optionsOf(
   { url: text },

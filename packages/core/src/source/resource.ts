@@ -5,6 +5,7 @@ import type { TileFormat } from '../http/content.ts';
 import { formatNamed } from '../http/content.ts';
 import type { Address, RequestOptions } from '../http/request.ts';
 import { noConnection, sendRequest } from '../http/request.ts';
+import type { RequestPolicy } from '../transport/transport.ts';
 import type { RequestTransformer, TransformedRequest } from './credentials.ts';
 import {
   decodeText,
@@ -24,7 +25,7 @@ import { orderOf } from './source-id.ts';
 import { invalidSource, parseUrl } from './template.ts';
 
 /** How to fetch a style, TileJSON, glyph range or sprite. */
-export interface ResourceOptions {
+export interface ResourceOptions extends RequestPolicy {
   /** Sent with the request, never stored. Default: none. */
   headers?: Record<string, string> | undefined;
   /** Further query parameters that are credentials. Default: none. */
@@ -53,8 +54,11 @@ export function resourceUrl(url: string, secretParams?: readonly string[]): stri
   const parts = parseUrl(withoutCredentials(joinUrl(parseUrl(url, true)), secretParams), true);
   const path = parts.path.replace(/%2C/gi, ',').replace(/%40/g, '@');
   const sorted = joinUrl({ ...parts, path, query: parts.query.sort() });
-  if (URL.canParse?.(sorted) === false) throw invalidSource(`"${parts.host}" is not a valid host.`);
-  return new URL(sorted).href;
+  try {
+    return new URL(sorted).href;
+  } catch {
+    throw invalidSource(`"${parts.host}" is not a valid host.`);
+  }
 }
 
 /** The credentials in a URL's query, by name, as they are written. */
@@ -164,7 +168,11 @@ export async function fetchUrl(
     added.map(([name, value]) => value || name),
   );
   const answer = await sendRequest(
-    { ...address, credentials: changed?.credentials },
+    {
+      ...address,
+      credentials: changed?.credentials ?? request.credentials,
+      referrerPolicy: changed?.referrerPolicy ?? request.referrerPolicy,
+    },
     { ...subject, describe, ...overrides },
     requestOptions,
   );

@@ -3,6 +3,8 @@ import { anObject, callback, flag, integer, listOf, oneOf, optionsOf, positive, 
 import type { TileFormat } from '../http/content.ts';
 import { TILE_FORMATS } from '../http/content.ts';
 import type { TileCoords } from '../region/mercator.ts';
+import type { RequestPolicy } from '../transport/transport.ts';
+import { REFERRER_POLICIES } from '../transport/transport.ts';
 import type { Credentials, RequestTransformer } from './credentials.ts';
 
 export const WEB_MERCATOR = 'EPSG:3857';
@@ -10,7 +12,7 @@ export const WEB_MERCATOR = 'EPSG:3857';
 /** Produces a tile's bytes without a URL: `null` if there is no such tile. Gzipped bytes are recognised. */
 export type TileLoader = (tile: TileCoords, options: { signal: AbortSignal | undefined }) => Promise<Uint8Array | null>;
 
-export interface TileSourceOptions extends Credentials {
+export interface TileSourceOptions extends Credentials, RequestPolicy {
   /**
    * A template, a list of templates (one for each host), or a function of the coordinates. Placeholders: `{z}` `{x}`
    * `{y}` `{-y}` `{s}` `{a-c}` `{1-4}` `{r}` `{ratio}` `{quadkey}` `{bbox-epsg-3857}` `{prefix}` `{TileMatrix}`
@@ -72,24 +74,25 @@ export interface TileSourceOptions extends Credentials {
 /** What a store records of a source: all but its credentials. */
 export interface SourceInfo
   extends Pick<
-    TileSourceOptions,
-    | 'file'
-    | 'fallbackUrl'
-    | 'secretParams'
-    | 'userAgent'
-    | 'zoomOffset'
-    | 'zoomReverse'
-    | 'tileMatrices'
-    | 'minZoom'
-    | 'maxZoom'
-    | 'bounds'
-    | 'attribution'
-    | 'tileSize'
-    | 'format'
-    | 'vectorLayers'
-    | 'grid'
-    | 'missingStatuses'
-  > {
+      TileSourceOptions,
+      | 'file'
+      | 'fallbackUrl'
+      | 'secretParams'
+      | 'userAgent'
+      | 'zoomOffset'
+      | 'zoomReverse'
+      | 'tileMatrices'
+      | 'minZoom'
+      | 'maxZoom'
+      | 'bounds'
+      | 'attribution'
+      | 'tileSize'
+      | 'format'
+      | 'vectorLayers'
+      | 'grid'
+      | 'missingStatuses'
+    >,
+    RequestPolicy {
   id: string;
   /** Templates, one for each host, with a placeholder for each credential. Empty if the source is a function. */
   urls: readonly string[];
@@ -108,6 +111,11 @@ const id = rule(
   `text of 1 to ${MAX_ID_LENGTH} characters`,
 );
 
+export const policyOptions: Record<keyof RequestPolicy, Schema> = {
+  credentials: oneOf('omit', 'same-origin', 'include'),
+  referrerPolicy: oneOf(...REFERRER_POLICIES),
+};
+
 /** The options that go into a source's record as they are. */
 export const recordedOptions: Record<string, Schema> = {
   file: text,
@@ -125,6 +133,7 @@ export const recordedOptions: Record<string, Schema> = {
   vectorLayers: listOf(anObject),
   grid: text,
   missingStatuses: listOf(integer(200, 599)),
+  ...policyOptions,
 };
 
 export const credentialOptions: Record<string, Schema> = {

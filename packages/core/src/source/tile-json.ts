@@ -4,8 +4,8 @@ import { FmtcError } from '../base/errors.ts';
 import { DEFAULT_MAX_TILE_BYTES, SHORTEST_ECHO } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
-import type { FetchFunction } from '../transport/fetch-transport.ts';
 import { fetchTransport } from '../transport/fetch-transport.ts';
+import type { FetchFunction } from '../transport/transport.ts';
 import {
   decodeText,
   joinUrl,

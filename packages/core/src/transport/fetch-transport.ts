@@ -1,10 +1,8 @@
 import { readStream } from '../base/bytes.ts';
 import { abortable, onAbort, startTimer } from '../base/timing.ts';
-import type { HttpRequest, HttpResponse, Transport } from './transport.ts';
+import { namingCors } from './cors.ts';
+import type { FetchFunction, HttpRequest, HttpResponse, Transport } from './transport.ts';
 import { conditionalHeaders, timedOut } from './transport.ts';
-
-/** The part of `fetch` that is used. */
-export type FetchFunction = (url: string, init: RequestInit) => Promise<Response>;
 
 async function bodyOf(response: Response, maxBytes: number): Promise<Uint8Array | undefined> {
   // Some runtimes have no body streams.
@@ -16,21 +14,22 @@ async function bodyOf(response: Response, maxBytes: number): Promise<Uint8Array 
 /** `pageUrl` is given in a browser, whose rules for requests across origins then apply. */
 export function fetchTransport(fetch: FetchFunction, pageUrl?: string): Transport {
   const pageOrigin = pageUrl && new URL(pageUrl).origin;
+  const fetchOrExplain = namingCors(fetch, pageUrl);
   const refusesPreflight = new Set<string>();
 
   async function fromPage(request: HttpRequest, signal: AbortSignal): Promise<Response> {
-    const { url, headers, isBulk, credentials } = request;
+    const { url, headers, isBulk, credentials, referrerPolicy } = request;
     const conditions = conditionalHeaders(request.validators);
     // A browser would carry custom headers across a redirect, and does not say where one leads.
     const send = async (cache: RequestCache, extra?: Record<string, string>): Promise<Response> => {
-      const response = await fetch(url.href, {
-        signal,
-        cache,
-        credentials,
+      const init = { signal, cache, credentials, referrerPolicy };
+      // That a conditional header is refused across origins is to be expected, and needs no explaining.
+      const response = await (extra && url.origin !== pageOrigin ? fetch : fetchOrExplain)(url.href, {
+        ...init,
         headers: { ...headers, ...extra },
         redirect: headers ? 'manual' : 'follow',
       });
-      return response.type === 'opaqueredirect' ? fetch(url.href, { signal, cache, credentials }) : response;
+      return response.type === 'opaqueredirect' ? fetchOrExplain(url.href, init) : response;
     };
     // Bulk tiles would only push the user's other data out of the HTTP cache, at the cost of a second write.
     if (!request.validators) return send(isBulk ? 'no-store' : 'default');

@@ -5,13 +5,34 @@ export interface Validators {
 
 export type CookiePolicy = 'omit' | 'same-origin' | 'include';
 
-export interface HttpRequest {
+export const REFERRER_POLICIES = [
+  '',
+  'no-referrer',
+  'no-referrer-when-downgrade',
+  'origin',
+  'origin-when-cross-origin',
+  'same-origin',
+  'strict-origin',
+  'strict-origin-when-cross-origin',
+  'unsafe-url',
+] as const;
+
+/** The part of `fetch` that is used. */
+export type FetchFunction = (url: string, init: RequestInit) => Promise<Response>;
+
+/** What a browser sends along with a request. Other runtimes have neither cookies nor a referrer. */
+export interface RequestPolicy {
+  /** `include` sends cookies to another origin too, whose CORS headers must then allow credentials. Default `same-origin`. */
+  credentials?: CookiePolicy | undefined;
+  /** Default: the page's. */
+  referrerPolicy?: (typeof REFERRER_POLICIES)[number] | undefined;
+}
+
+export interface HttpRequest extends RequestPolicy {
   url: URL;
   userAgent: string;
   /** The source's own headers, which count as credentials. Names are lower case. */
   headers: Readonly<Record<string, string>> | undefined;
-  /** Whether a browser sends cookies. */
-  credentials: CookiePolicy | undefined;
   /** Makes the request conditional. */
   validators: Validators | undefined;
   /** Part of a download, as opposed to something that a person is looking at. */

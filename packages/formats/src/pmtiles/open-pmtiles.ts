@@ -1,20 +1,13 @@
 import { FmtcError, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, openBytes } from '@fmtc/core/format';
 import { findTile, type Header, tileIdToZxy, zxyToTileId } from 'pmtiles';
-import {
-  damagedFile,
-  describedBy,
-  isOnGrid,
-  MAX_TILE_BYTES,
-  nameOf,
-  parseBounds,
-  type Tileset,
-  type TilesetInfo,
-} from '../tileset.ts';
+import type { Tileset, TilesetInfo } from '../tileset.ts';
+import { damagedFile, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';
 import { type Entry, parseDirectory } from './directory.ts';
 import { COMPRESSION, FORMATS, HEADER_LENGTH, MAX_TILES, parseHeader } from './header.ts';
 import { MergedReads } from './merged-reads.ts';
-import { openRemote, type Pieces, type RemoteOptions } from './remote-bytes.ts';
+import type { Pieces, RemoteOptions } from './remote-bytes.ts';
+import { openRemote } from './remote-bytes.ts';
 
 export interface PmtilesOptions extends RemoteOptions {}
 
@@ -171,6 +164,14 @@ class PmtilesFile {
   }
 }
 
+function absolute(url: string, base: string | undefined): string {
+  try {
+    return new URL(url, base).href;
+  } catch {
+    throw new FmtcError('INVALID_SOURCE', 'The address of the PMTiles file is not a valid URL.');
+  }
+}
+
 /** Opens PMTiles 3: a Blob or File, bytes, an http(s) URL (read by Range requests), or a path where there is a file system. */
 export async function openPmtiles(
   input: Blob | Uint8Array | ArrayBuffer | string | URL,
@@ -181,11 +182,9 @@ export async function openPmtiles(
     input instanceof URL || (typeof input === 'string' && (page || /^https?:\/\//i.test(input)))
       ? String(input)
       : undefined;
-  if (url !== undefined && !URL.canParse(url, page))
-    throw new FmtcError('INVALID_SOURCE', 'The address of the PMTiles file is not a valid URL.');
   const file: Pieces = await (url === undefined
     ? openBytes(input as Exclude<typeof input, URL>)
-    : openRemote(new URL(url, page).href, options));
+    : openRemote(absolute(url, page), options));
   try {
     const header = parseHeader(await file.read(0, HEADER_LENGTH), file);
     const pmtiles = new PmtilesFile(file, header);

@@ -1,7 +1,7 @@
-import { type FetchFunction, FmtcError } from '@fmtc/core';
-import { withoutCredentials } from '@fmtc/core/format';
+import { type FetchFunction, FmtcError, type RequestPolicy } from '@fmtc/core';
+import { namingCors, withoutCredentials } from '@fmtc/core/format';
 
-export interface RemoteOptions {
+export interface RemoteOptions extends RequestPolicy {
   /** For a URL: makes the requests. Default: the global `fetch`. */
   fetch?: FetchFunction | undefined;
   /** For a URL: sent with each request, and not on to another origin. Default: none. */
@@ -27,9 +27,10 @@ export const HEAD_LENGTH = 16_384;
 /** Reads a URL by Range requests. Every answer must be of the same edition of the file as the first. */
 export async function openRemote(
   url: string,
-  { fetch: request = (...args) => fetch(...args), headers, secretParams }: RemoteOptions,
+  { fetch: given = (...args) => fetch(...args), headers, secretParams, credentials, referrerPolicy }: RemoteOptions,
 ): Promise<Pieces> {
   const name = withoutCredentials(url, secretParams);
+  const request = namingCors(given, globalThis.document?.baseURI);
   let edition: { size: number; etag: string | null; modified: string | null } | undefined;
 
   async function follow(range: string, signal: AbortSignal): Promise<Response> {
@@ -38,6 +39,8 @@ export async function openRemote(
       // Chromium's cache mishandles ranges of large files, and an old copy in it would hide a change.
       const response = await request(address.href, {
         signal,
+        credentials,
+        referrerPolicy,
         cache: 'no-store',
         headers: { ...extra, range },
         redirect: extra && Object.keys(extra).length > 0 ? 'manual' : 'follow',
@@ -90,23 +93,32 @@ export async function openRemote(
   async function read(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
     if (length === 0 || offset >= (edition?.size ?? Infinity)) return new Uint8Array();
     let response: Response | undefined;
+    signal?.throwIfAborted();
+    const controller = new AbortController();
+    const timer = setTimeout(() => controller.abort(new DOMException('No answer', 'TimeoutError')), TIMEOUT);
+    const abort = (): void => controller.abort(signal?.reason);
+    signal?.addEventListener('abort', abort);
     try {
-      response = await follow(
-        `bytes=${offset}-${offset + length - 1}`,
-        AbortSignal.any([AbortSignal.timeout(TIMEOUT), ...(signal ? [signal] : [])]),
-      );
+      response = await follow(`bytes=${offset}-${offset + length - 1}`, controller.signal);
       check(response, offset + length);
       const bytes = new Uint8Array(await response.arrayBuffer());
       return response.status === 200 ? bytes.subarray(offset, offset + length) : bytes.subarray(0, length);
     } catch (error) {
       response?.body?.cancel().catch(() => {});
       if (error instanceof FmtcError || signal?.aborted) throw error;
+      if ((error as { code?: unknown }).code === 'CORS')
+        throw new FmtcError('NO_CONNECTION', `${name} could not be fetched: ${(error as Error).message}.`, {
+          cause: error,
+        });
       // The runtime's own message may quote the URL with its credentials.
       const { name: kind, cause } = error as { name: string; cause?: { code?: string } };
       throw new FmtcError(
         'NO_CONNECTION',
         `${name} could not be fetched (${cause?.code ?? kind}). Check the connection and the address.`,
       );
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
     }
   }
 

@@ -1,12 +1,20 @@
-import * as z from 'zod/mini';
+import * as z from 'zod/v4/core';
 import type { FmtcErrorCode } from './errors.ts';
 import { FmtcError } from './errors.ts';
 
-export type Schema<T = unknown> = z.ZodMiniType<T>;
+// zod's core classes, without the methods of its two front ends, which would add to every bundle.
+
+export type Schema<T = unknown> = z.$ZodType<T>;
 
 /** A schema from a predicate. `expected` completes the sentence "… must be". */
 export function rule<T>(test: (value: unknown) => boolean, expected: string): Schema<T> {
-  return z.custom<T>(test, { error: `must be ${expected}` });
+  return new z.$ZodCustom({
+    type: 'custom',
+    check: 'custom',
+    fn: test,
+    abort: true,
+    error: () => `must be ${expected}`,
+  }) as Schema<T>;
 }
 
 export function integer(min: number, max: number = Number.MAX_SAFE_INTEGER): Schema<number> {
@@ -31,19 +39,25 @@ export const callback: Schema = rule((value) => typeof value === 'function', 'a 
 export const anObject: Schema = rule((value) => typeof value === 'object' && value !== null, 'an object');
 
 export function listOf<T>(item: Schema<T>): Schema<T[]> {
-  return z.array(item, { error: 'must be a list' });
+  return new z.$ZodArray({ type: 'array', element: item, error: () => 'must be a list' }) as Schema<T[]>;
 }
 
 export function recordOf<T>(value: Schema<T>): Schema<Record<string, T>> {
-  return z.catchall(z.object({}, { error: 'must be an object' }), value);
+  return new z.$ZodObject({ type: 'object', shape: {}, catchall: value, error: () => 'must be an object' }) as Schema<
+    Record<string, T>
+  >;
 }
 
 /** An options object. A misspelt option is refused, since ignoring it would silently change what is stored. */
 export function optionsOf(required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema {
   const shape = { ...required };
-  for (const [name, schema] of Object.entries(optional)) shape[name] = z.optional(schema);
-  return z.strictObject(shape, {
-    error: (issue) =>
+  for (const [name, schema] of Object.entries(optional))
+    shape[name] = new z.$ZodOptional({ type: 'optional', innerType: schema });
+  return new z.$ZodObject({
+    type: 'object',
+    shape,
+    catchall: new z.$ZodNever({ type: 'never' }),
+    error: (issue: z.$ZodRawIssue) =>
       issue.code === 'unrecognized_keys'
         ? `has no option "${issue.keys[0]}"; the options are ${Object.keys(shape).join(', ')}`
         : 'must be an object',
@@ -52,7 +66,7 @@ export function optionsOf(required: Record<string, Schema>, optional: Record<str
 
 /** Throws the first fault, by its path. Only numbers are quoted back: a string may be a credential. */
 export function check(schema: Schema, value: unknown, subject: string, code: FmtcErrorCode = 'INVALID_ARGUMENT'): void {
-  const issue = schema.safeParse(value, { reportInput: true }).error?.issues[0];
+  const issue = z.safeParse(schema, value, { reportInput: true }).error?.issues[0];
   if (!issue) return;
   const where = issue.path.length > 0 ? `${subject}: ${issue.path.join('.')}` : subject;
   throw new FmtcError(

@@ -7,7 +7,7 @@ const ALL = '{packages/*/test,apps/*/test,test}/**/*.test.ts';
 const ON_S3 = '{packages/*/test,test}/*.s3.test.ts';
 const QUICK = [
   'packages/{core,backend-sqlite}/test/*.test.ts',
-  'packages/formats/test/regions.test.ts',
+  'packages/formats/test/{regions,remote-source}.test.ts',
   'packages/adapter-*/test/{server-rendering,style}.test.ts',
   'test/{architecture,bundle-size}.test.ts',
 ];

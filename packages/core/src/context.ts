@@ -16,6 +16,8 @@ import { stopWriters } from './manage/lifecycle.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
 import { fetchTransport } from './transport/fetch-transport.ts';
+import type { FileReader } from './transport/file-readers.ts';
+import { withFileReaders } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
 
 /** The services of one open root. Only the facades see them all: each part below names those that it uses. */
@@ -26,6 +28,7 @@ export interface Context extends JobServices, StoreSetServices, ImportServices {
 export interface ContextOptions {
   backend: Backend;
   fetch: FetchFunction | undefined;
+  readers: readonly FileReader[];
   memoryCache: Required<MemoryCacheOptions>;
   sweeps: boolean;
   leaseDuration: number;
@@ -36,6 +39,7 @@ export interface ContextOptions {
 export function createContext({
   backend,
   fetch,
+  readers,
   memoryCache,
   sweeps,
   leaseDuration,
@@ -54,7 +58,11 @@ export function createContext({
     memory: new MemoryLayer(storage, memoryCache, clock),
     catalog: new StoreCatalog(storage, clock, report),
     leases: new Leases({ storage, clock }, leaseDuration),
-    transport: fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
+    transport: withFileReaders(
+      fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
+      readers,
+      fetch,
+    ),
     keyring: new Keyring(),
     lifetime: new Lifetime(),
     random: Math.random,

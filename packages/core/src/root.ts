@@ -4,7 +4,7 @@ import { watchChanges } from './backend/watch.ts';
 import { systemClock } from './base/clock.ts';
 import { FmtcError, messageOf } from './base/errors.ts';
 import { callSafely } from './base/listeners.ts';
-import { callback, check, duration, flag, optionsOf, positive, rule, withDefaults } from './base/validate.ts';
+import { callback, check, duration, flag, listOf, optionsOf, positive, rule, withDefaults } from './base/validate.ts';
 import type { MemoryCacheOptions } from './browse/memory-layer.ts';
 import { DEFAULT_MEMORY_CACHE } from './browse/memory-layer.ts';
 import type { Provider } from './browse/provider.ts';
@@ -22,6 +22,7 @@ import { removeAbandonedImports } from './records/staged-store.ts';
 import { STAGING_PREFIX, storeNames } from './records/store-records.ts';
 import type { Store } from './store.ts';
 import { storeHandle } from './store.ts';
+import type { FileReader } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
 import type { Verification, VerifyOptions } from './upkeep/verify.ts';
 import { verify } from './upkeep/verify.ts';
@@ -30,6 +31,8 @@ export interface RootOptions {
   backend: Backend;
   /** Makes every request. Default: undici on Node, the global `fetch` elsewhere. */
   fetch?: FetchFunction;
+  /** Makes remote files sources like any other: `[pmtilesReader()]`, from `@fmtc/formats`. Default: none. */
+  readers?: readonly FileReader[];
   /** The limits of the memory layer that providers share, or false for none. */
   memoryCache?: MemoryCacheOptions | false;
   /** False leaves eviction to another process, or to `store.prune()`. Default true. */
@@ -87,6 +90,12 @@ const schema = optionsOf(
   },
   {
     fetch: callback,
+    readers: listOf(
+      rule(
+        (value) => typeof (value as FileReader | undefined)?.read === 'function',
+        'a reader, such as pmtilesReader()',
+      ),
+    ),
     memoryCache: flagOrObject,
     sweep: flag,
     autoResume: flagOrObject,
@@ -134,6 +143,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
   const context = createContext({
     backend,
     fetch,
+    readers: options.readers ?? [],
     memoryCache: withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }),
     sweeps: sweep,
     leaseDuration,

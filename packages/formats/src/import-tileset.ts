@@ -8,6 +8,7 @@ import {
   tileSource,
 } from '@fmtc/core';
 import { importTiles } from '@fmtc/core/format';
+import { type CachedTileset, SOURCE } from './pmtiles/cached-pmtiles.ts';
 import { damagedFile, type Tileset } from './tileset.ts';
 
 export interface TilesetImportOptions extends ImportOptions {
@@ -20,11 +21,13 @@ export interface TilesetImportResult extends ImportResult {
   warnings: string[];
 }
 
-/** A file as a source: to show as a bundled map, or to cut a region from. Its id is the file's name unless one is given. */
+/** A file as a source: to show as a bundled map, or to cut a region from. Its id is the file's name, or with a `provider` from its address, unless one is given. */
 export function tilesetSource(
   tileset: Tileset,
   options: Pick<TileSourceOptions, 'id' | 'attribution' | 'tileSize'> = {},
 ): TileSource {
+  const cached = (tileset as CachedTileset)[SOURCE];
+  if (cached) return cached(options);
   const { name, location: file, format, minZoom, maxZoom, attribution, vectorLayers } = tileset.info;
   // A file's bounds are left out: they are often wrong, and cutting by them would skip tiles that are there.
   return tileSource({

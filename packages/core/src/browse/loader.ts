@@ -1,5 +1,5 @@
 import type { Entry } from '../backend/backend.ts';
-import { worthOf } from '../backend/worth.ts';
+import { DEFAULT_VALID_DURATION, worthOf } from '../backend/worth.ts';
 import type { FmtcError, Report } from '../base/errors.ts';
 import { RecentMap } from '../base/recent-map.ts';
 import { within } from '../base/timing.ts';
@@ -91,6 +91,9 @@ export class Loader {
   /** A mark that has expired is no answer to go on with. */
   #stateOf(wanted: EntryRequest, entry: Entry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
     if (!entry || wanted.isWhole?.(entry) === false) return 'absent';
+    const hasNoLifetime =
+      entry.expiresAt - entry.fetchedAt === DEFAULT_VALID_DURATION && this.#options.cachedValidDuration === undefined;
+    if (wanted.isLive && entry.data && hasNoLifetime) return 'stale';
     if (this.isFresh(entry, hasKey)) return 'fresh';
     if (entry.data) return 'stale';
     const miss = this.#network.lastMiss(wanted.key);

@@ -33,6 +33,8 @@ export interface EntryRequest {
   source: TileSource | undefined;
   /** True if a store may keep its source under another id. */
   mayHaveFormerId: boolean;
+  /** True for what may change at any time, so that it is stale at once unless the server gave it a lifetime. */
+  isLive?: boolean;
   fetch(requestOptions: RequestOptions): Promise<Answer>;
   /** False if a stored entry lacks something that only the server can give. */
   isWhole?(entry: Entry): boolean;

@@ -11,16 +11,18 @@ import { check } from '../base/validate.ts';
 import { contentTypeOf, formatNamed, sniffFormat } from '../http/content.ts';
 import { decodeTile } from '../http/decode.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
+import { readSources } from '../records/source-records.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { splitUrl } from '../source/credentials.ts';
 import { withEmbeddedCredentials } from '../source/embedded-credentials.ts';
+import { sourceMatcher } from '../source/match-url.ts';
 import type { ResourceOptions, ResourceRequest } from '../source/resource.ts';
 import { fetchResource, keyOfResource, secretsOfRequest, withOrderKept } from '../source/resource.ts';
 import { resourceSchema } from '../source/resource-info.ts';
 import { WEB_MERCATOR } from '../source/source-options.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { TileSource } from '../source/tile-source.ts';
-import { fetcherOf } from '../source/tile-source.ts';
+import { fetcherOf, tileSource } from '../source/tile-source.ts';
 import { expiryOf } from './decide.ts';
 import type { Loaded } from './loader.ts';
 import { Loader } from './loader.ts';
@@ -59,7 +61,7 @@ export interface GetTileOptions extends GetOptions {
   ancestorFallback?: boolean | undefined;
 }
 
-export interface GetResourceOptions extends GetOptions, ResourceOptions {}
+export interface GetResourceOptions extends GetOptions, ResourceOptions, Pick<ResourceRequest, 'storeAs'> {}
 
 /** Answers a map's requests from the stores and the network. */
 export interface Provider {
@@ -69,6 +71,10 @@ export interface Provider {
   getResource(url: string, options?: GetResourceOptions): Promise<TileResult>;
   /** Whether one of the provider's stores holds the tile's bytes, at any age. Makes no request. */
   isTileCached(source: TileSource, tile: TileCoords): Promise<boolean>;
+  /** For adapters: the cached tile that a URL names, by the sources that the stores know. Makes no request. */
+  findTile?(url: string): Promise<TileResult | undefined>;
+  /** For adapters: whether the root has a reader for a format of file, such as `pmtiles`. */
+  reads?(format: string): boolean;
 }
 
 const CLOCK: unique symbol = Symbol('clock');
@@ -140,6 +146,8 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
   const { closing } = services.lifetime;
   const stores = new StoreSet(services, options);
   const loader = new Loader(services, options, stores);
+
+  const cacheOnly = (): Loader => new Loader(services, { ...options, loadingStrategy: 'cacheOnly' }, stores);
 
   const noteUse = ({ members, copies, entry, from }: Loaded): void => {
     const isCached = entry !== undefined && from !== 'network';
@@ -254,6 +262,7 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
       server: splitUrl(url)?.host ?? key,
       source: undefined,
       mayHaveFormerId: false,
+      isLive: /^(Style|Source|Image)$/.test(request.type ?? ''),
       fetch(requestOptions) {
         keyring.addResource(request);
         return fetchResource(request, requestOptions);
@@ -266,33 +275,52 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
       : result;
   }
 
+  async function getTile(
+    source: TileSource,
+    tile: TileCoords,
+    getOptions: GetTileOptions,
+    through: Loader,
+  ): Promise<TileResult> {
+    const wanted: EntryRequest = {
+      key: keyOf(source, tile),
+      name: () => nameOf({ sourceId: source.id, tile }),
+      server: source.id,
+      source,
+      mayHaveFormerId: fetcherOf(source).isVariant,
+      fetch(requestOptions) {
+        keyring.addSource(source, 'browsing');
+        return fetcherOf(source).fetch(tile, requestOptions);
+      },
+    };
+    const standIn = getOptions.ancestorFallback ? () => fromAncestor(source, tile) : undefined;
+    return get(through, wanted, { sourceId: source.id, tile }, getOptions, standIn);
+  }
+
   const provider: Provider = {
-    async getTile(source, tile, getOptions = {}) {
-      const wanted: EntryRequest = {
-        key: keyOf(source, tile),
-        name: () => nameOf({ sourceId: source.id, tile }),
-        server: source.id,
-        source,
-        mayHaveFormerId: fetcherOf(source).isVariant,
-        fetch(requestOptions) {
-          keyring.addSource(source, 'browsing');
-          return fetcherOf(source).fetch(tile, requestOptions);
-        },
-      };
-      const standIn = getOptions.ancestorFallback ? () => fromAncestor(source, tile) : undefined;
-      return get(loader, wanted, { sourceId: source.id, tile }, getOptions, standIn);
-    },
+    getTile: (source, tile, getOptions = {}) => getTile(source, tile, getOptions, loader),
 
     async getResource(url, { signal, keepEncoding, ...given } = {}) {
       check(resourceSchema, { ...given, url }, 'getResource');
-      const plain = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) };
+      const plain = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) ?? given.storeAs };
       const request = withOrderKept(plain);
       return getResource(request, { signal, keepEncoding }, loader).catch((error) => {
         if (request === plain || signal?.aborted || hasCode(error, 'TILE_MISSING')) throw error;
         // It may have been stored before the order of a repeated parameter was part of a key.
-        const cacheOnly = new Loader(services, { ...options, loadingStrategy: 'cacheOnly' }, stores);
-        return getResource(plain, { signal, keepEncoding }, cacheOnly).catch(() => Promise.reject(error));
+        return getResource(plain, { signal, keepEncoding }, cacheOnly()).catch(() => Promise.reject(error));
       });
+    },
+
+    reads: (format) => services.transport.reads?.(format) ?? false,
+
+    async findTile(url) {
+      const { first, fallback } = await stores.members();
+      const known = await Promise.all([...first, ...fallback].map(({ store }) => readSources(services.storage, store)));
+      for (const info of known.flat()) {
+        const tile = sourceMatcher(info)(absoluteUrl(url));
+        const source = tile && tileSource({ id: info.id, url: () => url });
+        if (source && (await provider.isTileCached(source, tile))) return getTile(source, tile, {}, cacheOnly());
+      }
+      return undefined;
     },
 
     async isTileCached(source, tile) {

@@ -1,8 +1,8 @@
 import type { Item } from '../plan/plan-items.ts';
 import type { Range } from '../region/ranges.ts';
-import { mergeRanges, rangesLength, subtractRanges } from '../region/ranges.ts';
-import type { DownloadCounts, Tally, TileOutcome } from './progress.ts';
-import { addToTally, emptyTally } from './progress.ts';
+import { clipRanges, mergeRanges, rangesLength, subtractRanges } from '../region/ranges.ts';
+import type { DownloadCounts, DownloadSummary, Tally, TileOutcome } from './progress.ts';
+import { addToTally, emptyTally, settledIn } from './progress.ts';
 
 /** How far a job has come. Tiles finish in any order, so it lists what is left instead of marking a place. */
 export interface Checkpoint {
@@ -10,6 +10,8 @@ export interface Checkpoint {
   todo: Range[];
   failed: Range[];
   tally: Tally;
+  /** Of `tally`: that of the resources, where there are any. */
+  resources?: Tally | undefined;
   /** Missing tiles by `layer/zoom`. */
   missing: Record<string, number>;
   /** Failed items are tried again from this place on, so that those which always fail do not always come first. */
@@ -30,8 +32,13 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
   const tally = { ...checkpoint.tally };
   const missing = { ...checkpoint.missing };
   const failed: Range[] = [];
+  let resources = checkpoint.resources && { ...checkpoint.resources };
   for (const { item, outcome } of results) {
     addToTally(tally, outcome);
+    if (!item.tile) {
+      resources ??= emptyTally();
+      addToTally(resources, outcome);
+    }
     if ('error' in outcome) failed.push([item.index, item.index + 1]);
     if (outcome.type !== 'missing' || !item.tile) continue;
     const run = `${item.at}/${item.tile.z}`;
@@ -43,6 +50,7 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
     todo: subtractRanges(checkpoint.todo, settled),
     failed: mergeRanges([...subtractRanges(checkpoint.failed, settled), ...failed]),
     tally,
+    resources,
     missing,
     retryFrom: failed.at(-1)?.[1] ?? checkpoint.retryFrom,
   };
@@ -73,4 +81,23 @@ export function reopen(
 export function countsOf({ total, tally, failed }: Checkpoint): DownloadCounts {
   const { successful, existing, sea, missing, notModified, bytes } = tally;
   return { total, successful, existing, sea, missing, notModified, failed: rangesLength(failed), bytes };
+}
+
+/** The counts of a job's tiles and of its other files, which are its first `length` items. Nothing if it has no others. */
+export function countsApart(
+  checkpoint: Checkpoint,
+  own: Range,
+  length: number,
+): Pick<DownloadSummary, 'tiles' | 'resources'> {
+  const total = rangesLength(clipRanges([own], [0, length]));
+  if (total === 0) return {};
+  const [failed, todo] = [clipRanges(checkpoint.failed, [0, length]), clipRanges(checkpoint.todo, [0, length])];
+  const tally = { ...(checkpoint.resources ?? emptyTally()) };
+  // An older job has no such tally, and one that was reopened counts some twice. The ranges say how many are done.
+  const lacking = total - rangesLength(failed) - rangesLength(todo) - settledIn(tally);
+  tally.successful = Math.max(0, Math.min(tally.successful + lacking, checkpoint.tally.successful));
+  const [tiles, resources] = [countsOf(checkpoint), countsOf({ ...checkpoint, total, tally, failed })];
+  for (const field of Object.keys(tiles) as (keyof DownloadCounts)[])
+    tiles[field] = Math.max(0, tiles[field] - resources[field]);
+  return { tiles, resources };
 }

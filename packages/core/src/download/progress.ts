@@ -26,6 +26,9 @@ export type DownloadStatus = 'starting' | 'running' | 'paused' | 'waitingForNetw
 
 export interface DownloadSummary extends DownloadCounts {
   status: Exclude<FinalStatus, 'failed'>;
+  /** The counts take in styles, glyphs and the like. Where a download has any, these two count them apart. */
+  tiles?: DownloadCounts | undefined;
+  resources?: DownloadCounts | undefined;
   /** Zooms at which a server had none of the tiles: likely beyond its range. */
   emptyZooms: number[];
   /** The ids of the sources of which the server has no tile here, if there are any and that is allowed. */

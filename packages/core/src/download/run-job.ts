@@ -11,7 +11,7 @@ import { keylessWarning } from '../records/source-records.ts';
 import type { Keyring } from '../source/keyring.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import type { Transport } from '../transport/transport.ts';
-import { countsOf } from './checkpoint.ts';
+import { countsApart, countsOf } from './checkpoint.ts';
 import type { Download } from './download.ts';
 import { DownloadEmitter } from './download.ts';
 import type { RunOptions } from './download-options.ts';
@@ -135,6 +135,8 @@ class JobRun {
       const [lastError, emptySources] = [this.#lastError, this.#emptySources];
       return {
         ...countsOf(job.jobOwner.state.checkpoint),
+        ...(job.planItems &&
+          countsApart(job.jobOwner.state.checkpoint, job.spec.range, job.spec.plan.resources.length)),
         status,
         emptyZooms: emptyZoomsOf(job, emptySources),
         ...(emptySources.length > 0 && { emptySources }),

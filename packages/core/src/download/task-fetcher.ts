@@ -7,9 +7,11 @@ import type { RequestOptions } from '../http/request.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { partOf } from '../plan/plan-items.ts';
 import type { TileFetcher } from '../source/fetcher.ts';
-import { fetchResource } from '../source/resource.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import { fetcherOf } from '../source/tile-source.ts';
+import { filePartOf } from '../transport/file-readers.ts';
+import type { Transport } from '../transport/transport.ts';
+import { GuessedResources } from './guessed-resources.ts';
 import type { Task } from './task-supply.ts';
 import type { Result } from './write-guard.ts';
 
@@ -22,6 +24,7 @@ const LOWEST_SEA_ZOOM = 8;
 export class TaskFetcher {
   readonly #live: LiveSources;
   readonly #fetchers: TileFetcher[];
+  readonly #resources: GuessedResources;
   readonly #seas: (Uint8Array | undefined)[] = [];
 
   readonly #keyless: ReadonlySet<number>;
@@ -34,6 +37,7 @@ export class TaskFetcher {
   ) {
     this.#live = live;
     this.#fetchers = live.sources.map(fetcherOf);
+    this.#resources = new GuessedResources(live.resources);
     this.#keyless = keyless;
     this.#pins = pins;
   }
@@ -41,15 +45,19 @@ export class TaskFetcher {
   /** With `via`, it asks the host that would be asked for that item. */
   fetch({ at, tile }: Item, requestOptions: RequestOptions, via?: Item): Promise<Answer> {
     if (tile) return itemAt(this.#fetchers, at).fetch(tile, requestOptions, via?.tile);
-    return fetchResource(itemAt(this.#live.resources, at), requestOptions);
+    return this.#resources.fetch(itemAt(this.#live.resources, at), requestOptions);
   }
 
-  prepare(tasks: readonly Task[]): void {
-    this.#fetchers.forEach((fetcher, at) => {
-      fetcher.prepare?.(
-        tasks.flatMap((task) => (task.at === at && task.existingBytes === undefined ? (task.tile ?? []) : [])),
+  prepare(tasks: readonly Task[], transport: Transport): void {
+    for (const [at, fetcher] of this.#fetchers.entries()) {
+      const isOfFile = filePartOf(this.#live.sources[at]?.info.urls[0] ?? '');
+      if (!isOfFile && !fetcher.prepare) continue;
+      const tiles = tasks.flatMap((task) =>
+        task.at === at && task.existingBytes === undefined ? (task.tile ?? []) : [],
       );
-    });
+      if (isOfFile) transport.prepare?.(tiles.map((tile) => fetcher.url(tile)));
+      else fetcher.prepare?.(tiles);
+    }
   }
 
   /** Fetches each source's sea tile. Where there is none to be had, every tile is stored. */

@@ -11,6 +11,7 @@ import type { RecordServices } from '../records/store-records.ts';
 import { clipRanges } from '../region/ranges.ts';
 import { keyOfResource } from '../source/resource.ts';
 import type { SourceList } from '../source/source-list.ts';
+import { filePartOf } from '../transport/file-readers.ts';
 import type { Checkpoint } from './checkpoint.ts';
 import type { OpenJob } from './open-job.ts';
 
@@ -94,10 +95,14 @@ export async function* taskBatches(
     const worth = worthOf(held, time, hasKey);
     if (!hasKey && worth.kind === 'tile') return false;
     if (kind === 'download') return !settings.skipExistingTiles || !sparesRequest(worth);
-    if (!isStore) return force === true || !(worth.isCoverage && worth.isFresh);
+    // One request tells whether a remote file has changed, so its parts are always checked.
+    const isForced =
+      force === true ||
+      filePartOf(item.tile ? (job.live.sources[item.at]?.info.urls[0] ?? '') : item.key) !== undefined;
+    if (!isStore) return isForced || !(worth.isCoverage && worth.isFresh);
     // A store's keys have no lasting numbers, so a resumed refresh goes past what has been refreshed since it began.
     const isDone = isResumed && held !== undefined && held.fetchedAt > state.createdAt && held.fetchedAt <= time;
-    return held !== undefined && !isDone && (force === true || !worth.isFresh);
+    return held !== undefined && !isDone && (isForced || !worth.isFresh);
   };
   const taskOf = (item: Task, held: EntrySummary | undefined): Task => ({
     ...item,

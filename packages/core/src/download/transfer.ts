@@ -168,7 +168,7 @@ export class Transfer {
     const { done, value: tasks = [] } = (await supply?.next()) ?? {};
     if (done && supply) this.#supplies.splice(this.#supplies.indexOf(supply), 1);
     for (const task of tasks) this.#monitorOf(partOf(task)).expect(task);
-    this.#fetcher.prepare(tasks);
+    this.#fetcher.prepare(tasks, this.#parts.transport);
     // A pause may have put tasks back meanwhile.
     this.#tasks = [...tasks.reverse(), ...this.#tasks];
   }

@@ -7,3 +7,4 @@ export { sniffFormat } from '../http/content.ts';
 export { decodeTile } from '../http/decode.ts';
 export { withoutCredentials } from '../source/credentials.ts';
 export { namingCors } from '../transport/cors.ts';
+export { filePartOf, filePartUrl } from '../transport/file-readers.ts';

@@ -2,6 +2,7 @@ import { splitGiver, withGiver } from '../backend/worth.ts';
 import { shortHash } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
+import { filePartOf } from '../transport/file-readers.ts';
 import type { HttpRequest, RequestPolicy, Transport, Validators } from '../transport/transport.ts';
 import type { Answer, Failure, Subject } from './answer.ts';
 import { readAnswer } from './answer.ts';
@@ -37,6 +38,15 @@ export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error
   const cause = Object.assign(new Error(reason), { code });
   const message = `${subject.describe()} could not be fetched: ${reason}.${code === 'CORS' ? '' : ' Check the connection and the address.'}`;
   return { kind: 'failed', error: new FmtcError('NO_CONNECTION', message, { cause }), isWorthRetrying: true };
+}
+
+/** A file that is gone is no "no such tile", though its status may be the same. */
+function fileFailure({ scrub }: Subject, { code, message, status, cause }: FmtcError): Failure {
+  return {
+    kind: 'failed',
+    error: new FmtcError(code, scrub(message), { status, cause }),
+    isWorthRetrying: code === 'NO_CONNECTION',
+  };
 }
 
 /** Those of the stored validators that `giver` gave. One server's would mean something else to another. */
@@ -100,6 +110,7 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
     } catch (error) {
       if (signal?.aborted) throw signal.reason;
       if (hasCode(error, 'BULK_DOWNLOAD_FORBIDDEN')) throw error;
+      if (error instanceof FmtcError && filePartOf(address.url)) return fileFailure(subject, error);
       return noConnection(subject, error);
     }
   }

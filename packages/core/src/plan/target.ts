@@ -5,7 +5,7 @@ import type { Area } from '../region/area.ts';
 import { parseArea } from '../region/area.ts';
 import { MAX_ZOOM } from '../region/mercator.ts';
 import type { ResourceRequest } from '../source/resource.ts';
-import { withOrderKept } from '../source/resource.ts';
+import { keyOfResource, withOrderKept } from '../source/resource.ts';
 import { resourceInfo, resourceSchema } from '../source/resource-info.ts';
 import type { SourceAccess } from '../source/restore.ts';
 import { SourceRestorer } from '../source/restore.ts';
@@ -15,6 +15,7 @@ import type { SourceInfo } from '../source/source-options.ts';
 import { WEB_MERCATOR } from '../source/source-options.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { fetcherOf } from '../source/tile-source.ts';
+import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
 import type { Plan, PlanLayer } from './plan.ts';
 import { sourcesOf } from './plan.ts';
 
@@ -72,6 +73,25 @@ export function layerOf(source: SourceInfo, zooms: Omit<SourceZooms, 'source'>, 
   };
 }
 
+/** What a source's remote file says of itself, without which it would not open offline. */
+function fileHeaderOf(source: TileSource): ResourceRequest | undefined {
+  const part = filePartOf(source.info.urls[0] ?? '') && filePartOf(source.tileUrl({ z: 0, x: 0, y: 0 }));
+  if (!part) return undefined;
+  const { headers, transformRequest, secretParams, userAgent, credentials, referrerPolicy } = source.toOptions();
+  const url = filePartUrl({ ...part, part: 'tilejson' });
+  return {
+    url,
+    format: 'json',
+    type: 'Source',
+    headers,
+    transformRequest,
+    secretParams,
+    userAgent,
+    credentials,
+    referrerPolicy,
+  };
+}
+
 /** Takes a target apart, into what may be stored and what has the credentials. */
 export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources } {
   const area = parseArea(target);
@@ -82,6 +102,8 @@ export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources 
   });
   for (const { source } of given) fetcherOf(source);
   const resources = (target.resources ?? []).map(withOrderKept);
+  for (const header of given.flatMap(({ source }) => fileHeaderOf(source) ?? []))
+    if (!resources.some((each) => keyOfResource(each) === keyOfResource(header))) resources.push(header);
   if (given.length + resources.length === 0)
     throw new FmtcError('INVALID_ARGUMENT', 'There is nothing to fetch: give a source.');
   if (resources.length > MAX_RESOURCES)

@@ -13,6 +13,9 @@ export interface Credentials {
 export interface TransformedRequest extends Pick<RequestPolicy, 'referrerPolicy'> {
   url: string;
   headers?: Record<string, string> | undefined;
+  /** Any but GET, or a `body`, cannot be cached, and is refused. */
+  method?: string | undefined;
+  body?: unknown;
   /** Whether a browser sends cookies. */
   credentials?: CookiePolicy | undefined;
 }

@@ -12,6 +12,7 @@ import { parseUrl } from './template.ts';
 export interface ResourceInfo
   extends Pick<ResourceRequest, 'url' | 'storeAs' | 'secretParams' | 'userAgent' | 'format' | 'type'>,
     RequestPolicy {
+  isOptional?: boolean | undefined;
   paramNames?: string[] | undefined;
   headerNames?: string[] | undefined;
   isTransformed?: boolean | undefined;
@@ -41,6 +42,7 @@ const resourceOptions = {
   userAgent: text,
   format: oneOf(...TILE_FORMATS),
   type: text,
+  isOptional: flag,
   ...policyOptions,
 };
 export const resourceSchema: Schema = optionsOf(

@@ -1,10 +1,13 @@
 import { resourceKey } from '../backend/keys.ts';
+import { FmtcError } from '../base/errors.ts';
 import { callHook } from '../base/timing.ts';
 import type { Answer, Found, Subject } from '../http/answer.ts';
+import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
 import type { TileFormat } from '../http/content.ts';
 import { formatNamed } from '../http/content.ts';
 import type { Address, RequestOptions } from '../http/request.ts';
 import { noConnection, sendRequest } from '../http/request.ts';
+import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
 import type { RequestPolicy } from '../transport/transport.ts';
 import type { RequestTransformer, TransformedRequest } from './credentials.ts';
 import {
@@ -115,6 +118,8 @@ export interface ResourceRequest extends ResourceOptions {
   url: string;
   /** The URL that names it in a store, if that is not `url`. Default: `url` without its credentials. */
   storeAs?: string | undefined;
+  /** True if a download may do without it: any failure counts as "the server has none". Default false. */
+  isOptional?: boolean | undefined;
 }
 
 export function keyOfResource({ url, storeAs, secretParams }: ResourceRequest): string {
@@ -145,10 +150,12 @@ export async function fetchUrl(
   const { url, type, transformRequest } = request;
   // What a transformer adds may be a credential under any name, so messages name the URL from before it.
   const describe = (): string => withoutCredentials(url, request.secretParams);
+  // It is told of the request that will be sent, which for a part of a file is to the file.
+  const part = filePartOf(url);
   const changed =
     transformRequest &&
     (await callHook<TransformedRequest | undefined | typeof LATE>(
-      () => transformRequest(url, type),
+      () => transformRequest(part?.file ?? url, type),
       requestOptions,
       () => LATE,
     ));
@@ -156,14 +163,20 @@ export async function fetchUrl(
     const late = new Error(`transformRequest gave no answer within ${requestOptions.timeout} ms`);
     return { answer: noConnection({ describe, scrub: String }, late), added: [] };
   }
+  if (changed?.body !== undefined || (changed?.method ?? 'GET').toUpperCase() !== 'GET')
+    throw new FmtcError(
+      'INVALID_SOURCE',
+      `transformRequest asks for ${describe()} by ${changed?.method}, and only GET can be cached.`,
+    );
+  const sent = changed?.url && part ? filePartUrl({ ...part, file: changed.url }) : changed?.url;
   const options = {
     ...request,
     format: request.format ?? formatOfUrl(url),
     headers: { ...request.headers, ...changed?.headers },
   };
-  const added = changed?.url ? additionsTo(url, changed.url) : [];
+  const added = sent ? additionsTo(url, sent) : [];
   const { address, subject } = plainUrl(
-    changed?.url ?? url,
+    sent ?? url,
     options,
     added.map(([name, value]) => value || name),
   );
@@ -179,9 +192,14 @@ export async function fetchUrl(
   return { answer, added: [...added, ...secretHeaders(changed?.headers)] };
 }
 
+/** For a source's GeoJSON, unless `maxTileBytes` is set. */
+const MAX_DATA_BYTES = 256 * 1024 * 1024;
+
 /** A document comes with the form of it that may be stored. */
 export async function fetchResource(request: ResourceRequest, requestOptions: RequestOptions): Promise<Answer> {
-  const { answer, added } = await fetchUrl(request, { isDocument: true }, requestOptions);
+  const isRoomy = request.type === 'Source' && requestOptions.maxBytes === DEFAULT_MAX_TILE_BYTES;
+  const limited = isRoomy ? { ...requestOptions, maxBytes: MAX_DATA_BYTES } : requestOptions;
+  const { answer, added } = await fetchUrl(request, { isDocument: true }, limited);
   if (answer.kind !== 'data') return answer;
   const found: Found = withoutAddedParams(answer, added, request.secretParams);
   return { ...found, toStore: withoutEmbeddedCredentials(found, secretsOfRequest(request), added) };

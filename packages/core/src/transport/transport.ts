@@ -56,6 +56,10 @@ export interface HttpResponse {
 /** One exchange, without following redirects where the runtime allows that. Rejects if no whole answer arrives. */
 export interface Transport {
   send(request: HttpRequest): Promise<HttpResponse>;
+  /** Whether it can read the parts of remote files of a format. */
+  reads?(format: string): boolean;
+  /** Told which parts of a file a download will ask for next. */
+  prepare?(urls: readonly string[]): void;
   close(): Promise<void>;
 }
 

@@ -1,15 +1,19 @@
-import { FmtcError, type TileCoords } from '@fmtc/core';
+import { FmtcError, type Provider, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, openBytes } from '@fmtc/core/format';
 import { findTile, type Header, tileIdToZxy, zxyToTileId } from 'pmtiles';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
 import { damagedFile, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';
+import { openCached } from './cached-pmtiles.ts';
 import { type Entry, parseDirectory } from './directory.ts';
 import { COMPRESSION, FORMATS, HEADER_LENGTH, MAX_TILES, parseHeader } from './header.ts';
 import { MergedReads } from './merged-reads.ts';
 import type { Pieces, RemoteOptions } from './remote-bytes.ts';
 import { openRemote } from './remote-bytes.ts';
 
-export interface PmtilesOptions extends RemoteOptions {}
+export interface PmtilesOptions extends RemoteOptions {
+  /** For a URL: keeps its header and metadata too, so that it opens offline. The root needs `pmtilesReader()`. Default: none. */
+  provider?: Provider | undefined;
+}
 
 const MAX_DEPTH = 4;
 const MAX_DIRECTORY_BYTES = 16 * 1024 * 1024;
@@ -182,19 +186,29 @@ export async function openPmtiles(
     input instanceof URL || (typeof input === 'string' && (page || /^https?:\/\//i.test(input)))
       ? String(input)
       : undefined;
+  const { provider, ...own } = options;
+  if (url !== undefined && provider) return openCached(absolute(url, page), provider, own, () => openPmtiles(url, own));
   const file: Pieces = await (url === undefined
     ? openBytes(input as Exclude<typeof input, URL>)
     : openRemote(absolute(url, page), options));
+  return readPmtiles(
+    file,
+    url !== undefined || typeof input === 'string' ? file.name : undefined,
+    (input as Partial<File>).name,
+  );
+}
+
+/** Takes over an open file. */
+export async function readPmtiles(file: Pieces, location: string | undefined, name = ''): Promise<Tileset> {
   try {
     const header = parseHeader(await file.read(0, HEADER_LENGTH), file);
     const pmtiles = new PmtilesFile(file, header);
     const parseFields = (bytes: Uint8Array): Record<string, unknown> =>
       bytes.length === 0 ? {} : Object(JSON.parse(new TextDecoder().decode(bytes)));
-    const location = url !== undefined || typeof input === 'string' ? file.name : undefined;
     const info: TilesetInfo = {
       ...describedBy(await pmtiles.unpack(header.jsonMetadataOffset, header.jsonMetadataLength, parseFields)),
       kind: 'pmtiles',
-      name: nameOf(location ?? (input as Partial<File>).name ?? ''),
+      name: nameOf(location ?? name),
       location,
       format: FORMATS[header.tileType],
       minZoom: header.minZoom,

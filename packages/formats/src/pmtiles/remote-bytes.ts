@@ -19,6 +19,14 @@ export interface Pieces {
   close(): Promise<void>;
 }
 
+export interface RemoteFile extends Pieces {
+  /** With its credentials. */
+  readonly url: string;
+  /** Names its edition, where its server says anything that does. */
+  readonly etag: string | undefined;
+  readonly cacheControl: string | undefined;
+}
+
 const TIMEOUT = 60_000;
 const MAX_REDIRECTS = 5;
 /** The header and the root directory. */
@@ -28,10 +36,10 @@ export const HEAD_LENGTH = 16_384;
 export async function openRemote(
   url: string,
   { fetch: given = (...args) => fetch(...args), headers, secretParams, credentials, referrerPolicy }: RemoteOptions,
-): Promise<Pieces> {
+): Promise<RemoteFile> {
   const name = withoutCredentials(url, secretParams);
   const request = namingCors(given, globalThis.document?.baseURI);
-  let edition: { size: number; etag: string | null; modified: string | null } | undefined;
+  let edition: { size: number; etag: string | null; modified: string | null; cacheControl: string | null } | undefined;
 
   async function follow(range: string, signal: AbortSignal): Promise<Response> {
     let [address, extra] = [new URL(url), headers];
@@ -78,6 +86,7 @@ export async function openRemote(
       size,
       etag: received.get('etag')?.replace(/^W\//, '') ?? null,
       modified: received.get('last-modified'),
+      cacheControl: received.get('cache-control'),
     };
     edition ??= seen;
     const isSame =
@@ -125,6 +134,9 @@ export async function openRemote(
   const head = await read(0, HEAD_LENGTH);
   return {
     name,
+    url,
+    etag: edition?.etag ?? (edition?.modified ? `"${edition.modified} ${edition.size}"` : undefined),
+    cacheControl: edition?.cacheControl ?? undefined,
     size: edition?.size ?? Infinity,
     modifiedAt: Date.parse(edition?.modified ?? '') || undefined,
     read: async (offset, length, signal) =>

@@ -1,4 +1,5 @@
-export { type DownloadControlLabels, type DownloadControlOptions, downloadControl } from './download-control.ts';
+export type { DownloadControlLabels } from '../../adapter-shared/src/control-labels.ts';
+export { type DownloadControlOptions, downloadControl } from './download-control.ts';
 export type { OfflineLayer, OfflineOptions } from './offline-layer.ts';
 export { type OfflineTileLayer, type OfflineTileLayerOptions, offlineTileLayer } from './tile-layer.ts';
 export { type OfflineWmsLayer, type OfflineWmsLayerOptions, offlineWmsLayer } from './wms-layer.ts';

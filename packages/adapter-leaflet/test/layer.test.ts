@@ -1,6 +1,7 @@
 import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
+import { cameras } from '../../../test/support/cameras.ts';
 import { lacks } from '../../../test/support/programs.ts';
 import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { LEAFLETS, leafletPage } from './page.ts';
@@ -63,6 +64,29 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
         await page.evaluate(() => store.download(layer.downloadTarget()).done);
         expect(takeRequests(server), `downloading case ${i}`).toEqual(stock);
       }
+    });
+
+    it('downloads every tile that it asks for, from any camera', async () => {
+      const { page, url } = await setUp();
+      const lacking = await page.evaluate(
+        async ([url, views]) => {
+          const all = [];
+          for (const [i, { center, zoom }] of views.entries()) {
+            const asked = [];
+            const provider = root.provider({ onTileLoad: ({ tile: { z, x, y } }) => asked.push([z, x, y].join()) });
+            const options = [{}, { tileSize: 512, zoomOffset: -1 }, { maxNativeZoom: 5 }][i % 3];
+            await show(offlineTileLayer(url, { provider, ...options }), {
+              center: center.toReversed(),
+              zoom: zoom + 1,
+            });
+            const held = Array.from(listTiles(layer.downloadTarget()), ({ z, x, y }) => [z, x, y].join());
+            all.push(...(asked.length > 0 ? asked.filter((tile) => !held.includes(tile)) : ['nothing was asked for']));
+          }
+          return all;
+        },
+        [url, cameras(1, 24)],
+      );
+      expect(lacking).toEqual([]);
     });
 
     it('flips y for each zoom of a TMS download', async () => {

@@ -1,6 +1,7 @@
 import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
+import { cameras } from '../../../test/support/cameras.ts';
 import { lacks } from '../../../test/support/programs.ts';
 import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { openLayersPage } from './page.ts';
@@ -56,6 +57,44 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       await page.evaluate(() => store.download(source.downloadTarget(map)).done);
       expect(takeRequests(server), `downloading case ${i}`).toEqual(stock);
     }
+  });
+
+  it('downloads every tile that it asks for, from any camera', async () => {
+    const { server, page, url } = await setUp();
+    const lacking = await page.evaluate(
+      async ([urls, views]) => {
+        const all = [];
+        for (const [i, { center, zoom, bearing }] of views.entries()) {
+          const asked = [];
+          const provider = root.provider({ onTileLoad: ({ tile: { z, x, y } }) => asked.push([z, x, y].join()) });
+          await show(offline(i % 3 ? 'XYZ' : 'VectorTile', { url: urls[i % 3 ? 0 : 1], provider }), {
+            center,
+            zoom,
+            rotation: (bearing * Math.PI) / 180,
+          });
+          const held = Array.from(listTiles(source.downloadTarget(map)), ({ z, x, y }) => [z, x, y].join());
+          all.push(...(asked.length > 0 ? asked.filter((tile) => !held.includes(tile)) : ['nothing was asked for']));
+        }
+        return all;
+      },
+      [[url, server.vectorUrl], cameras(2, 24)],
+    );
+    expect(lacking).toEqual([]);
+  });
+
+  it('has a control that downloads the offline sources of the visible layers', async () => {
+    const { page, url } = await setUp();
+    const tiles = await page.evaluate(async (url) => {
+      await show(offline('XYZ', { url, provider: root.provider({ stores: { default: 'read' } }) }));
+      map.addLayer(layerOf(stock('XYZ', { url })));
+      map.addLayer(layerOf(offline('XYZ', { url: `${url}?hidden` })));
+      map.getLayers().item(2).setVisible(false);
+      map.addControl(downloadControl({ store, maxZoom: 5 }));
+      return countTiles(source.downloadTarget(map, { maxZoom: 5 }));
+    }, url);
+    await page.getByRole('button', { name: `Download ${tiles} tiles` }).click();
+    await expect.poll(() => page.getByRole('status').textContent()).toBe('Saved for offline use');
+    expect(await page.evaluate(() => keys())).toHaveLength(tiles);
   });
 
   it('downloads the zoom that a reprojected map reads', async () => {

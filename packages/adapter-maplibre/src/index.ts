@@ -1,5 +1,6 @@
+export type { DownloadControlLabels } from '../../adapter-shared/src/control-labels.ts';
+export { type DownloadControlOptions, downloadControl } from './download-control.ts';
 export {
-  downloadTarget,
   type MapLibre,
   type OfflineMapOptions,
   type OfflineRequests,
@@ -10,3 +11,4 @@ export {
 export type { Style, StyleSource } from './style.ts';
 export { type StyleAccess, styleSource } from './style-source.ts';
 export { type DownloadStyleOptions, downloadStyle, type StyleTargetOptions, styleTarget } from './style-target.ts';
+export { downloadTarget } from './view-target.ts';

@@ -1,9 +1,9 @@
-import { type Area, type DownloadTarget, FmtcError, rectangle } from '@fmtc/core';
+import { FmtcError } from '@fmtc/core';
 import type { AddProtocolAction, Map as MapLibreMap, MapOptions, RequestParameters } from 'maplibre-gl';
+import { trackDataUrls } from './data-urls.ts';
 import { RequestRouter, type RouterOptions } from './request-router.ts';
 import { hasTiles, isWebUrl, type Style } from './style.ts';
-import type { GlyphOptions } from './style-resources.ts';
-import { styleTarget } from './style-target.ts';
+import { addressOf } from './style-source.ts';
 
 /** What `import * as maplibregl from 'maplibre-gl'` gives. Passing it in keeps this package free of the DOM. */
 export interface MapLibre {
@@ -14,33 +14,72 @@ export interface MapLibre {
 
 export type OfflineRequestsOptions = Pick<
   RouterOptions,
-  'provider' | 'transformRequest' | 'secretParams' | 'ancestorFallback' | 'errorTileUrl'
+  'provider' | 'transformRequest' | 'secretParams' | 'ancestorFallback' | 'errorTileUrl' | 'exempt'
 >;
 export type OfflineMapOptions = Omit<MapOptions, 'transformRequest'> & OfflineRequestsOptions;
 
-/** The two halves of `offlineMap`, for a map that a framework constructs. */
+/** A map, or a framework's ref to one. */
+export type MapHandle = MapLibreMap | { getMap(): MapLibreMap };
+
+/** The two halves of `offlineMap`, for maps that a framework constructs. One serves any number of maps. */
 export interface OfflineRequests {
   /** Pass it as the map's `transformRequest`. It calls the app's own. */
   transformRequest(url: string, type?: string): RequestParameters;
   /** Call it once the map exists, so that sources which are not in a style document are recognised too. */
-  attach(map: MapLibreMap): void;
+  attach(map: MapHandle): void;
 }
 
-/** A map carries the router that it has been attached to. */
-const ROUTER: unique symbol = Symbol('router');
-type AttachedMap = MapLibreMap & { [ROUTER]?: RequestRouter };
+interface Attachment {
+  router: RequestRouter;
+  withDataUrls(style: Style): Style;
+}
 
-/** Sends one map's requests through a provider. */
-export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: OfflineRequestsOptions): OfflineRequests {
+const ATTACHMENT: unique symbol = Symbol('attachment');
+type AttachedMap = MapLibreMap & { [ATTACHMENT]?: Attachment };
+
+export const mapOf = (handle: MapHandle): AttachedMap => ('getMap' in handle ? handle.getMap() : handle);
+export const attachmentOf = (map: AttachedMap): Attachment | undefined => map[ATTACHMENT];
+
+function attach(map: AttachedMap, router: RequestRouter): void {
+  if (map[ATTACHMENT]?.router === router) return;
+  map[ATTACHMENT] = { router, withDataUrls: trackDataUrls(map) };
+  const liveStyle = (): Style | undefined => map.getStyle() as Style | undefined;
+  let filledAt = 0;
+  const fillGaps = (): void => {
+    if (filledAt === router.gaps) return;
+    filledAt = router.gaps;
+    for (const [name, spec] of Object.entries(liveStyle()?.sources ?? {})) if (hasTiles(spec)) map.refreshTiles?.(name);
+  };
+  router.liveStyles.add(liveStyle);
+  router.forgetSources();
+  map.on('sourcedata', ({ sourceDataType }) => sourceDataType === 'metadata' && router.forgetSources());
+  globalThis.addEventListener('online', fillGaps);
+  map.once('remove', () => {
+    globalThis.removeEventListener('online', fillGaps);
+    router.liveStyles.delete(liveStyle);
+  });
+  // Tiles that came before their sources were known are loaded again, to be kept under those.
+  fillGaps();
+}
+
+function route(
+  maplibre: Omit<MapLibre, 'Map'>,
+  options: OfflineRequestsOptions,
+): OfflineRequests & { protocol: string } {
+  if (typeof maplibre?.addProtocol !== 'function')
+    throw new FmtcError(
+      'INVALID_ARGUMENT',
+      "Pass the module of MapLibre GL JS: import * as maplibregl from 'maplibre-gl'. Mapbox GL JS has no addProtocol, so its requests cannot be cached.",
+    );
   if (typeof options?.provider?.getTile !== 'function')
     throw new FmtcError('INVALID_ARGUMENT', 'The option provider is needed: make one with root.provider().');
   const router = new RequestRouter(options);
-  // Protocols are global, so each map has one of its own.
+  // Protocols are global, so each router has one of its own.
   const protocol = `fmtc${Math.random().toString(36).slice(2, 10)}`;
   maplibre.addProtocol(protocol, async ({ url, type }, { signal }) => {
     const [kind = '', original = ''] = url.slice(protocol.length + 3).split('/');
     try {
-      return { data: await router.load(decodeURIComponent(original), kind, type === 'json', signal) };
+      return await router.load(decodeURIComponent(original), kind, type === 'json', signal);
     } catch (error) {
       // MapLibre knows an abort by its name, and "no such tile" by the status that the error already has.
       throw signal.aborted ? new DOMException('AbortError', 'AbortError') : error;
@@ -48,11 +87,13 @@ export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: Offlin
   });
 
   return {
+    protocol,
     transformRequest(url, type = 'Unknown') {
       const ours = { url: `${protocol}://${type}/${encodeURIComponent(url)}` };
-      if (isWebUrl(url)) return ours;
+      const isExempt = options.exempt?.(url, type);
+      if (isWebUrl(url) && !isExempt) return ours;
       const choose = (changed: RequestParameters | undefined): RequestParameters =>
-        changed && isWebUrl(changed.url) ? ours : (changed ?? { url });
+        !isExempt && addressOf(url, changed?.url, options) ? ours : (changed ?? { url });
       const changed = options.transformRequest?.(url, type) as
         | RequestParameters
         | Promise<RequestParameters>
@@ -60,66 +101,29 @@ export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: Offlin
       // Only a MapLibre that accepts promises can have been given a function that returns one.
       return changed instanceof Promise ? (changed.then(choose) as unknown as RequestParameters) : choose(changed);
     },
-    attach(map: AttachedMap) {
-      const fillGaps = (): void => {
-        if (!router.hasGaps) return;
-        router.hasGaps = false;
-        for (const [name, spec] of Object.entries(router.liveStyle?.()?.sources ?? {}))
-          if (hasTiles(spec)) map.refreshTiles?.(name);
-      };
-      map[ROUTER] = router;
-      router.liveStyle = () => map.getStyle() as Style | undefined;
-      map.on('sourcedata', ({ sourceDataType }) => sourceDataType === 'metadata' && router.forgetSources());
-      globalThis.addEventListener('online', fillGaps);
-      map.once('remove', () => {
-        globalThis.removeEventListener('online', fillGaps);
-        maplibre.removeProtocol(protocol);
-      });
-    },
+    attach: (handle) => attach(mapOf(handle), router),
   };
+}
+
+/** Sends maps' requests through a provider. It lasts as long as the page, so make it once, outside any component. */
+export function offlineRequests(maplibre: Omit<MapLibre, 'Map'>, options: OfflineRequestsOptions): OfflineRequests {
+  const { protocol: _protocol, ...requests } = route(maplibre, options);
+  return requests;
 }
 
 /** `new maplibregl.Map(options)`, with its style, TileJSON, sprites, glyphs and tiles all going through a provider. */
 export function offlineMap(maplibre: MapLibre, options: OfflineMapOptions): MapLibreMap {
-  const { provider, transformRequest, secretParams, ancestorFallback, errorTileUrl, ...mapOptions } = options;
-  const requests = offlineRequests(maplibre, {
+  const { provider, transformRequest, secretParams, ancestorFallback, errorTileUrl, exempt, ...mapOptions } = options;
+  const requests = route(maplibre, {
     provider,
     transformRequest,
     secretParams,
     ancestorFallback,
     errorTileUrl,
+    exempt,
   });
   const map = new maplibre.Map({ ...mapOptions, transformRequest: requests.transformRequest });
   requests.attach(map);
+  map.once('remove', () => maplibre.removeProtocol(requests.protocol));
   return map;
-}
-
-/**
- * All that a map needs over an area, with the sources and layers that it has now. Zooms are the map's own; by default
- * the area is what the map shows.
- */
-export async function downloadTarget(
-  map: MapLibreMap,
-  options: Partial<Area> & GlyphOptions = {},
-): Promise<DownloadTarget> {
-  const router: AttachedMap[typeof ROUTER] = Reflect.get(map, ROUTER);
-  if (!router)
-    throw new FmtcError('INVALID_ARGUMENT', 'The map must come from offlineMap, or be attached to offlineRequests.');
-  if (!map.getStyle()) await map.once('style.load');
-  const zoom = Math.max(0, map.getZoom());
-  // A tilted map takes its distance from lower zooms.
-  const {
-    minZoom = map.getPitch() > 0 ? 0 : Math.min(zoom, options.maxZoom ?? zoom),
-    maxZoom = Math.max(zoom, minZoom),
-  } = options;
-  const region = options.region ?? rectangle(map.getBounds().toArray().flat());
-  return styleTarget({
-    ...router.access,
-    ...options,
-    style: map.getStyle() as Style,
-    region,
-    minZoom,
-    maxZoom,
-    pixelRatio: map.getPixelRatio(),
-  });
 }

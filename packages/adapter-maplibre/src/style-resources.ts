@@ -50,50 +50,45 @@ export function fontStacksOf({ layers }: Style): string[] {
   const stacks = layers.flatMap(({ layout = {} }) => {
     const { 'text-field': field, 'text-font': font } = layout as Record<string, unknown>;
     if (!field) return [];
-    const own = stacksIn(font);
-    return [...(own.length > 0 ? own : [DEFAULT_FONTS]), ...sectionStacks(field)];
+    return [...(font === undefined ? [DEFAULT_FONTS] : stacksIn(font)), ...sectionStacks(field)];
   });
   return [...new Set(stacks)];
 }
 
-function fontFiles(faces: unknown): string[] {
+export function fontFiles(faces: unknown): string[] {
   if (typeof faces === 'string') return [faces];
   if (typeof faces !== 'object' || faces === null) return [];
   return 'url' in faces ? fontFiles(faces.url) : Object.values(faces).flatMap(fontFiles);
 }
 
+export function spritesOf({ sprite }: Style): string[] {
+  return (Array.isArray(sprite) ? sprite.map(({ url }) => url) : [sprite]).filter((url): url is string => !!url);
+}
+
+/** `owner` is the name of its source, or of the style's field. */
+export type StyleResource = [url: string, type: string, owner: string];
+
 /** Every URL that a style needs apart from its tiles, with MapLibre's name for its type. */
-export function resourcesOf(
-  style: Style,
-  { glyphRanges, fontStacks = [] }: GlyphOptions,
-): [url: string, type: string][] {
-  const sprites = (Array.isArray(style.sprite) ? style.sprite.map(({ url }) => url) : [style.sprite]).filter(
-    (url): url is string => !!url,
-  );
+export function resourcesOf(style: Style, { glyphRanges, fontStacks = [] }: GlyphOptions): StyleResource[] {
   const starts =
     glyphRanges === 'all'
       ? ALL_RANGES
       : (glyphRanges?.map((code) => code - (code % 256)) ?? ALL_RANGES.filter((start) => !isNeverFetched(start)));
   const stacks = style.glyphs ? [...fontStacksOf(style), ...fontStacks.map((stack) => stack.join())] : [];
-  const typed = (type: string, urls: string[]): [string, string][] => [...new Set(urls)].map((url) => [url, type]);
+  const typed = (type: string, owner: string, urls: string[]): StyleResource[] =>
+    [...new Set(urls)].map((url) => [url, type, owner]);
   const spriteFiles = (extension: string): string[] =>
-    sprites.flatMap((url) => ['', '@2x'].map((ratio) => url.replace(/(\?|$)/, `${ratio}.${extension}$1`)));
-  const sources = Object.values(style.sources);
+    spritesOf(style).flatMap((url) => ['', '@2x'].map((ratio) => url.replace(/(\?|$)/, `${ratio}.${extension}$1`)));
   return [
-    ...typed(
-      'Source',
-      sources.flatMap(({ type, url, data }) =>
-        type === 'geojson' ? (typeof data === 'string' ? data : []) : type === 'image' ? [] : (url ?? []),
-      ),
-    ),
-    ...typed(
-      'Image',
-      sources.flatMap(({ type, url }) => (type === 'image' ? (url ?? []) : [])),
-    ),
-    ...typed('SpriteJSON', spriteFiles('json')),
-    ...typed('SpriteImage', spriteFiles('png')),
+    ...Object.entries(style.sources).flatMap(([name, { type, url, data }]) => {
+      const own = type === 'geojson' ? data : url;
+      return typed(type === 'image' ? 'Image' : 'Source', name, typeof own === 'string' ? [own] : []);
+    }),
+    ...typed('SpriteJSON', 'sprite', spriteFiles('json')),
+    ...typed('SpriteImage', 'sprite', spriteFiles('png')),
     ...typed(
       'Glyphs',
+      'glyphs',
       stacks.flatMap((stack) =>
         starts.map(
           (start) =>
@@ -101,6 +96,6 @@ export function resourcesOf(
         ),
       ),
     ),
-    ...typed('Unknown', fontFiles(style['font-faces'])),
+    ...typed('Unknown', 'font-faces', fontFiles(style['font-faces'])),
   ];
 }

@@ -1,12 +1,17 @@
 import {
+  type FmtcError,
   type Provider,
   type RequestTransformer,
   type ResourceRequest,
   type TileJson,
+  type TileResult,
   type TileSource,
   tileJsonSource,
 } from '@fmtc/core';
-import { pageUrl, parseJson, resolveUrl, type StyleSource } from './style.ts';
+import { filePartOf, filePartUrl } from '@fmtc/core/format';
+import { asFilePart, isPmtiles } from './pmtiles-url.ts';
+import type { StoredName } from './stored-names.ts';
+import { isWebUrl, pageUrl, parseJson, resolveUrl, type StyleSource } from './style.ts';
 
 /** How a style's parts are fetched. */
 export interface StyleAccess {
@@ -26,18 +31,39 @@ export interface StyleAccess {
   styleUrl?: string | undefined;
 }
 
+/** With what is known of a style that has been loaded. */
+export interface Access extends StyleAccess {
+  storedName?: StoredName | undefined;
+  /** The TileJSON that a map has already, by the URLs in its style. */
+  documents?: ReadonlyMap<string, TileJson> | undefined;
+}
+
+/** Where a URL is fetched from through the provider. Nothing if it comes by another way, such as an app's own protocol. */
+export function addressOf(written: string, transformed: string | undefined, access: StyleAccess): string | undefined {
+  if (isWebUrl(written) || isWebUrl(transformed ?? written)) return written;
+  return isPmtiles(written) && access.provider.reads?.('pmtiles') ? asFilePart(written, access.styleUrl) : undefined;
+}
+
+/** As `addressOf`, asking the app's `transformRequest`. */
+export async function findAddress(written: string, type: string, access: StyleAccess): Promise<string | undefined> {
+  return isWebUrl(written)
+    ? written
+    : addressOf(written, (await access.transformRequest?.(written, type))?.url, access);
+}
+
 const originOf = (url: string | undefined): string | undefined => url?.split('/', 3).join('/');
 
 export function requestFor(
   written: string,
   type: string,
-  { transformRequest, headers, secretParams, userAgent, styleUrl }: StyleAccess,
+  { transformRequest, headers, secretParams, userAgent, styleUrl, storedName }: Access,
 ): ResourceRequest {
   const url = resolveUrl(written, pageUrl() ?? styleUrl);
   const format =
     type === 'Style' || type === 'Source' || type === 'SpriteJSON' ? 'json' : type === 'Glyphs' ? 'pbf' : undefined;
   return {
     url,
+    storeAs: storedName?.(url),
     type,
     format,
     transformRequest,
@@ -47,39 +73,71 @@ export function requestFor(
   };
 }
 
-export async function readJson({ url, ...options }: ResourceRequest, provider: Provider): Promise<unknown> {
-  return parseJson((await provider.getResource(url, options)).data);
+/** What is stored under a page's own address for a relative URL is found too. */
+export async function readResource(
+  { url, ...options }: ResourceRequest,
+  provider: Provider,
+  signal?: AbortSignal,
+): Promise<TileResult> {
+  try {
+    return await provider.getResource(url, { ...options, signal });
+  } catch (error) {
+    if (!options.storeAs || (error as FmtcError).code === 'TILE_MISSING') throw error;
+    return provider.getResource(url, { ...options, storeAs: undefined, signal });
+  }
+}
+
+export async function readJson(request: ResourceRequest, provider: Provider): Promise<unknown> {
+  return parseJson((await readResource(request, provider)).data);
+}
+
+/** A TileJSON with absolute templates. That of a file has none of its own. */
+export function withTemplates(document: TileJson, url: string): TileJson {
+  const part = filePartOf(url);
+  const tiles = part ? [filePartUrl({ ...part, part: '{z}/{x}/{y}' })] : document?.tiles;
+  return Array.isArray(tiles) ? { ...document, tiles: tiles.map((each) => resolveUrl(each, url)) } : document;
 }
 
 /** A style's source, given the TileJSON that it names. As in MapLibre, the style overrides the document. */
-export function sourceFrom(
+export async function sourceFrom(
   spec: StyleSource,
   document: TileJson | undefined,
-  access: StyleAccess,
+  access: Access,
 ): Promise<TileSource> {
   const merged = { tiles: [], ...document, ...spec };
-  const url = spec.url === undefined || spec.tiles ? undefined : requestFor(spec.url, 'Source', access).url;
-  const tiles = Array.isArray(merged.tiles)
-    ? merged.tiles.map((each) => resolveUrl(each, url ?? pageUrl() ?? access.styleUrl))
-    : [];
+  const locate = async (written: string, type: string, base: string | undefined): Promise<string> =>
+    resolveUrl((isPmtiles(written) && (await findAddress(written, type, access))) || written, base);
+  const home = pageUrl() ?? access.styleUrl;
+  const address = spec.url === undefined || spec.tiles ? undefined : await locate(spec.url, 'Source', home);
+  const tiles = await Promise.all(
+    (Array.isArray(merged.tiles) ? merged.tiles : []).map((each) => locate(each, 'Tile', address ?? home)),
+  );
+  // A file is named by its template, as it is for the other map libraries.
+  const url = address && filePartOf(address) ? undefined : address;
   const { transformRequest, secretParams, userAgent, pixelRatio = globalThis.devicePixelRatio ?? 1 } = access;
   const isAtHome = tiles.every((each) => originOf(each) === originOf(access.styleUrl));
-  return tileJsonSource({
-    url,
-    tileJson: { ...merged, tiles },
+  const options = {
     // MapLibre's other vector encoding is not protobuf.
-    format: spec.type === 'vector' && (merged as { encoding?: string }).encoding !== 'mlt' ? 'pbf' : undefined,
+    format:
+      spec.type === 'vector' && (merged as { encoding?: string }).encoding !== 'mlt' ? ('pbf' as const) : undefined,
     headers: isAtHome ? access.headers : undefined,
     transformRequest,
     secretParams,
     userAgent,
     pixelRatio,
-  });
+  };
+  const named = (each: string): string => access.storedName?.(each) ?? each;
+  const isMoved = (url ? [url] : tiles).some((each) => named(each) !== each);
+  const twin = isMoved
+    ? await tileJsonSource({ ...options, url: url && named(url), tileJson: { ...merged, tiles: tiles.map(named) } })
+    : undefined;
+  return tileJsonSource({ ...options, id: twin?.id, url, tileJson: { ...merged, tiles } });
 }
 
 /** The tile source that one of a style's raster, raster-dem or vector sources stands for. */
 export async function styleSource(spec: StyleSource, access: StyleAccess): Promise<TileSource> {
-  const document =
-    spec.url === undefined ? undefined : await readJson(requestFor(spec.url, 'Source', access), access.provider);
-  return sourceFrom(spec, document as TileJson | undefined, access);
+  const known = (access as Access).documents?.get(spec.url ?? '');
+  if (spec.url === undefined || known) return sourceFrom(spec, known, access);
+  const request = requestFor((await findAddress(spec.url, 'Source', access)) ?? spec.url, 'Source', access);
+  return sourceFrom(spec, withTemplates((await readJson(request, access.provider)) as TileJson, request.url), access);
 }

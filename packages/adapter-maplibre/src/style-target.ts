@@ -1,12 +1,26 @@
-import type { Area, Download, DownloadOptions, DownloadTarget, SourceZooms, Store, TileSource } from '@fmtc/core';
-import { hasTiles, isWebUrl, requireStyle, type Style, type StyleSource } from './style.ts';
+import {
+  type Area,
+  type Download,
+  type DownloadOptions,
+  type DownloadTarget,
+  FmtcError,
+  type ResourceRequest,
+  type SourceZooms,
+  type Store,
+  type TileSource,
+} from '@fmtc/core';
+import { isPmtiles } from './pmtiles-url.ts';
+import { storedNames } from './stored-names.ts';
+import { hasTiles, pageUrl, requireStyle, type Style, type StyleSource } from './style.ts';
 import { type GlyphOptions, resourcesOf } from './style-resources.ts';
-import { readJson, requestFor, type StyleAccess, styleSource } from './style-source.ts';
+import { type Access, findAddress, readJson, requestFor, type StyleAccess, styleSource } from './style-source.ts';
 
 /** `minZoom` and `maxZoom` are the map's zooms, and may have fractions. Each source gets the zooms that it needs there. */
 export interface StyleTargetOptions extends Area, StyleAccess, GlyphOptions {
   /** A URL, or the style itself. */
   style: string | Style;
+  /** The names of sources to do without, or `sprite` or `glyphs`. Any other that cannot be saved is refused. Default: none. */
+  leaveOut?: readonly string[] | undefined;
 }
 
 export type DownloadStyleOptions = Omit<StyleTargetOptions, 'provider'> & Omit<DownloadOptions, keyof DownloadTarget>;
@@ -29,47 +43,103 @@ function zoomsFor({ type }: StyleSource, source: TileSource, { minZoom, maxZoom 
   };
 }
 
-/** False for what comes by other ways, such as a `data:` URL or a protocol that the app has added. */
-async function isFetched(
-  url: string,
-  type: string,
-  { transformRequest }: Pick<StyleAccess, 'transformRequest'>,
-): Promise<boolean> {
-  return isWebUrl(url) || isWebUrl((await transformRequest?.(url, type))?.url ?? url);
+/** On a globe or over terrain, a map takes the edges of its view from any lower zoom. */
+export function mixesZooms({ projection, terrain }: Style): boolean {
+  return !!terrain || (projection?.type ?? 'mercator') !== 'mercator';
+}
+
+/** What only a map can tell. */
+export interface ViewFacts extends Access {
+  exempt?: ((url: string, type: string) => boolean) | undefined;
+  /** Told of each source. Gives the deepest zoom that the map reads of it now. */
+  deepestZoomOf?(name: string, spec: StyleSource, source: TileSource): number;
+}
+
+function cannotSave(owner: string, reason: string): FmtcError {
+  const remedy = `To do without it, list it in leaveOut (--leave-out ${owner}).`;
+  return new FmtcError('INVALID_SOURCE', `The style's "${owner}" cannot be saved: ${reason}. ${remedy}`);
+}
+
+function foreignProtocol(owner: string, url: string): FmtcError {
+  const remedy = isPmtiles(url)
+    ? 'needs openRoot({ readers: [pmtilesReader()] }), from @fmtc/formats'
+    : 'is not HTTP, and no transformRequest makes it so';
+  return cannotSave(owner, `its protocol ${url.split(':')[0]}:// ${remedy}`);
 }
 
 /** All that a style needs over an area, for `download`, `estimate` or `audit`. It needs no map and no DOM. */
-export async function styleTarget(options: StyleTargetOptions): Promise<DownloadTarget> {
-  const given = options.style;
+export function styleTarget(options: StyleTargetOptions): Promise<DownloadTarget> {
+  return targetOf(options);
+}
+
+export async function targetOf(options: StyleTargetOptions & ViewFacts): Promise<DownloadTarget> {
+  const { style: given, leaveOut = [], exempt, provider } = options;
   const styleUrl = typeof given === 'string' ? requestFor(given, 'Style', options).url : options.styleUrl;
   const access = { ...options, styleUrl };
   const whole = requireStyle(
-    typeof given === 'string' ? await readJson(requestFor(given, 'Style', access), access.provider) : given,
+    typeof given === 'string' ? await readJson(requestFor(given, 'Style', access), provider) : given,
   );
+  const page = pageUrl();
+  if (styleUrl && page && !options.documents) access.storedName = storedNames(whole, styleUrl, page);
   const used = new Set([whole.terrain?.source, ...whole.layers.map(({ source }) => source)]);
+  const area = mixesZooms(whole) ? { ...options, minZoom: 0 } : options;
+
+  /** Nothing for what the app does without, or has in the page already. */
+  const addressOf = async (
+    url: string,
+    type: string,
+    owner: string,
+    isOptional = false,
+  ): Promise<string | undefined> => {
+    if (leaveOut.includes(owner) || /^(data|blob):/i.test(url) || exempt?.(url, type)) return undefined;
+    const address = await findAddress(url, type, access);
+    if (address === undefined && !isOptional) throw foreignProtocol(owner, url);
+    return address;
+  };
 
   const sources = new Map<string, SourceZooms>();
   for (const [name, spec] of Object.entries(whole.sources)) {
+    if (!used.has(name) || leaveOut.includes(name)) continue;
+    if (spec.type === 'video') throw cannotSave(name, 'a video is not played from the cache');
     if (
-      !used.has(name) ||
       !hasTiles(spec) ||
-      !(await isFetched(spec.url ?? spec.tiles?.[0] ?? '', spec.url ? 'Source' : 'Tile', access))
+      (await addressOf(spec.url ?? spec.tiles?.[0] ?? '', spec.url ? 'Source' : 'Tile', name)) === undefined
     )
       continue;
-    const zooms = zoomsFor(spec, await styleSource(spec, access), options);
+    const source = await styleSource(spec, access).catch((error) => {
+      throw error.code === 'INVALID_SOURCE' ? cannotSave(name, error.message.replace(/\.$/, '')) : error;
+    });
+    // A TileJSON may itself name another protocol.
+    const [template = ''] = [source.toOptions().url].flat();
+    if ((await addressOf(String(template), 'Tile', name)) === undefined) continue;
+    const zooms = zoomsFor(spec, source, area);
     // Terrain and hillshading commonly name the same tiles twice.
-    const same = sources.get(zooms.source.id) ?? zooms;
-    const [minZoom, maxZoom] = [
-      Math.min(same.minZoom ?? 0, zooms.minZoom ?? 0),
-      Math.max(same.maxZoom ?? 0, zooms.maxZoom ?? 0),
-    ];
-    sources.set(zooms.source.id, { ...zooms, minZoom, maxZoom, isSparse: true });
+    const same = sources.get(source.id) ?? zooms;
+    sources.set(source.id, {
+      source,
+      minZoom: Math.min(same.minZoom ?? 0, zooms.minZoom ?? 0),
+      maxZoom: Math.max(same.maxZoom ?? 0, zooms.maxZoom ?? 0, options.deepestZoomOf?.(name, spec, source) ?? 0),
+      isSparse: true,
+    });
   }
-  const resources = styleUrl === undefined ? [] : [requestFor(styleUrl, 'Style', access)];
-  for (const [url, type] of resourcesOf(whole, options))
-    if (await isFetched(url, type, access)) resources.push(requestFor(url, type, access));
+
+  const resources = new Map<string, ResourceRequest>();
+  if (styleUrl !== undefined && !exempt?.(styleUrl, 'Style'))
+    resources.set(styleUrl, requestFor(styleUrl, 'Style', access));
+  for (const [url, type, owner] of resourcesOf(whole, options)) {
+    const isOptional = (type === 'Source' || type === 'Image') && !used.has(owner);
+    const address = await addressOf(url, type, owner, isOptional);
+    if (address === undefined || (isOptional && resources.has(address))) continue;
+    resources.set(address, { ...requestFor(address, type, access), ...(isOptional && { isOptional }) });
+  }
   const [minZoom, maxZoom] = [Math.floor(options.minZoom), Math.ceil(options.maxZoom)];
-  return { region: options.region, minZoom, maxZoom, sources: [...sources.values()], resources };
+  return {
+    region: options.region,
+    minZoom,
+    maxZoom,
+    sources: [...sources.values()],
+    resources: [...resources.values()],
+  };
 }
 
 /** Saves a style with its TileJSON, sprites, glyphs and tiles over an area, as one job. Resolves once that has started. */
@@ -84,6 +154,7 @@ export async function downloadStyle(store: Store, options: DownloadStyleOptions)
     pixelRatio,
     glyphRanges,
     fontStacks,
+    leaveOut,
     ...rest
   } = options;
   const { allowNetwork, timeout } = rest;

@@ -21,6 +21,7 @@ export interface Style {
   sprite?: string | { id: string; url: string }[];
   glyphs?: string;
   terrain?: { source: string };
+  projection?: { type?: unknown };
   'font-faces'?: unknown;
 }
 

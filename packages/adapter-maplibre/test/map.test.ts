@@ -1,47 +1,13 @@
-import { rmSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { servePage } from '../../../scripts/page-server.mjs';
-import { comparePixels, openBrowser, openTab } from '../../../test/support/browser.ts';
-import { maplibreSite } from '../../../test/support/maplibre.ts';
+import { describe, expect, test } from 'vitest';
+import { comparePixels } from '../../../test/support/browser.ts';
 import { lacks } from '../../../test/support/programs.ts';
-import { scratch } from '../../../test/support/scratch.ts';
-import { tileServer } from '../../../test/support/world.ts';
+import { maplibrePage, picture, raster, VIEW } from './page.ts';
 
-const VIEW = { center: [12, 46], zoom: 3.6 };
 const json = (value, headers) => ({ type: 'status', status: 200, body: JSON.stringify(value), headers });
 const styleOf = (server) => JSON.parse(new TextDecoder().decode(server.body('/style.json')));
-const raster = (source, layer = 'raster') => ({
-  version: 8,
-  sources: { tiles: source },
-  layers: [
-    { id: 'tiles', type: layer, source: 'tiles', paint: layer === 'raster' ? { 'raster-fade-duration': 0 } : {} },
-  ],
-});
 
 describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
-  let site;
-  beforeAll(async () => {
-    site = await servePage(maplibreSite(version));
-  });
-  afterAll(() => site.close());
-
-  async function setUp(browserOptions = {}) {
-    const at = scratch();
-    const server = await tileServer();
-    let browser = await openBrowser(at('profile'), browserOptions);
-    const restartOffline = async () => {
-      await Promise.all([server.close(), browser.close()]);
-      rmSync(at('profile/Default/Cache'), { recursive: true, force: true });
-      browser = await openBrowser(at('profile'), browserOptions);
-      return openTab(browser, site.url);
-    };
-    return { server, page: await openTab(browser, site.url), restartOffline };
-  }
-
-  async function picture(page, options) {
-    await page.evaluate((given) => window.lib.show(given), { ...VIEW, ...options });
-    return page.screenshot();
-  }
+  const { setUp, setUpAlone } = maplibrePage(version);
 
   const wms = (server) =>
     `${server.wmsUrl}?SERVICE=WMS&REQUEST=GetMap&VERSION=1.1.1&LAYERS=land&STYLES=&FORMAT=image/png&SRS=EPSG:3857&WIDTH=256&HEIGHT=256&BBOX={bbox-epsg-3857}`;
@@ -68,7 +34,7 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
   test.each(version === 6 ? cases : cases.slice(1, 3))(
     '%s: downloaded, it looks the same offline after a restart',
     async (_name, deviceScaleFactor, style) => {
-      const { server, page, restartOffline } = await setUp({ deviceScaleFactor });
+      const { server, page, restartOffline } = await setUpAlone({ deviceScaleFactor });
       const online = await picture(page, { style: style(server), isStock: true });
       // Browsing may not write, so only the download can be what shows later.
       await picture(page, { style: style(server), strategy: 'read' });
@@ -84,7 +50,7 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
   );
 
   test('labels in the default font show offline, "sprite": "" is no obstacle, and a new dated TileJSON loses nothing', async () => {
-    const { server, page, restartOffline } = await setUp();
+    const { server, page, restartOffline } = await setUpAlone();
     const style = { ...styleOf(server), sprite: '' };
     for (const { layout = {} } of style.layers) for (const name of ['text-font', 'icon-image']) delete layout[name];
     const tileJson = (date) =>

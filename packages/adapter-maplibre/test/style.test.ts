@@ -1,6 +1,7 @@
-import { downloadStyle, styleTarget } from '@fmtc/adapter-maplibre';
+import { downloadStyle, offlineRequests, styleTarget } from '@fmtc/adapter-maplibre';
 import { circle } from '@fmtc/core';
 import { expect, test } from 'vitest';
+import { reply } from '../../../test/support/published-maps.ts';
 import { rootOn, setUp, tileServer } from '../../../test/support/world.ts';
 import { fontStacksOf, resourcesOf } from '../src/style-resources.ts';
 
@@ -58,6 +59,7 @@ test('each used source gets the zooms that MapLibre asks it for', async () => {
     minZoom: 3.4,
     maxZoom: 10.6,
     style: { sources, layers },
+    leaveOut: ['foreign'],
     provider: (await rootOn()).provider(),
   });
   expect(target.sources.map(({ minZoom, maxZoom }) => [minZoom, maxZoom])).toEqual([
@@ -101,4 +103,79 @@ test('a style is one job that resumes, with its key never stored and its headers
     expect(key + Buffer.from(data)).not.toContain('hush');
   for (const key of await backend.listRecords('alps', ''))
     expect(await backend.readRecord('alps', key)).not.toContain('hush');
+});
+
+const styleWith = (source, more = {}) => ({
+  sources: { base: source },
+  layers: [{ type: 'fill', source: 'base' }],
+  ...more,
+});
+
+test.each([
+  [styleWith({ type: 'vector', url: 'mapbox://mapbox.streets' }), /"base".*mapbox:\/\/.*leaveOut/],
+  [styleWith({ type: 'raster', tiles: ['cog://a/{z}/{x}/{y}'] }), /"base".*cog:\/\//],
+  [styleWith({ type: 'geojson', data: 'app://trails' }), /"base".*app:\/\//],
+  [styleWith({ type: 'vector', url: 'pmtiles://https://h/a.pmtiles' }), /"base".*pmtilesReader/],
+  [styleWith({ type: 'video', urls: ['https://h/a.mp4'] }), /"base".*video/],
+  [styleWith({ type: 'geojson', data: {} }, { sprite: 'mapbox://sprites/a' }), /"sprite".*mapbox:\/\//],
+])('%j is refused by name, unless that part is left out', async (style, message) => {
+  const options = { ...area, style, provider: (await rootOn()).provider() };
+  await expect(styleTarget(options)).rejects.toThrow(message);
+  expect(await styleTarget({ ...options, leaveOut: ['base', 'sprite'] })).toMatchObject({ sources: [], resources: [] });
+});
+
+test('a TileJSON that names another protocol is refused too', async () => {
+  const { server, store } = await setUp();
+  server.setFault(() => reply({ tiles: ['mapbox://tiles/a/{z}/{x}/{y}.pbf'] }));
+  const style = styleWith({ type: 'vector', url: `${server.url}/a.json` });
+  await expect(downloadStyle(store, { ...area, style })).rejects.toThrow(/"base".*mapbox:/);
+});
+
+test('Mapbox GL JS is refused by name', async () => {
+  const provider = (await rootOn()).provider();
+  expect(() => offlineRequests({ Map: class {} }, { provider })).toThrow(/Mapbox GL JS/);
+});
+
+const REFUSALS = [
+  { type: 'status', status: 403 },
+  { type: 'status', status: 400 },
+  reply('<!doctype html><title>Home</title>', { 'content-type': 'text/html' }),
+];
+
+test.each(REFUSALS)('a guessed file that gets %j is absent, while its siblings arrive', async (refusal) => {
+  const { server, store } = await setUp();
+  server.setFault(({ path }) => (/@2x|%402x|\/([1-9]\d*)-\d+\.pbf/.test(path) ? refusal : undefined));
+  const { status, tiles, resources } = await (await downloadStyle(store, { ...area, style: server.styleUrl })).done;
+  expect([status, tiles.successful, resources.successful, resources.missing]).toEqual([
+    'completed',
+    tiles.total,
+    5,
+    resources.total - 5,
+  ]);
+  expect(await store.regions.list()).toMatchObject([{ isComplete: true }]);
+});
+
+test.each([...REFUSALS, { type: 'status', status: 404 }])(
+  'a font whose every range gets %j is an error, but the tiles arrive',
+  async (refusal) => {
+    const { server, store } = await setUp();
+    server.setFault(({ path }) => (path.startsWith('/fonts') ? refusal : undefined));
+    const { status, tiles, lastError } = await (await downloadStyle(store, { ...area, style: server.styleUrl })).done;
+    expect([status, tiles.successful, lastError.message]).toEqual([
+      'incomplete',
+      tiles.total,
+      expect.stringMatching(/no glyph range/),
+    ]);
+  },
+);
+
+test('a source that no layer uses cannot fail the job', async () => {
+  const { server, store } = await setUp();
+  const style = styleWith({ type: 'raster', tiles: [server.syntheticUrl] });
+  Object.assign(style.sources, {
+    a: { type: 'vector', url: `${server.url}/gone.json` },
+    b: { type: 'vector', url: 'mapbox://b' },
+  });
+  server.setFault(({ path }) => (path === '/gone.json' ? { type: 'status', status: 401 } : undefined));
+  expect(await (await downloadStyle(store, { ...area, style })).done).toMatchObject({ status: 'completed' });
 });

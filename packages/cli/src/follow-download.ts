@@ -4,7 +4,7 @@ import { complain, formatBytes, formatCount, formatDuration, plural, print, tell
 import { ProgressLine } from './progress-line.ts';
 
 export interface Followed {
-  counts: DownloadCounts & Pick<DownloadSummary, 'emptySources'>;
+  counts: DownloadCounts & Pick<DownloadSummary, 'emptySources' | 'tiles' | 'resources'>;
   exitCode: number;
 }
 
@@ -66,26 +66,39 @@ export async function followDownload(root: Root, download: Download): Promise<Fo
   }
 }
 
-/** Prints the sum of some downloads' counts, and gives the worst of their exit codes. */
-export function reportDownloads(flags: { json?: boolean }, runs: readonly Followed[]): number {
-  const sum = Object.fromEntries(
-    FIELDS.map((field) => [field, runs.reduce((all, { counts }) => all + counts[field], 0)]),
-  ) as unknown as DownloadCounts;
+function sumOf(all: readonly DownloadCounts[]): DownloadCounts {
+  const sums = FIELDS.map((field) => [field, all.reduce((sum, counts) => sum + counts[field], 0)]);
+  return Object.fromEntries(sums);
+}
+
+function sentenceOf(counts: DownloadCounts, noun: string): string {
   const others = {
-    'already held': sum.existing,
-    'not modified': sum.notModified,
-    sea: sum.sea,
-    'not on the server': sum.missing,
-    failed: sum.failed,
+    'already held': counts.existing,
+    'not modified': counts.notModified,
+    sea: counts.sea,
+    'not on the server': counts.missing,
+    failed: counts.failed,
   };
   const parts = Object.entries(others).flatMap(([label, count]) =>
     count > 0 ? `, ${formatCount(count)} ${label}` : [],
   );
-  const emptySources = runs.flatMap(({ counts }) => counts.emptySources ?? []);
+  return `${formatCount(counts.successful)} of ${plural(counts.total, noun)} downloaded (${formatBytes(counts.bytes)})${parts.join('')}.`;
+}
+
+/** Prints the sum of some downloads' counts, and gives the worst of their exit codes. */
+export function reportDownloads(flags: { json?: boolean }, runs: readonly Followed[]): number {
+  const all = runs.map(({ counts }) => counts);
+  const tiles = sumOf(all.map((counts) => counts.tiles ?? counts));
+  const resources = sumOf(all.flatMap((counts) => counts.resources ?? []));
+  const emptySources = all.flatMap((counts) => counts.emptySources ?? []);
   print(
     flags,
-    { ...sum, ...(emptySources.length > 0 && { emptySources }) },
-    `${formatCount(sum.successful)} of ${plural(sum.total, 'tile')} downloaded (${formatBytes(sum.bytes)})${parts.join('')}.`,
+    {
+      ...sumOf(all),
+      ...(resources.total > 0 && { tiles, resources }),
+      ...(emptySources.length > 0 && { emptySources }),
+    },
+    sentenceOf(tiles, 'tile') + (resources.total > 0 ? `\n${sentenceOf(resources, 'other file')}` : ''),
   );
   return Math.max(EXIT.done, ...runs.map(({ exitCode }) => exitCode));
 }

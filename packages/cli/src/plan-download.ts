@@ -1,4 +1,4 @@
-import { countDownload, type DownloadOptions, regionBounds } from '@fmtc/core';
+import { countDownload, type DownloadOptions, describeTarget, regionBounds } from '@fmtc/core';
 import { UsageError } from './exit-code.ts';
 import type { DownloadFlags } from './flags/download.ts';
 import { plural, tell } from './output.ts';
@@ -18,10 +18,15 @@ export async function planDownload(flags: DownloadFlags): Promise<DownloadOption
     skipSeaTiles: flags.skipSea,
     allowAllMissing: flags.allowAllMissing,
   };
+  const files = describeTarget(options).resources.length;
   const total = countDownload(options);
   const [west, south, east, north] = regionBounds(options.region).map((degrees) => Number(degrees.toFixed(5)));
+  const what =
+    files > 0 && !options.shard
+      ? `${plural(total - files, 'tile')} and ${plural(files, 'other file')}`
+      : plural(total, 'tile');
   tell(
-    `${plural(total, 'tile')} at zoom ${options.minZoom}-${options.maxZoom}, in the bounds ${west},${south},${east},${north} (west, south, east, north)`,
+    `${what} at zoom ${options.minZoom}-${options.maxZoom}, in the bounds ${west},${south},${east},${north} (west, south, east, north)`,
   );
   if (total > MOST_WITHOUT_ASKING && !flags.yes) {
     throw new UsageError(

@@ -1,4 +1,5 @@
 import { type DownloadTarget, memoryBackend, openRoot, type Provider } from '@fmtc/core';
+import { fileReaders } from './file-readers.ts';
 import type { AreaFlags } from './flags/area.ts';
 import type { SourceFlags } from './flags/source.ts';
 import { readArea } from './read-area.ts';
@@ -11,7 +12,7 @@ export async function readTarget(flags: AreaFlags & SourceFlags, provider?: Prov
   const { styleTarget } = await import('@fmtc/adapter-maplibre');
   const { headers, params } = readCredentials(flags);
   const { userAgent, pixelRatio, secretParam: secretParams } = flags;
-  const scratch = await openRoot({ backend: memoryBackend() });
+  const scratch = await openRoot({ backend: memoryBackend(), readers: fileReaders() });
   try {
     const style = withQuery(flags.style, params);
     return await styleTarget({
@@ -22,6 +23,7 @@ export async function readTarget(flags: AreaFlags & SourceFlags, provider?: Prov
       secretParams,
       userAgent,
       pixelRatio,
+      leaveOut: flags.leaveOut,
     });
   } finally {
     await scratch.close();

@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import type { S3Backend } from '@fmtc/backend-s3';
 import { memoryBackend, openRoot, type Root, type RootOptions } from '@fmtc/core';
 import { codeOf, UsageError } from './exit-code.ts';
+import { fileReaders } from './file-readers.ts';
 import type { RootFlags } from './flags/root.ts';
 import { tell } from './output.ts';
 
@@ -43,6 +44,7 @@ export async function withRoot<T>(
   const root = await openRoot({
     backend:
       bucket ?? (isEmpty ? memoryBackend() : (await import('@fmtc/backend-sqlite')).sqliteBackend({ path: location })),
+    readers: fileReaders(),
     onError(error) {
       if (!warned.has(codeOf(error))) tell(`warning: ${error instanceof Error ? error.message : error}`);
       warned.add(codeOf(error));

@@ -5,7 +5,7 @@ import { flag } from './flag.ts';
 import type { StoreFlags } from './root.ts';
 import { storeFlag } from './root.ts';
 import type { SourceFlags } from './source.ts';
-import { sourceFlags, styleFlag } from './source.ts';
+import { sourceFlags, styleFlags } from './source.ts';
 import type { TransferFlags } from './transfer.ts';
 import { transferFlags } from './transfer.ts';
 
@@ -22,7 +22,7 @@ export interface DownloadFlags extends StoreFlags, AreaFlags, SourceFlags, Trans
 export const downloadFlags = (): Option[] => [
   ...areaFlags(),
   ...sourceFlags(),
-  styleFlag(),
+  ...styleFlags(),
   ...transferFlags(),
   storeFlag(),
   flag('--name <region>', 'the name of the saved region'),

@@ -18,6 +18,7 @@ export interface SourceFlags extends CredentialFlags {
   url?: string[];
   tilejson?: string;
   style?: string;
+  leaveOut?: string[];
   wmsLayers?: string;
   wmsVersion?: '1.1.1' | '1.3.0';
   fallbackUrl?: string;
@@ -59,10 +60,14 @@ export const sourceFlags = (): Option[] =>
     flag('--attribution <text>', 'the credit that maps must show'),
   ]);
 
-export const styleFlag = (): Option =>
-  flag('--style <url>', "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's")
-    .conflicts(['url', 'tilejson'])
-    .helpGroup('Source:');
+export const styleFlags = (): Option[] =>
+  group('Source:', [
+    flag(
+      '--style <url>',
+      "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's",
+    ).conflicts(['url', 'tilejson']),
+    flag('--leave-out <source>', "one of the style's sources to do without (repeatable)", values.each(String)),
+  ]);
 
 /** For examples. */
 export const EXAMPLE_URL = "--url 'http://127.0.0.1:7070/{z}/{x}/{y}.png'";

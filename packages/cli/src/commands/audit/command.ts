@@ -2,7 +2,7 @@ import type { CommandSpec } from '../../command-spec.ts';
 import { areaFlags } from '../../flags/area.ts';
 import { flag } from '../../flags/flag.ts';
 import { storeFlag } from '../../flags/root.ts';
-import { sourceFlags, styleFlag } from '../../flags/source.ts';
+import { sourceFlags, styleFlags } from '../../flags/source.ts';
 
 export const auditCommand = (): CommandSpec => ({
   usage: 'audit',
@@ -10,7 +10,7 @@ export const auditCommand = (): CommandSpec => ({
   flags: [
     ...areaFlags(),
     ...sourceFlags(),
-    styleFlag(),
+    ...styleFlags(),
     storeFlag(),
     flag('--gaps <file>', 'write the gaps there as GeoJSON'),
   ],

@@ -2,7 +2,7 @@ import type { CommandSpec } from '../../command-spec.ts';
 import { areaFlags } from '../../flags/area.ts';
 import { flag } from '../../flags/flag.ts';
 import { storeFlag } from '../../flags/root.ts';
-import { EXAMPLE_URL, sourceFlags, styleFlag } from '../../flags/source.ts';
+import { EXAMPLE_URL, sourceFlags, styleFlags } from '../../flags/source.ts';
 import { transferFlags } from '../../flags/transfer.ts';
 import * as values from '../../flags/values.ts';
 
@@ -12,7 +12,7 @@ export const estimateCommand = (): CommandSpec => ({
   flags: [
     ...areaFlags(),
     ...sourceFlags(),
-    styleFlag(),
+    ...styleFlags(),
     ...transferFlags(),
     storeFlag(),
     flag('--skip-existing', 'leave out what the store holds'),

@@ -26,6 +26,7 @@ export async function servePage({ modules, files = {}, alias, head = '', routes 
       alias,
       bundle: true,
       format: 'esm',
+      jsx: 'automatic',
       write: false,
       tsconfigRaw: {},
       absWorkingDir: repository,

@@ -34,10 +34,10 @@ test("the docs' code samples type-check against the built packages", { timeout: 
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder);
   for (const page of pages) {
-    for (const [i, code] of blocksOf(page, 'ts').entries()) {
+    for (const [i, code] of [...blocksOf(page, 'ts'), ...blocksOf(page, 'tsx')].entries()) {
       // A sample that others import names its file on its first line.
       writeFileSync(
-        join(folder, /^\/\/ ([\w-]+\.ts)\n/.exec(code)?.[1] ?? `${page.replaceAll('/', '-')}-${i}.ts`),
+        join(folder, /^\/\/ ([\w-]+\.tsx?)\n/.exec(code)?.[1] ?? `${page.replaceAll('/', '-')}-${i}.ts`),
         `${code}\nexport {};\n`,
       );
     }
@@ -48,6 +48,7 @@ test("the docs' code samples type-check against the built packages", { timeout: 
     skipLibCheck: true,
     target: 'es2023',
     module: 'preserve',
+    jsx: 'react-jsx',
     allowImportingTsExtensions: true,
     types: ['node', 'vite/client'],
   };

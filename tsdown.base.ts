@@ -9,6 +9,12 @@ export function packageBuild(entry: Record<string, string>): UserConfig {
     target: 'es2022',
     dts: { oxc: true },
     logLevel: 'warn',
+    // Folds what an app's own minifier may not. Names and layout stay.
+    minify: {
+      compress: { keepNames: { function: true, class: true } },
+      mangle: false,
+      codegen: { removeWhitespace: false },
+    },
     deps: { neverBundle: [/^node:/, /^#/, /^@fmtc\//] },
   };
 }

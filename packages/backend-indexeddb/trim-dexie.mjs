@@ -20,12 +20,14 @@ const EMPTIED = {
     createCollectionConstructor createWhereClauseConstructor getKeyExtractor awaitIterator
     hookCreatingChain hookUpdatingChain hookDeletingChain pureFunctionChain propagateLocally signalSubscribersNow
     createVersionConstructor getExistingVersion updateTablesAndIndexes patchCurrentVersion adjustToExistingIndexNames
-    verifyInstalledSchema parseIndexSyntax createTable _onDatabaseCreated createDBCore.openCursor`),
+    verifyInstalledSchema parseIndexSyntax createTable _onDatabaseCreated createDBCore.openCursor
+    readGlobalSchema setApiOnPlace createTableSchema getMultiErrorMessage`),
+  '() => class {}': words('createTableConstructor'),
 };
 
 /** Methods that only the above call, or that the backend never does. */
 const METHODS = {
-  Dexie: words('version delete'),
+  Dexie: words('version delete table hasBeenClosed dynamicallyOpened'),
   Transaction: words('_lock _unlock _promise _root waitFor table'),
 };
 
@@ -33,6 +35,8 @@ const METHODS = {
 const REPLACED = {
   'props(Dexie, ': 'props(Dexie, { vip, addons: [], dependencies: domDeps });',
   'props(RangeSet.prototype': '',
+  'derive(ModifyError)': '',
+  'derive(BulkError)': '',
   'const intrinsicTypeNames': '',
   'const intrinsicTypes ': '',
   'var fullNameExceptions': '',

@@ -8,7 +8,7 @@ import {
   type TileSource,
   tileJsonSource,
 } from '@fmtc/core';
-import { filePartOf, filePartUrl } from '@fmtc/core/format';
+import { filePartOf, filePartUrl, tileJsonBase } from '@fmtc/core/format';
 import { asFilePart, isPmtiles } from './pmtiles-url.ts';
 import type { StoredName } from './stored-names.ts';
 import { isWebUrl, pageUrl, parseJson, resolveUrl, type StyleSource } from './style.ts';
@@ -25,6 +25,8 @@ export interface StyleAccess {
   secretParams?: readonly string[] | undefined;
   /** Names your app to the servers. Default: the name of this library. */
   userAgent?: string | undefined;
+  /** The statuses that mean "no such tile". Default `[204, 404, 410]`. */
+  missingStatuses?: readonly number[] | undefined;
   /** Above 1, `{ratio}` becomes `@2x`. Default: the screen's, or 1. */
   pixelRatio?: number | undefined;
   /** Where the style came from. Outside a page, its relative URLs are resolved against this. Default: none. */
@@ -95,7 +97,9 @@ export async function readJson(request: ResourceRequest, provider: Provider): Pr
 export function withTemplates(document: TileJson, url: string): TileJson {
   const part = filePartOf(url);
   const tiles = part ? [filePartUrl({ ...part, part: '{z}/{x}/{y}' })] : document?.tiles;
-  return Array.isArray(tiles) ? { ...document, tiles: tiles.map((each) => resolveUrl(each, url)) } : document;
+  return Array.isArray(tiles)
+    ? { ...document, tiles: tiles.map((each) => resolveUrl(each, tileJsonBase(url))) }
+    : document;
 }
 
 /** A style's source, given the TileJSON that it names. As in MapLibre, the style overrides the document. */
@@ -104,7 +108,7 @@ export async function sourceFrom(
   document: TileJson | undefined,
   access: Access,
 ): Promise<TileSource> {
-  const merged = { tiles: [], ...document, ...spec };
+  const { type: _type, ...merged } = { tiles: [], ...document, ...spec };
   const locate = async (written: string, type: string, base: string | undefined): Promise<string> =>
     resolveUrl((isPmtiles(written) && (await findAddress(written, type, access))) || written, base);
   const home = pageUrl() ?? access.styleUrl;
@@ -125,6 +129,7 @@ export async function sourceFrom(
     secretParams,
     userAgent,
     pixelRatio,
+    missingStatuses: access.missingStatuses,
   };
   const named = (each: string): string => access.storedName?.(each) ?? each;
   const isMoved = (url ? [url] : tiles).some((each) => named(each) !== each);

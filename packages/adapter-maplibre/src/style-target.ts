@@ -155,6 +155,7 @@ export async function downloadStyle(store: Store, options: DownloadStyleOptions)
     glyphRanges,
     fontStacks,
     leaveOut,
+    missingStatuses,
     ...rest
   } = options;
   const { allowNetwork, timeout } = rest;

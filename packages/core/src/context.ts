@@ -15,7 +15,6 @@ import { RunningDownloads } from './download/running-downloads.ts';
 import { stopWriters } from './manage/lifecycle.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
-import { fetchTransport } from './transport/fetch-transport.ts';
 import type { FileReader } from './transport/file-readers.ts';
 import { withFileReaders } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
@@ -58,11 +57,7 @@ export function createContext({
     memory: new MemoryLayer(storage, memoryCache, clock),
     catalog: new StoreCatalog(storage, clock, report),
     leases: new Leases({ storage, clock }, leaseDuration),
-    transport: withFileReaders(
-      fetch ? fetchTransport(fetch, platform.pageUrl()) : platform.createTransport(),
-      readers,
-      fetch,
-    ),
+    transport: withFileReaders(platform.createTransport(fetch), readers, fetch),
     keyring: new Keyring(),
     lifetime: new Lifetime(),
     random: Math.random,

@@ -71,6 +71,8 @@ export interface Root {
   provider(options?: ProviderOptions): Provider;
   /** Reads every entry, and checks stored bytes, counters and orphans. */
   verify(options?: VerifyOptions): Promise<Verification>;
+  /** Removes every store and job, and forgets all credentials and cookies, as at sign-out. The root stays open. */
+  reset(): Promise<void>;
   /** Makes all that browsing has written or counted durable. */
   flush(): Promise<void>;
   /** Stops running downloads, keeping their jobs, flushes, and closes the backend. */
@@ -193,6 +195,16 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     watch: (listener) => watchChanges(context, listener, ({ store }) => !store.startsWith(STAGING_PREFIX)),
     provider: (providerOptions) => createProvider(context, providerOptions),
     verify: (verifyOptions) => verify(context, verifyOptions),
+    async reset() {
+      const ended = new FmtcError('JOB_LOST', 'The root was reset, which ends its downloads.');
+      await Promise.all(downloads.list().map((download) => download.fail(ended)));
+      await writeBehind.flush({ sweeps: false });
+      context.keyring.clear();
+      context.transport.forgetCookies?.();
+      // Those that imports are staging too.
+      for (const store of await storage.backend.listStores()) await storage.deleteStore(store);
+      await flush();
+    },
     flush,
     close: () => (closed ??= close()),
   };

@@ -25,7 +25,7 @@ describe.each([
     ['JSON', () => ok('{"message":"Not authorized"}', { 'content-type': 'application/json' }), /JSON.*Not authorized/],
     ['text', () => ok('try later'), /text.*try later/],
     ['rubbish', () => ok(Uint8Array.of(0, 1, 2, 3)), /not png/],
-    ['nothing', () => ok(''), /empty body/],
+    ['nothing', () => ({ type: 'status', status: 200 }), /empty body/],
     ['half a PNG with a true length', (png) => ok(png.subarray(0, png.length - 6)), /cut off/],
     ['half a gzip', (png) => ok(gzipSync(png).subarray(0, 40)), /cut off/],
     ['a cut-off body', () => ({ type: 'truncate' }), /could not be fetched/],

@@ -146,9 +146,9 @@ describe('a resume gets past', () => {
     const gone = tileSource({ url: 'https://gone.example/{z}/{x}/{y}.png' });
     const both = { sources: [gone, source], ...worldTo(3), retries: 0 };
     if (job === 'refresh') await store.download(both).done;
-    net.answer = ({ host }) => (host === 'gone.example' ? status(410) : tile('new'));
+    net.answer = ({ host }) => (host === 'gone.example' ? status(451) : tile('new'));
     const { done } = job === 'refresh' ? store.refresh({ force: true }) : store.download(both);
-    await expect(done).rejects.toMatchObject({ code: 'DOWNLOAD_STOPPED', status: 410 });
+    await expect(done).rejects.toMatchObject({ code: 'DOWNLOAD_STOPPED', status: 451 });
     expect(await census(store, worldTo(3))).toEqual({ new: 85 });
   });
 });

@@ -242,7 +242,8 @@ describe('several stores', () => {
         'store',
       );
       if (trouble === 'hangs') await expect.poll(() => server.requestCount()).toBe(3);
-      else expect(server.requestCount()).toBe(isAllowed ? 3 : 2);
+      // A request that is reset is repeated once.
+      else expect(server.requestCount()).toBe(isAllowed ? 4 : 2);
     },
   );
 });

@@ -1,4 +1,5 @@
 import type { Entry } from '../backend/backend.ts';
+import { withTrueEncoding } from '../backend/entry.ts';
 import { parseKey, tileKey } from '../backend/keys.ts';
 import { keysOf, type Storage } from '../backend/storage.ts';
 import { isBetter, worthOf } from '../backend/worth.ts';
@@ -8,7 +9,8 @@ import type { SourceInfo } from '../source/source-options.ts';
 import type { StoreDescription } from './store-description.ts';
 
 /** An entry as an import stores it: pinned, unless it is a mark from browsing, which must never pass for coverage. */
-export function asImported(entry: Entry): Entry {
+export function asImported(given: Entry): Entry {
+  const entry = withTrueEncoding(given);
   return entry.data ? { ...entry, pinned: true } : entry;
 }
 

@@ -82,6 +82,8 @@ export interface PublishedSource {
   attribution: string | undefined;
   tileSize: number | undefined;
   vectorLayers: readonly unknown[] | undefined;
+  /** Further fields of its TileJSON, as text. */
+  metadata?: Readonly<Record<string, string>> | undefined;
 }
 
 /** Answers, for one download, with the size of each key that is held and pinned (`null` for a mark), else `undefined`. */
@@ -145,6 +147,8 @@ export interface Backend {
     acquire(name: string): Promise<(() => Promise<void>) | undefined>;
     isHeld(name: string): Promise<boolean>;
   };
+  /** Milliseconds that must lie between two writes of one record, so that checkpoints are spaced. Default 0. */
+  readonly recordInterval?: number;
   /** Called after a download, import, copy or rename, so that storage which is served as it is can write TileJSON. */
   publish?(store: string, sources: readonly PublishedSource[]): Promise<void>;
   /** Fallback: the sum of the stores' sizes, and no figure for free space. */

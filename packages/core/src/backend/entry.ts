@@ -1,3 +1,4 @@
+import { isGzip } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Entry, EntryInfo, EntryMeta, EntryPatch } from './backend.ts';
 
@@ -50,4 +51,10 @@ export function newerFormat(what: string, found: number, supported: number): Fmt
     'NEWER_FORMAT',
     `${what} has format version ${found}, and this release reads up to ${supported}. Upgrade the @fmtc packages.`,
   );
+}
+
+/** The same entry, labelled with the encoding that its bytes have. Some object stores unzip an object and keep its label. */
+export function withTrueEncoding<T extends Pick<Entry, 'data' | 'contentEncoding'>>(entry: T): T {
+  const contentEncoding = entry.data && isGzip(entry.data) ? 'gzip' : undefined;
+  return contentEncoding === entry.contentEncoding ? entry : { ...entry, contentEncoding };
 }

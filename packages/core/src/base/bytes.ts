@@ -19,6 +19,11 @@ export function isGzip(bytes: Uint8Array): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b && bytes[2] === 8;
 }
 
+/** Only a hint: the header is two bytes, which other data can have. */
+export function mayBeZlib(bytes: Uint8Array): boolean {
+  return bytes[0] === 0x78 && (0x7800 + (bytes[1] ?? 0)) % 31 === 0;
+}
+
 /** All of a stream, or `undefined` as soon as it passes `maxBytes`. */
 export async function readStream(
   stream: ReadableStream<Uint8Array>,

@@ -1,7 +1,7 @@
 import type { Entry } from '../backend/backend.ts';
-import { DEFAULT_VALID_DURATION, mayReplace, SHORT_VALID_DURATION, worthOf } from '../backend/worth.ts';
+import { mayReplace, SHORT_VALID_DURATION, worthOf } from '../backend/worth.ts';
 import type { Answer, Failure } from '../http/answer.ts';
-import { entryOf, expiry } from '../http/answer.ts';
+import { entryOf, renewedExpiry } from '../http/answer.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import type { PendingWrite } from './entry-batches.ts';
 import type { Copy, Members } from './store-set.ts';
@@ -87,7 +87,7 @@ export function applyAnswer(
   const old = held.best?.entry;
   if (answer.kind === 'notModified') {
     if (!old) throw new TypeError('Only a request for a cached copy is conditional.');
-    const expiresAt = expiry(now, answer.validFor ?? DEFAULT_VALID_DURATION);
+    const expiresAt = renewedExpiry(answer, old, now);
     return keep(old, { expiresAt, fetchedAt: now, etag: answer.etag ?? old.etag });
   }
   const toEntry = (each: typeof answer): Entry => ({

@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
 import { keyUnder, RESOURCE_PREFIX } from '../backend/keys.ts';
 import { worthOf } from '../backend/worth.ts';
+import { isGzip, mayBeZlib } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import { systemClock } from '../base/clock.ts';
 import { FmtcError, hasCode } from '../base/errors.ts';
@@ -190,7 +191,9 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
     let { error } = loaded;
     try {
       if (entry?.data && from) {
-        const isDecoded = entry.contentEncoding !== undefined && !keepEncoding;
+        // The bytes say how they are packed, whatever their label.
+        const isGzipped = isGzip(entry.data);
+        const isDecoded = isGzipped ? !keepEncoding : mayBeZlib(entry.data);
         const bytes = isDecoded ? (loaded.decoded ?? (await decodeStored(entry.data, entry.key))) : entry.data;
         // Bytes straight from storage that nothing else will see are handed over without a copy.
         const isUnshared =
@@ -206,7 +209,7 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
               ? (bytes as Uint8Array<ArrayBuffer>)
               : new Uint8Array(bytes),
           contentType: entry.contentType ?? contentTypeOf(undefined),
-          contentEncoding: isDecoded ? undefined : entry.contentEncoding,
+          contentEncoding: isGzipped && keepEncoding ? 'gzip' : undefined,
           etag: entry.etag,
           fetchedAt: entry.fetchedAt,
           expiresAt: expiryOf(entry, cachedValidDuration, clock.now()),

@@ -1,7 +1,7 @@
 import type { Entry } from '../backend/backend.ts';
 import type { Storage } from '../backend/storage.ts';
 import type { Timer } from '../base/timing.ts';
-import { startTimer } from '../base/timing.ts';
+import { startBackgroundTimer, startTimer } from '../base/timing.ts';
 import type { JobOwner } from './job-owner.ts';
 import type { Result } from './write-guard.ts';
 import { entriesToWrite } from './write-guard.ts';
@@ -35,12 +35,14 @@ export class BatchWriter {
   readonly #pins: boolean;
   readonly #events: { onRoom(): void; onError(error: unknown): void };
   readonly #held = new BufferUsage();
+  readonly #unreleased = new Set<Result>();
   readonly #writes = new Set<Promise<void>>();
   #open: Result[] = [];
   #openUsage = new BufferUsage();
   /** Written by a backend without transactions, and waiting for a checkpoint. */
   #uncounted: Result[] = [];
   #timer: Timer | undefined;
+  #isResting = false;
   #failure: { error: unknown } | undefined;
 
   constructor(
@@ -66,6 +68,7 @@ export class BatchWriter {
     this.#open.push(result);
     this.#openUsage.add(result, 1);
     this.#held.add(result, 1);
+    this.#unreleased.add(result);
     if (this.#reaches(this.#openUsage, 0.5) || this.#isStuck()) this.#flush();
     else this.#timer ??= startTimer(() => this.#flush(), MAX_BUFFER_AGE);
   }
@@ -137,6 +140,13 @@ export class BatchWriter {
     // Here a checkpoint is a request of its own, so one is written only for a worthwhile number of tiles.
     await this.#storage.write(store, entries);
     this.#uncounted = this.#uncounted.concat(batch);
+    const { recordInterval } = this.#storage.backend;
+    if (recordInterval) {
+      // Fetching does not wait for a checkpoint that is rationed, so a crash also loses what came since the last.
+      this.#release(batch);
+      if (!this.#isResting) await this.#checkpointAndRest(recordInterval);
+      return;
+    }
     const usage = new BufferUsage();
     for (const result of this.#uncounted) usage.add(result, 1);
     if (this.#reaches(usage, 0.5)) await this.#checkpoint([]);
@@ -145,6 +155,18 @@ export class BatchWriter {
   async #checkpoint(batch: Result[], entries: Entry[] = []): Promise<void> {
     const results = [...this.#uncounted.splice(0), ...batch];
     await this.#jobOwner.commit(entries, results);
-    for (const result of results) this.#held.add(result, -1);
+    this.#release(results);
+  }
+
+  async #checkpointAndRest(interval: number): Promise<void> {
+    this.#isResting = true;
+    await this.#checkpoint([]);
+    startBackgroundTimer(() => {
+      this.#isResting = false;
+    }, interval);
+  }
+
+  #release(results: readonly Result[]): void {
+    for (const result of results) if (this.#unreleased.delete(result)) this.#held.add(result, -1);
   }
 }

@@ -1,8 +1,7 @@
-import { DEFAULT_VALID_DURATION } from '../backend/worth.ts';
 import { equalBytes } from '../base/bytes.ts';
 import { itemAt } from '../base/lists.ts';
 import type { Answer, Failure } from '../http/answer.ts';
-import { entryOf, expiry } from '../http/answer.ts';
+import { entryOf, renewedExpiry } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { partOf } from '../plan/plan-items.ts';
@@ -73,7 +72,7 @@ export class TaskFetcher {
   resultOf(task: Task, answer: Exclude<Answer, Failure>, now: number): Result {
     const { key, held } = task;
     if (answer.kind === 'notModified') {
-      const expiresAt = expiry(now, answer.validFor ?? DEFAULT_VALID_DURATION);
+      const expiresAt = renewedExpiry(answer, held, now);
       const patch = { key, etag: answer.etag, fetchedAt: now, expiresAt };
       return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch };
     }

@@ -1,7 +1,7 @@
 import { batchesOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
 import type { Clock } from '../base/clock.ts';
-import type { FmtcError } from '../base/errors.ts';
+import { FmtcError } from '../base/errors.ts';
 import { sleep } from '../base/timing.ts';
 import type { Answer, Failure } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
@@ -291,7 +291,11 @@ export class Transfer {
     this.#parts.onOutcome(task, failedOutcome(error, true), failures > 1);
   }
 
-  #lose(task: Task, error: FmtcError): void {
+  #lose(task: Task, given: FmtcError): void {
+    const hint =
+      ' Others arrive, so it may mean "no such tile", as in a bucket: set missingStatuses (--missing-status 403).';
+    const mayBeAbsence = given.status === 403 && task.tile && this.#successes > 0;
+    const error = mayBeAbsence ? new FmtcError(given.code, given.message + hint, { status: 403 }) : given;
     const monitor = this.#monitorOf(partOf(task));
     monitor.failures.tileLost(error.status, task.wasLostBefore === true);
     this.lastError = monitor.lastError = error;

@@ -2,7 +2,7 @@ import { platform } from '#platform';
 import type { Entry } from '../backend/backend.ts';
 import type { StandIn } from '../backend/worth.ts';
 import { DEFAULT_VALID_DURATION, hasLegacySpan, SHORT_VALID_DURATION, withGiver } from '../backend/worth.ts';
-import { isGzip } from '../base/bytes.ts';
+import { isGzip, mayBeZlib } from '../base/bytes.ts';
 import type { FmtcErrorCode } from '../base/errors.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { HttpResponse, Validators } from '../transport/transport.ts';
@@ -59,11 +59,13 @@ export interface Provenance {
 
 export interface Found extends Content, Validators, Freshness, Provenance {
   kind: 'data';
+  /** Where a redirect has led, which is what a document's relative URLs start from. */
+  location?: string | undefined;
   /** The same without credentials, for a document that may hold some. */
   toStore?: Found | undefined;
 }
 
-/** `isPage`: it came as a web page, as a portal's answers do. */
+/** `isPage`: it came as a web page or as nothing at all, as the answers of a portal or a broken gateway do. */
 export type Missing = { kind: 'missing'; isPage: boolean } & Freshness & Provenance;
 export type Answer =
   Found | ({ kind: 'notModified'; etag: string | undefined } & Freshness & Provenance) | Missing | Failure;
@@ -81,7 +83,7 @@ export async function readContent(
   let decoded = body;
   let data = body;
   try {
-    if (body && (headers.contentEncoding || isGzip(body))) {
+    if (body && (headers.contentEncoding || isGzip(body) || mayBeZlib(body))) {
       const once = isGzip(body) ? await platform.decompress(body, 'gzip', maxBytes) : undefined;
       decoded = isGzip(body)
         ? once && (await decode(once, undefined, maxBytes))
@@ -97,7 +99,7 @@ export async function readContent(
   const verdict = judge(decoded, expected, declared);
   if ('fault' in verdict) return { fault: verdict.fault, words: wordsOf(decoded) };
   // Scripts that forget to name a type send true tiles as HTML, so bytes that are plainly a tile still pass.
-  const isInDoubt = decoded.length === 0 || verdict.format === undefined || verdict.format === 'svg';
+  const isInDoubt = decoded.length === 0 || /^(svg|txt|mlt)?$/.test(verdict.format ?? '');
   if (isInDoubt && isWebPage(headers.contentType)) return { fault: 'an HTML page', words: wordsOf(decoded) };
   const isDeclaredRightly =
     declared === verdict.format && /^(image|application)\/[ -~]{1,200}$/.test(headers.contentType ?? '');
@@ -117,9 +119,13 @@ function failure(code: FmtcErrorCode, message: string, status: number, isWorthRe
   return { kind: 'failed', error: new FmtcError(code, message, { status }), isWorthRetrying };
 }
 
+/** The body of an error. */
+async function unpacked({ body, header }: HttpResponse): Promise<Uint8Array | undefined> {
+  return body && decode(body, header('content-encoding'), 1 << 20).catch(() => undefined);
+}
+
 async function refusal(response: HttpResponse, subject: Subject, now: number): Promise<Failure> {
-  const { status, body } = response;
-  const decoded = body && (await decode(body, response.header('content-encoding'), 1 << 20).catch(() => undefined));
+  const [{ status }, decoded] = [response, await unpacked(response)];
   const hint = status === 401 || status === 403 ? ' Check the API key and what it may access.' : '';
   const message = `${subject.describe()} was answered with status ${status}.${hint}${quote(subject, decoded && wordsOf(decoded))}`;
   const isWorthRetrying = status === 408 || status === 429 || status >= 500;
@@ -151,6 +157,10 @@ export async function readAnswer(
   const contentType = response.header('content-type');
   if (subject.missingStatuses.includes(status))
     return { kind: 'missing', isPage: isWebPage(contentType, body), ...facts };
+  const isEmptyImage = status === 200 && body?.length === 0 && /^image\//i.test(contentType ?? '');
+  const isOutOfRange = status === 400 && /TileOutOfRange/.test(new TextDecoder().decode(await unpacked(response)));
+  if (isEmptyImage || isOutOfRange || response.header('x-ve-tile-info') === 'no-tile')
+    return { kind: 'missing', isPage: isEmptyImage, ...facts };
   if (status === 304 && (validators?.etag || validators?.lastModified)) return { kind: 'notModified', etag, ...facts };
   if (status !== 200 && status !== 203) return refusal(response, subject, now);
 
@@ -217,4 +227,15 @@ export function entryOf(
 /** A whole number that JSON and a Date can hold, even for an infinite span. */
 export function expiry(now: number, validFor: number): number {
   return Math.round(Math.min(now + validFor, 8.64e15));
+}
+
+/** When an entry expires that the server has just confirmed. Where it names no lifetime, the stored one holds. */
+export function renewedExpiry(
+  { validFor }: Freshness,
+  held: Pick<Entry, 'fetchedAt' | 'expiresAt'> | undefined,
+  now: number,
+): number {
+  const span = held ? held.expiresAt - held.fetchedAt : DEFAULT_VALID_DURATION;
+  // A server's is in whole seconds. Any other span has been stretched by putting off a check.
+  return expiry(now, validFor ?? (span % 1000 === 0 ? span : Math.min(span, DEFAULT_VALID_DURATION)));
 }

@@ -1,5 +1,5 @@
 /** The kinds of tile that are recognised, by their usual file extension. */
-export type TileFormat = 'png' | 'jpg' | 'webp' | 'avif' | 'gif' | 'tif' | 'svg' | 'pbf' | 'json';
+export type TileFormat = 'png' | 'jpg' | 'webp' | 'avif' | 'gif' | 'tif' | 'svg' | 'pbf' | 'mlt' | 'json' | 'txt';
 
 const CONTENT_TYPES: Record<TileFormat, string> = {
   png: 'image/png',
@@ -10,7 +10,9 @@ const CONTENT_TYPES: Record<TileFormat, string> = {
   tif: 'image/tiff',
   svg: 'image/svg+xml',
   pbf: 'application/x-protobuf',
+  mlt: 'application/vnd.maplibre-vector-tile',
   json: 'application/json',
+  txt: 'text/plain',
 };
 export const TILE_FORMATS = Object.keys(CONTENT_TYPES) as TileFormat[];
 
@@ -23,7 +25,9 @@ const NAMES: [RegExp, TileFormat][] = [
   [/^(image\/)?(geo)?tif/, 'tif'],
   [/^(image\/)?svg/, 'svg'],
   [/^(pbf|mvt)$|protobuf|mapbox-vector-tile/, 'pbf'],
+  [/^mlt$|maplibre-(vector-)?tile/, 'mlt'],
   [/json/, 'json'],
+  [/^(txt|csv)$|^text\/(plain|csv)/, 'txt'],
 ];
 
 /** The format that a content type or a file extension names. */
@@ -133,16 +137,24 @@ export type Verdict = { format: TileFormat | undefined } | { fault: string };
  */
 export function judge(bytes: Uint8Array, expected: TileFormat | undefined, declared: TileFormat | undefined): Verdict {
   const format = sniffFormat(bytes);
-  const promised = expected ?? declared;
-  if (format === 'json') return expected === 'json' ? { format } : { fault: 'JSON where a tile was expected' };
+  // Servers say text/plain of anything, their errors too.
+  const promised = expected ?? (declared === 'txt' ? undefined : declared);
+  if (format === 'json') {
+    const isGeodata = !expected && /"type"\s*:\s*"(FeatureCollection|Topology)"/.test(new TextDecoder().decode(bytes));
+    return expected === 'json' || isGeodata ? { format } : { fault: 'JSON where a tile was expected' };
+  }
   if (format) {
-    const isOtherKind = expected !== undefined && (expected === 'json' || (expected === 'pbf') !== (format === 'pbf'));
-    if (isOtherKind) return { fault: `${format} data where ${expected} was expected` };
+    const kindOf = (each: TileFormat): string => contentTypeOf(each).replace(/^image.*/, '');
+    if (expected && kindOf(expected) !== kindOf(format))
+      return { fault: `${format} data where ${expected} was expected` };
     return isWholeImage(bytes, format) ? { format } : { fault: `a ${format} image that is cut off` };
   }
-  if (bytes.length === 0) return promised === 'pbf' ? { format: 'pbf' } : { fault: 'an empty body' };
+  if (bytes.length === 0)
+    return promised === 'pbf' || promised === 'mlt' ? { format: promised } : { fault: 'an empty body' };
   const text = textOf(bytes);
-  if (text !== undefined) return { fault: text.startsWith('<') ? 'an HTML or XML page' : 'text' };
-  if (promised === 'pbf' && isProtobuf(bytes)) return { format: 'pbf' };
+  if (text?.startsWith('<')) return { fault: 'an HTML or XML page' };
+  if (text !== undefined) return expected === 'txt' ? { format: expected } : { fault: 'text' };
+  // MLT has no mark by which it could be checked.
+  if (promised === 'mlt' || (promised === 'pbf' && isProtobuf(bytes))) return { format: promised };
   return promised ? { fault: `data that is not ${promised}, or is cut off` } : { format: undefined };
 }

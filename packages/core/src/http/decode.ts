@@ -1,10 +1,10 @@
 import { platform } from '#platform';
-import { isGzip } from '../base/bytes.ts';
+import { isGzip, mayBeZlib } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 
 const MAX_DECODED_BYTES = 2 ** 30;
 
-/** Undoes a Content-Encoding, and any gzip that is not declared, as in most vector tile files. */
+/** Undoes a Content-Encoding, and any gzip or zlib that is not declared, as in most vector tile files. */
 export async function decode(
   bytes: Uint8Array,
   encoding: string | undefined,
@@ -15,10 +15,11 @@ export async function decode(
   for (let layers = 0; decoded && isGzip(decoded) && layers < 2; layers++) {
     decoded = await platform.decompress(decoded, 'gzip', maxBytes);
   }
-  return decoded;
+  const plain = decoded;
+  return plain && mayBeZlib(plain) ? platform.decompress(plain, 'deflate', maxBytes).catch(() => plain) : plain;
 }
 
-/** Bytes with their gzip undone, or with `encoding` (`br` on Node only). Throws `INVALID_DATA` if that fails, or passes `maxBytes`. */
+/** Bytes with their gzip or zlib undone, or with `encoding` (`br` on Node only). Throws `INVALID_DATA` if that fails, or passes `maxBytes`. */
 export async function decodeTile(
   bytes: Uint8Array,
   { encoding, maxBytes = MAX_DECODED_BYTES }: { encoding?: string | undefined; maxBytes?: number } = {},

@@ -98,6 +98,7 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
           now: requestOptions.clock.now(),
         };
         const answer = await readAnswer(response, subject, asked, { origin, isElsewhere: giver !== undefined });
+        if (answer.kind === 'data' && (hops > 0 || response.url)) answer.location = response.url ?? url.href;
         if (giver && answer.kind === 'data') answer.lastModified = withGiver(answer.lastModified, giver);
         return answer;
       }

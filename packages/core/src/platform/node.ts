@@ -4,11 +4,14 @@ import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
+import type { Dispatcher } from 'undici';
 import { FmtcError } from '../base/errors.ts';
+import { withCookies } from '../transport/cookie-jar.ts';
 import { fetchTransport } from '../transport/fetch-transport.ts';
-import { undiciTransport } from '../transport/undici-transport.ts';
+import { agentOf, undiciTransport } from '../transport/undici-transport.ts';
 import { crc32 } from './crc32.ts';
 import type { Files, Platform, ProcessId } from './platform.ts';
+import { proxyFor } from './proxy.ts';
 
 /** Below this, a trip to the thread pool costs more than the work. */
 const SMALL_BODY = 16_384;
@@ -138,12 +141,20 @@ const files: Files = {
   write: (path, chunks) => writeFile(path, chunks),
 };
 
+const hasOwnClient = (): boolean => process.versions.bun !== undefined || process.versions.deno !== undefined;
+let sharedAgent: Dispatcher | undefined;
+
 export const platform: Platform = {
-  createTransport() {
-    if (process.versions.bun || process.versions.deno) return fetchTransport(fetch);
-    const usesProxy = ['HTTP_PROXY', 'HTTPS_PROXY', 'http_proxy', 'https_proxy'].some((name) => process.env[name]);
-    return undiciTransport(() => import('undici'), usesProxy);
+  createTransport(given = hasOwnClient() ? fetch : undefined) {
+    return withCookies(given ? fetchTransport(given) : undiciTransport(() => import('undici'), proxyFor));
   },
+  async fetch(url, init) {
+    if (hasOwnClient() || !proxyFor(new URL(url))) return fetch(url, init);
+    const undici = await import('undici');
+    sharedAgent ??= agentOf(undici, proxyFor);
+    return undici.fetch(url, { ...(init as object), dispatcher: sharedAgent }) as unknown as Promise<Response>;
+  },
+  proxyFor,
   pageUrl: () => undefined,
   decompress,
   crc32: zlib.crc32 ?? crc32,

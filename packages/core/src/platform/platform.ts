@@ -1,4 +1,4 @@
-import type { Transport } from '../transport/transport.ts';
+import type { FetchFunction, Transport } from '../transport/transport.ts';
 
 /** Names one run of one process on one machine. Stored in the lease of a job. */
 export interface ProcessId {
@@ -35,7 +35,11 @@ export interface Files {
 
 /** All that differs between runtimes. The import condition of `#platform` chooses the file that supplies it. */
 export interface Platform {
-  createTransport(): Transport;
+  /** On the app's own `fetch`, if it has given one. */
+  createTransport(fetch?: FetchFunction): Transport;
+  /** The runtime's own, through the proxy that the environment names. Absent where the global one does that. */
+  fetch?: FetchFunction;
+  proxyFor?(url: URL): string | undefined;
   /** In a browser, what relative URLs are resolved against. */
   pageUrl(): string | undefined;
   /** `undefined` if the result would pass `maxBytes`. Throws if the data is damaged. */

@@ -43,12 +43,13 @@ export function recordSource(storage: Storage, store: string, info: SourceInfo):
   return changeRecord<SourceInfo>(storage, store, sourceRecordKey(info.id), (held) => {
     if (!held) return info;
     if (info.urls.length === 0) return withCleanAttribution({ ...held, ...info, urls: held.urls });
-    const { attribution, format, tileSize, vectorLayers } = held;
+    const { attribution, format, tileSize, vectorLayers, metadata } = held;
     return withCleanAttribution({
       ...(lacksKey(info, held) ? held : info),
       attribution: info.attribution ?? attribution,
       format: info.format ?? format,
       tileSize: info.tileSize ?? tileSize,
+      metadata: info.metadata ?? metadata,
       vectorLayers: info.vectorLayers ?? vectorLayers,
     });
   });

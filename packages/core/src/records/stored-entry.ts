@@ -1,4 +1,5 @@
 import type { Entry, EntryInfo } from '../backend/backend.ts';
+import { withTrueEncoding } from '../backend/entry.ts';
 import type { ParsedKey } from '../backend/keys.ts';
 import { parseKey, TILE_PREFIX } from '../backend/keys.ts';
 import type { Storage } from '../backend/storage.ts';
@@ -8,7 +9,7 @@ export type StoredEntry = ParsedKey & Entry;
 
 export function withParsedKey(entry: Entry): StoredEntry[] {
   const parsed = parseKey(entry.key);
-  return parsed ? [{ ...parsed, ...entry }] : [];
+  return parsed ? [{ ...parsed, ...withTrueEncoding(entry) }] : [];
 }
 
 export async function newestTile(storage: Storage, store: string): Promise<StoredEntry | undefined> {

@@ -12,7 +12,7 @@ import { fetchUrl, MISSING_STATUSES, secretHeaders } from './resource.ts';
 import type { SourceInfo, TileLoader, TileSourceOptions } from './source-options.ts';
 import type { NormalTemplate } from './template.ts';
 import { invalidSource } from './template.ts';
-import { compileTemplate, serverZoomOf } from './tile-url.ts';
+import { compileTemplate, nameTest, serverZoomOf } from './tile-url.ts';
 
 /** The working side of a source, which holds its credentials. */
 export interface TileFetcher {
@@ -25,6 +25,8 @@ export interface TileFetcher {
 
 type Route = Pick<TileFetcher, 'url' | 'fetch'>;
 type Headers = Record<string, string> | undefined;
+
+const NO_TILE: Answer = { kind: 'missing', isPage: false, ...UNSTATED };
 
 function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: Headers): Route[] {
   const { userAgent, format, credentials, referrerPolicy } = info;
@@ -51,11 +53,17 @@ function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: He
 
 function withFallback(
   info: SourceInfo,
-  main: Route,
+  route: Route,
   fallback: NormalTemplate | undefined,
   headers: Headers,
 ): TileFetcher {
   const keyPrefix = tilePrefix(info.id);
+  const hasName = nameTest(info);
+  const main: Route = {
+    url: route.url,
+    fetch: (tile, requestOptions, via) =>
+      hasName(tile) ? route.fetch(tile, requestOptions, via) : Promise.resolve(NO_TILE),
+  };
   if (!fallback) return { keyPrefix, ...main };
   const originOf = (url: string | undefined): string | undefined => url?.split('/', 3).join('/');
   const isSameOrigin = info.urls.some((url) => originOf(url) === originOf(fallback.urls[0]));
@@ -154,7 +162,7 @@ export function loaderFetcher(info: SourceInfo, load: TileLoader, prepare: TileF
         };
         return noConnection(subject, error);
       }
-      if (bytes === null) return { kind: 'missing', isPage: false, ...UNSTATED };
+      if (bytes === null) return NO_TILE;
       const content = await readContent(new Uint8Array(bytes), {}, info.format, maxBytes);
       if (!('fault' in content)) return { kind: 'data', ...content, ...UNSTATED };
       const error = new FmtcError('INVALID_DATA', `${name} is ${content.fault}, so it is not stored.`);

@@ -47,6 +47,10 @@ export class Keyring {
     });
   }
 
+  clear(): void {
+    for (const each of [...Object.values(this.#sources), this.#resources, this.#hosts]) each.clear();
+  }
+
   source(id: string): TileSource | undefined {
     return this.#sources.job.get(id) ?? this.#sources.browsing.get(id);
   }

@@ -1,16 +1,17 @@
 import type { TileCoords } from '../region/mercator.ts';
+import { type Coordinate, coordinateNamed, flipped } from './coordinates.ts';
 import { withoutCredentials } from './credentials.ts';
 import type { SourceInfo } from './source-options.ts';
 import { PLACEHOLDER } from './template.ts';
 import { HALF_WORLD, serverZoomOf } from './tile-url.ts';
 
-const PATTERNS = new Map([
-  ['x', '(-?\\d{1,10})'],
-  ['y', '(-?\\d{1,10})'],
-  ['-y', '(-?\\d{1,10})'],
-  ['quadkey', '([0-3]{0,30})'],
-]);
 const HIGHEST_ZOOM = 64;
+
+function patternOf(name: string): string {
+  const { axis = 'z', style } = coordinateNamed(name) ?? {};
+  if (axis !== 'z') return `(-?[\\d${style === 'd' ? '' : 'a-fA-F'}]{1,10})`;
+  return name === 'quadkey' ? '([0-3]{0,30})' : '([^/?&]{1,200}?)';
+}
 
 function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number): TileCoords {
   const quadkey = found.get('quadkey');
@@ -31,12 +32,18 @@ function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number)
       y: near(((HALF_WORLD - north) / (2 * HALF_WORLD)) * 2 ** z),
     };
   }
-  const z = zoomNamed(found.get('z') ?? '');
-  return {
-    z,
-    x: Number(found.get('x')),
-    y: found.has('y') ? Number(found.get('y')) : 2 ** z - 1 - Number(found.get('-y')),
-  };
+  const tile = { z: Number.NaN, x: Number.NaN, y: Number.NaN };
+  let rows: Coordinate['axis'] = 'y';
+  for (const [name, text] of found) {
+    const coordinate = coordinateNamed(name);
+    if (!coordinate) continue;
+    const { axis, sign, offset, style } = coordinate;
+    const value = sign * (Number.parseInt(text, style === 'd' ? 10 : 16) - offset) + 0;
+    if (axis === 'z') tile.z = zoomNamed(name === 'z' ? text : String(value));
+    else if (axis === 'x') tile.x = value;
+    else [rows, tile.y] = [axis, value];
+  }
+  return { ...tile, y: flipped(rows, tile) };
 }
 
 /** The reverse of a template: tells which tile some text names. */
@@ -46,9 +53,7 @@ export function templateMatcher(
 ): (text: string) => TileCoords | undefined {
   const pieces = template.split(PLACEHOLDER);
   const names = pieces.filter((_piece, i) => i % 2 === 1);
-  const body = pieces.map((piece, i) =>
-    i % 2 === 0 ? piece.replace(/[^\w]/g, '\\$&') : (PATTERNS.get(piece) ?? '([^/?&]{1,200}?)'),
-  );
+  const body = pieces.map((piece, i) => (i % 2 === 0 ? piece.replace(/[^\w]/g, '\\$&') : patternOf(piece)));
   const pattern = new RegExp(`^${body.join('')}${suffix}$`);
   const serverZoom = serverZoomOf(info ?? {});
   const zooms = Array.from({ length: HIGHEST_ZOOM + 1 }, (_, z) => String(serverZoom(z)));

@@ -1,7 +1,8 @@
+import { isCoordinate } from './coordinates.ts';
 import { isHarmlessHeader, splitUrl } from './credentials.ts';
 import type { ResourceInfo } from './resource-info.ts';
 import type { SourceInfo } from './source-options.ts';
-import { COORDINATES, PLACEHOLDER } from './template.ts';
+import { PLACEHOLDER } from './template.ts';
 import type { TileSource } from './tile-source.ts';
 import { fetcherOf } from './tile-source.ts';
 
@@ -29,7 +30,7 @@ export function hostsOf(urls: readonly string[]): string[] {
 
 function placeholdersIn(urls: readonly string[]): string[] {
   const names = urls.flatMap((url) => url.split(PLACEHOLDER).filter((_piece, i) => i % 2 === 1));
-  return [...new Set(names)].filter((name) => !COORDINATES.includes(name));
+  return [...new Set(names)].filter((name) => !isCoordinate(name));
 }
 
 export function needsOfSource({ id: sourceId, urls, fallbackUrl, headerNames = [] }: SourceInfo): Need[] {

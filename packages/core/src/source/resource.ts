@@ -43,7 +43,7 @@ export interface ResourceOptions extends RequestPolicy {
   type?: string | undefined;
 }
 
-export const MISSING_STATUSES: readonly number[] = [204, 404];
+export const MISSING_STATUSES: readonly number[] = [204, 404, 410];
 
 /** The format that a URL promises, by its `format` parameter or its extension. */
 export function formatOfUrl(url: string): TileFormat | undefined {

@@ -1,8 +1,9 @@
 import { shortHash } from '../base/bytes.ts';
+import { isCoordinate } from './coordinates.ts';
 import { decodeText, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
 import type { SourceInfo } from './source-options.ts';
 import { WEB_MERCATOR } from './source-options.ts';
-import { COORDINATES, PLACEHOLDER, parseUrl } from './template.ts';
+import { PLACEHOLDER, parseUrl } from './template.ts';
 
 // Ids name stored tiles, so nothing here may change what it gives for a template. What a base id overlooks is added
 // after it, as a variant.
@@ -46,7 +47,7 @@ function canonicalQuery(query: readonly string[]): string[] {
 export function baseSourceId(templates: readonly string[], traits: readonly string[]): string {
   const parts = parseUrl(oneTemplate(templates), true);
   const anonymous = (text: string): string =>
-    text.replace(PLACEHOLDER, (match, name: string) => (COORDINATES.includes(name) ? match : name === 's' ? '' : '{}'));
+    text.replace(PLACEHOLDER, (match, name: string) => (isCoordinate(name) ? match : name === 's' ? '' : '{}'));
   const host = anonymous(parts.host)
     .toLowerCase()
     .replace(/^[.-]|:(80|443)$/g, '')

@@ -1,5 +1,17 @@
 import type { Schema } from '../base/validate.ts';
-import { anObject, callback, flag, integer, listOf, oneOf, optionsOf, positive, rule, text } from '../base/validate.ts';
+import {
+  anObject,
+  callback,
+  flag,
+  integer,
+  listOf,
+  oneOf,
+  optionsOf,
+  positive,
+  recordOf,
+  rule,
+  text,
+} from '../base/validate.ts';
 import type { TileFormat } from '../http/content.ts';
 import { TILE_FORMATS } from '../http/content.ts';
 import type { TileCoords } from '../region/mercator.ts';
@@ -16,7 +28,7 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   /**
    * A template, a list of templates (one for each host), or a function of the coordinates. Placeholders: `{z}` `{x}`
    * `{y}` `{-y}` `{s}` `{a-c}` `{1-4}` `{r}` `{ratio}` `{quadkey}` `{bbox-epsg-3857}` `{prefix}` `{TileMatrix}`
-   * `{TileRow}` `{TileCol}`, and any that `params` fills.
+   * `{TileRow}` `{TileCol}`, those of other map programs, and any that `params` fills.
    */
   url?: string | readonly string[] | ((tile: TileCoords) => string);
   /** In place of `url`, for tiles that do not come over HTTP. */
@@ -65,9 +77,11 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   format?: TileFormat;
   /** TileJSON's `vector_layers`, for serving and exporting vector tiles. Default: none. */
   vectorLayers?: readonly unknown[];
+  /** Further fields of TileJSON and MBTiles, such as a terrain's `encoding`, for serving and exporting. Default: none. */
+  metadata?: Readonly<Record<string, string>>;
   /** The name of the tile grid. Regions can be downloaded only on the default, `EPSG:3857`. */
   grid?: string;
-  /** The statuses that mean "no such tile". Default `[204, 404]`. */
+  /** The statuses that mean "no such tile". Default `[204, 404, 410]`. */
   missingStatuses?: readonly number[];
 }
 
@@ -89,6 +103,7 @@ export interface SourceInfo
       | 'tileSize'
       | 'format'
       | 'vectorLayers'
+      | 'metadata'
       | 'grid'
       | 'missingStatuses'
     >,
@@ -131,6 +146,7 @@ export const recordedOptions: Record<string, Schema> = {
   tileSize: positive,
   format: oneOf(...TILE_FORMATS),
   vectorLayers: listOf(anObject),
+  metadata: recordOf(text),
   grid: text,
   missingStatuses: listOf(integer(200, 599)),
   ...policyOptions,

@@ -1,18 +1,13 @@
 import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
+import { coordinateNamed, isCoordinate } from './coordinates.ts';
 import type { Credentials, UrlParts } from './credentials.ts';
 import { joinUrl, secretTest, splitParam, splitUrl, USER_INFO } from './credentials.ts';
+import { respelt, withPlainBraces } from './template-dialects.ts';
 
 // A normal template is what a store records. It has no placeholders but coordinates and credentials, each in one spelling.
 
 export const PLACEHOLDER: RegExp = /\{ *([^{}]*?) *\}/g;
-export const COORDINATES: readonly string[] = ['z', 'x', 'y', '-y', 'quadkey', 'bbox-epsg-3857', 'prefix'];
-const SPELLINGS = new Map([
-  ['tilematrix', 'z'],
-  ['tilecol', 'x'],
-  ['tilerow', 'y'],
-  ['quadkey', 'quadkey'],
-]);
 export const MAX_URL_LENGTH = 8192;
 const MAX_HOSTS = 64;
 
@@ -22,6 +17,7 @@ export interface TemplateOptions {
   subdomains?: string | readonly string[] | undefined;
   pixelRatio?: number | undefined;
   scheme?: 'xyz' | 'tms' | undefined;
+  tileSize?: number | undefined;
   transformRequest?: unknown;
 }
 
@@ -61,6 +57,7 @@ function encodeForPath(name: string, value: string): string {
 }
 
 function hostRange(name: string): string[] | undefined {
+  if (name.startsWith('switch:')) return name.slice(7).split(/ *, */, MAX_HOSTS);
   const [, from, to] = /^([a-z])-([a-z])$/.exec(name) ?? /^(\d+)-(\d+)$/.exec(name) ?? [];
   if (!from || !to) return undefined;
   const isNumeric = /\d/.test(from);
@@ -72,9 +69,9 @@ function hostRange(name: string): string[] | undefined {
 }
 
 function assertCoordinates(template: string): void {
-  const has = (name: string): boolean => template.includes(`{${name}}`);
-  if (has('quadkey') || has('bbox-epsg-3857')) return;
-  const lacking = ['z', 'x', 'y'].filter((name) => !has(name) && !has(`-${name}`));
+  if (/\{(quadkey|bbox-epsg-3857)\}/.test(template)) return;
+  const axes = template.split(PLACEHOLDER).map((name, i) => i % 2 === 1 && coordinateNamed(name)?.axis.at(-1));
+  const lacking = ['z', 'x', 'y'].filter((name) => !axes.includes(name));
   if (lacking.length === 0) return;
   throw invalidSource(
     `The URL template lacks ${lacking.map((name) => `{${name}}`).join(', ')}. It needs {z}, {x} and {y}, or {quadkey}, or {bbox-epsg-3857}.`,
@@ -82,10 +79,7 @@ function assertCoordinates(template: string): void {
 }
 
 export function normalizeTemplate(url: string, options: TemplateOptions): NormalTemplate {
-  const parts = parseUrl(
-    url.replace(/%7B(-?[xyz]|quadkey|bbox-epsg-3857)%7D/gi, '{$1}'),
-    options.transformRequest !== undefined,
-  );
+  const parts = parseUrl(withPlainBraces(url), options.transformRequest !== undefined);
   const params = new Map(Object.entries(options.params ?? {}).map(([name, value]) => [name, String(value)]));
   const unused = new Set(params.keys());
   const isSecret = secretTest([joinUrl(parts), ...params.keys(), ''].join('=&'), options.secretParams);
@@ -100,11 +94,16 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
   };
   const fill = (text: string, encode: (name: string, value: string) => string, hides = true): string =>
     text.replace(PLACEHOLDER, (_match, written: string) => {
-      const name = SPELLINGS.get(written.toLowerCase()) ?? written;
-      if (name === 'y' && options.scheme === 'tms') return '{-y}';
-      if (COORDINATES.includes(name)) return `{${name}}`;
-      const value = given(name);
+      // A param takes any placeholder but those that every map library knows.
+      const value =
+        /^(-?[xyz]|prefix|bbox-epsg-3857)$/.test(written) || /^(tile(matrix|row|col)|quadkey)$/i.test(written)
+          ? undefined
+          : given(written);
+      const name = value === undefined ? respelt(written) : written;
       if (value === undefined) {
+        if (isCoordinate(name)) return `{${options.scheme === 'tms' ? name.replace(/^y/, '-y') : name}}`;
+        if (name === 'proj' || name === 'wkid') return name === 'proj' ? 'EPSG:3857' : '3857';
+        if (name === 'width' || name === 'height') return String(options.tileSize ?? 256);
         if (name === 'r' || name === 'ratio') return (options.pixelRatio ?? 1) > 1 ? '@2x' : '';
         hosts = hostRange(name) ?? hosts;
         if (name === 's' || hostRange(name)) return '{s}';

@@ -2,9 +2,7 @@ import { platform } from '#platform';
 import { systemClock } from '../base/clock.ts';
 import { FmtcError } from '../base/errors.ts';
 import { DEFAULT_MAX_TILE_BYTES, SHORTEST_ECHO } from '../http/answer.ts';
-import { formatNamed } from '../http/content.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
-import { fetchTransport } from '../transport/fetch-transport.ts';
 import type { FetchFunction } from '../transport/transport.ts';
 import {
   decodeText,
@@ -18,6 +16,7 @@ import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
 import { baseSourceId, hashOfList, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
+import { describedBy, tileJsonBase } from './tile-json-fields.ts';
 import type { TileSource } from './tile-source.ts';
 import { tileSource } from './tile-source.ts';
 
@@ -34,6 +33,8 @@ export interface TileJson {
   format?: string;
   tileSize?: number;
   vector_layers?: unknown[];
+  /** Of terrain: `mapbox`, `terrarium` or `custom`. Of vector tiles: `mvt` or `mlt`. */
+  encoding?: string;
 }
 
 export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | 'load' | 'prepare'> {
@@ -46,8 +47,8 @@ export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | '
   signal?: AbortSignal;
 }
 
-async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<TileJson> {
-  const transport = options.fetch ? fetchTransport(options.fetch, platform.pageUrl()) : platform.createTransport();
+async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<[TileJson, base: string]> {
+  const transport = platform.createTransport(options.fetch);
   const requestOptions = {
     validators: undefined,
     isBulk: false,
@@ -59,7 +60,7 @@ async function fetchDocument(url: string, options: TileJsonSourceOptions): Promi
       { ...options, url, format: 'json', type: 'Source' },
       { ...requestOptions, transport, clock: systemClock(), signal: options.signal },
     );
-    if (answer.kind === 'data') return JSON.parse(new TextDecoder().decode(answer.decoded));
+    if (answer.kind === 'data') return [JSON.parse(new TextDecoder().decode(answer.decoded)), answer.location ?? url];
     throw answer.kind === 'failed'
       ? answer.error
       : new FmtcError(
@@ -90,6 +91,14 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
     const [name, value] = splitParam(param);
     return keys.has(name) && (value === '' || parts.host === document.host) ? `${name}=${keys.get(name)}` : param;
   });
+  // ArcGIS wants its token with each tile, and does not say so.
+  if (
+    /Server\/tile\//.test(parts.path) &&
+    parts.host === document.host &&
+    keys.has('token') &&
+    !/(^|&)token=/.test(query.join('&'))
+  )
+    query.push(`token=${keys.get('token')}`);
   // In a path, a key is known for what it is only as a placeholder.
   const path = [...keys].reduce(
     (each, [name, value]) => (value.length < SHORTEST_ECHO ? each : each.replaceAll(`/${value}/`, `/{${name}}/`)),
@@ -103,10 +112,10 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
   });
 }
 
-function idOf(url: string, options: TileJsonSourceOptions, document: TileJson): string {
+function idOf(url: string, options: TileJsonSourceOptions, document: TileSourceOptions): string {
   const { secretParams, scheme } = options;
   const isFlipped = scheme !== undefined && scheme !== (document.scheme ?? 'xyz');
-  const traits = traitsOf({ ...options, maxZoom: options.maxZoom ?? document.maxzoom });
+  const traits = traitsOf({ ...options, maxZoom: options.maxZoom ?? document.maxZoom });
   return variantId(baseSourceId([resourceUrl(url, secretParams)], ['tilejson']), {
     order: templateOrder([url], secretParams),
     traits: hashOfList(isFlipped ? [...traits, `scheme=${scheme}`] : traits),
@@ -117,7 +126,7 @@ function idOf(url: string, options: TileJsonSourceOptions, document: TileJson): 
 export async function tileJsonSource(options: TileJsonSourceOptions): Promise<TileSource> {
   const { url: given, tileJson, fetch: _fetch, signal: _signal, ...overrides } = options;
   const url = given === undefined ? undefined : withParams(given, options.params);
-  const document = tileJson ?? (url === undefined ? undefined : await fetchDocument(url, options));
+  const [document, base = ''] = tileJson || url === undefined ? [tileJson, url] : await fetchDocument(url, options);
   if (
     !Array.isArray(document?.tiles) ||
     document.tiles.length === 0 ||
@@ -127,21 +136,10 @@ export async function tileJsonSource(options: TileJsonSourceOptions): Promise<Ti
     throw invalidSource(`${where} is not TileJSON: it has no "tiles" list of URL templates.`);
   }
   const tiles = document.tiles.map((each) =>
-    url ? withKeysOf(url, absoluteUrl(each, url), options.secretParams) : each,
+    url ? withKeysOf(url, absoluteUrl(each, tileJsonBase(base)), options.secretParams) : each,
   );
-  const whole = (zoom: unknown): number | undefined =>
-    Number.isFinite(Number(zoom ?? Number.NaN)) ? Math.floor(Number(zoom)) : undefined;
-  const described: TileSourceOptions = {
-    id: url && idOf(url, options, document),
-    scheme: document.scheme ?? undefined,
-    minZoom: whole(document.minzoom),
-    maxZoom: whole(document.maxzoom),
-    bounds: Array.isArray(document.bounds) ? document.bounds : undefined,
-    attribution: document.attribution ?? undefined,
-    format: document.vector_layers ? 'pbf' : formatNamed(document.format),
-    tileSize: document.tileSize ?? undefined,
-    vectorLayers: document.vector_layers ?? undefined,
-  };
+  const fields = describedBy({ ...document });
+  const described: TileSourceOptions = { ...fields, id: url && idOf(url, options, fields) };
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
   const keys = url === undefined ? [] : secretsOf(url, options.secretParams);
   const inPath = keys.filter(([name]) => tiles.some((each) => each.includes(`/{${name}}/`)));
@@ -155,6 +153,14 @@ export async function tileJsonSource(options: TileJsonSourceOptions): Promise<Ti
       typeof attribution === 'string'
         ? withoutLinkedCredentials(attribution, options.secretParams, values)
         : attribution,
+    metadata:
+      options.metadata ??
+      (described.metadata &&
+        Object.fromEntries(
+          Object.entries(described.metadata).filter(
+            ([, text]) => !values.some((value) => value && text.includes(value)),
+          ),
+        )),
     params,
     url: tiles,
   });

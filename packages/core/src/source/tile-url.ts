@@ -1,4 +1,5 @@
 import type { TileCoords } from '../region/mercator.ts';
+import { type Coordinate, coordinateNamed, flipped } from './coordinates.ts';
 import { USER_INFO } from './credentials.ts';
 import type { SourceInfo } from './source-options.ts';
 import { PLACEHOLDER } from './template.ts';
@@ -32,17 +33,42 @@ export function serverZoomOf({
   };
 }
 
+type ServerZoom = ReturnType<typeof serverZoomOf>;
+
+/** Text for a zoom that has a name. */
+function numberOf({ axis, sign, offset }: Coordinate, tile: TileCoords, serverZoom: ServerZoom): string | number {
+  const base = axis === 'z' ? serverZoom(tile.z) : axis === 'x' ? tile.x : flipped(axis, tile);
+  return typeof base === 'string' ? base : offset + sign * base;
+}
+
+function spelt({ width, style }: Coordinate, value: string | number): string | number {
+  if (width === 0 && style === 'd') return value;
+  const digits = value.toString(style === 'd' ? 10 : 16).padStart(width, '0');
+  return style === 'X' ? digits.toUpperCase() : digits;
+}
+
+/** Tells whether a source's template has a name for a tile. A quadkey has none for zoom 0, and an offset can pass below 0. */
+export function nameTest(info: SourceInfo): (tile: TileCoords) => boolean {
+  const names = (info.urls[0] ?? '').split(PLACEHOLDER).filter((_piece, i) => i % 2 === 1);
+  const moved = names
+    .flatMap((name) => coordinateNamed(name) ?? [])
+    .filter(({ axis, offset }) => offset !== 0 || axis === 'z');
+  const zoomOf = serverZoomOf({ ...info, tileMatrices: undefined });
+  const [hasQuadkey, matrices] = [names.includes('quadkey'), info.tileMatrices?.length ?? Infinity];
+  return (tile) =>
+    tile.z < 0 ||
+    (!(hasQuadkey && tile.z === 0) &&
+      Number(zoomOf(tile.z)) < matrices &&
+      moved.every((coordinate) => Number(numberOf(coordinate, tile, zoomOf)) >= 0));
+}
+
 /** Turns a normal template into a function. Credentials that are not given stay as placeholders. */
 export function compileTemplate(
   template: string,
-  serverZoom: (z: number) => string | number,
+  serverZoom: ServerZoom,
   secrets?: ReadonlyMap<string, string>,
 ): (tile: TileCoords) => string {
   const coordinates = new Map<string, Piece>([
-    ['z', ({ z }) => serverZoom(z)],
-    ['x', ({ x }) => x],
-    ['y', ({ y }) => y],
-    ['-y', ({ z, y }) => 2 ** z - 1 - y],
     ['quadkey', quadkey],
     ['bbox-epsg-3857', bbox],
     ['prefix', ({ x, y }) => (x % 16).toString(16) + (y % 16).toString(16)],
@@ -50,7 +76,12 @@ export function compileTemplate(
   const pieces = template
     .replace(new RegExp(`\\{(fallback_)?${USER_INFO}\\}@`), '')
     .split(PLACEHOLDER)
-    .map((text, i): Piece => (i % 2 === 0 ? text : (coordinates.get(text) ?? secrets?.get(text) ?? `{${text}}`)));
+    .map((text, i): Piece => {
+      if (i % 2 === 0) return text;
+      const coordinate = coordinateNamed(text);
+      if (coordinate) return (tile) => spelt(coordinate, numberOf(coordinate, tile, serverZoom));
+      return coordinates.get(text) ?? secrets?.get(text) ?? `{${text}}`;
+    });
   return (tile) => {
     let url = '';
     for (const piece of pieces) url += typeof piece === 'string' ? piece : piece(tile);

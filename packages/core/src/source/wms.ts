@@ -1,5 +1,6 @@
 import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '../base/validate.ts';
-import { joinUrl, splitParam } from './credentials.ts';
+import { formatNamed } from '../http/content.ts';
+import { decodeText, joinUrl, splitParam } from './credentials.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { parseUrl } from './template.ts';
 import type { TileSource } from './tile-source.ts';
@@ -10,9 +11,9 @@ export interface WmsSourceOptions
     TileSourceOptions,
     'url' | 'load' | 'prepare' | 'format' | 'scheme' | 'zoomOffset' | 'zoomReverse' | 'tileMatrices'
   > {
-  /** The service's address. Its own query parameters are kept. */
+  /** The service's address. Its own query parameters are kept, and are the defaults of the options below. */
   url: string;
-  layers: string | readonly string[];
+  layers?: string | readonly string[];
   /** Default: the server's. */
   styles?: string | readonly string[];
   /** Default `1.1.1`. */
@@ -36,13 +37,21 @@ const schema = optionsOf(
 /** A WMS, cut into tiles on the Web Mercator grid. Further request parameters go in `params`. */
 export function wmsSource(options: WmsSourceOptions): TileSource {
   check(anObject, options, 'wmsSource', 'INVALID_SOURCE');
+  check(text, options.url, 'wmsSource: url', 'INVALID_SOURCE');
+  const parts = parseUrl(options.url);
+  // WMS names have no case.
+  const written = new Map(parts.query.map(splitParam).map(([name, value]) => [name.toUpperCase(), decodeText(value)]));
+  const given = new Map(
+    Object.entries(options.params ?? {}).map(([name, value]) => [name.toUpperCase(), String(value)]),
+  );
+  const pastedFormat = written.get('FORMAT');
   const {
     url,
-    layers,
-    styles = '',
-    version = '1.1.1',
-    format = 'image/png',
-    transparent = false,
+    layers = written.get('LAYERS') ?? given.get('LAYERS'),
+    styles = written.get('STYLES') ?? '',
+    version = (given.get('VERSION') ?? written.get('VERSION')) === '1.3.0' ? '1.3.0' : '1.1.1',
+    format = (formatNamed(pastedFormat) && pastedFormat) ?? 'image/png',
+    transparent = written.get('TRANSPARENT')?.toUpperCase() === 'TRUE',
     tileSize = 256,
     ...rest
   } = options;
@@ -60,7 +69,6 @@ export function wmsSource(options: WmsSourceOptions): TileSource {
     HEIGHT: side,
     [version === '1.3.0' ? 'CRS' : 'SRS']: 'EPSG:3857',
   };
-  const parts = parseUrl(url);
   const replaced = [...Object.keys(request), 'CRS', 'SRS', 'BBOX'];
   const query = [
     ...parts.query.filter((param) => !replaced.includes(splitParam(param)[0].toUpperCase())),
@@ -68,5 +76,8 @@ export function wmsSource(options: WmsSourceOptions): TileSource {
     'BBOX={bbox-epsg-3857}',
   ];
   const id = rest.id !== undefined && side !== tileSize ? `${rest.id}@${rest.pixelRatio}x` : rest.id;
-  return tileSource({ ...rest, id, tileSize, url: joinUrl({ ...parts, query }) });
+  const spelling = (name: string): string =>
+    query.map((param) => splitParam(param)[0]).find((each) => each.toUpperCase() === name.toUpperCase()) ?? name;
+  const params = Object.fromEntries(Object.entries(rest.params ?? {}).map(([name, value]) => [spelling(name), value]));
+  return tileSource({ ...rest, params, id, tileSize, url: joinUrl({ ...parts, query }) });
 }

@@ -44,6 +44,7 @@ export function withFileReaders(
   const readerOf = (format: string | undefined): FileReader | undefined =>
     readers.find((each) => each.format === format);
   return {
+    ...inner,
     send(request) {
       const part = filePartOf(request.url.href);
       if (!part) return inner.send(request);
@@ -71,6 +72,5 @@ export function withFileReaders(
           parts.map(({ part }) => part),
         );
     },
-    close: () => inner.close(),
   };
 }

@@ -60,6 +60,7 @@ export interface Transport {
   reads?(format: string): boolean;
   /** Told which parts of a file a download will ask for next. */
   prepare?(urls: readonly string[]): void;
+  forgetCookies?(): void;
   close(): Promise<void>;
 }
 

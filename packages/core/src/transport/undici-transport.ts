@@ -6,12 +6,17 @@ import { conditionalHeaders, timedOut } from './transport.ts';
 
 type Undici = typeof import('undici');
 
-const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
 /** One timer covers the whole exchange, so undici's own are off. */
 const AGENT_OPTIONS = { headersTimeout: 0, bodyTimeout: 0, autoSelectFamily: true };
 
+/** A server may close a kept connection, or several, just as a request goes out. A reset does not say if it was one. */
+function repeatsAfter({ code, socket }: Error & { code?: string; socket?: { bytesRead?: number } }): number {
+  if (code === 'UND_ERR_SOCKET') return socket?.bytesRead === 0 ? 0 : 3;
+  return code === 'ECONNRESET' || code === 'EPIPE' ? 1 : 0;
+}
+
 /** undici's handler interface, which spares each tile a stream and an abort signal of its own. */
-function exchange(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpResponse> {
+function exchange(dispatcher: Dispatcher, request: HttpRequest, repeats = 0): Promise<HttpResponse> {
   return new Promise((resolve, reject) => {
     const { url, signal, maxBytes } = request;
     const chunks: Uint8Array[] = [];
@@ -78,32 +83,43 @@ function exchange(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpRes
           });
         },
         onResponseError(_controller, error) {
+          const isOpen = !isOver;
           end();
-          reject(error);
+          if (isOpen && status === 0 && repeats < repeatsAfter(error))
+            resolve(exchange(dispatcher, request, repeats + 1));
+          else reject(error);
         },
       },
     );
   });
 }
 
+export type ProxyChoice = (url: URL) => string | undefined;
+
+/** Plain HTTP is forwarded, since proxies commonly allow a tunnel to port 443 alone. */
+export function agentOf({ Agent, Pool, ProxyAgent }: Undici, proxyFor: ProxyChoice): Dispatcher {
+  return new Agent({
+    ...AGENT_OPTIONS,
+    factory(origin, options) {
+      const uri = proxyFor(new URL(origin));
+      return uri ? new ProxyAgent({ ...AGENT_OPTIONS, uri, proxyTunnel: false }) : new Pool(origin, options);
+    },
+  });
+}
+
 /** undici is loaded by the first request, as that takes longer than the rest of start-up. */
-export function undiciTransport(load: () => Promise<Undici>, usesProxy: boolean): Transport {
-  let agents: { direct: Dispatcher; remote: Dispatcher } | undefined;
-  const send = (request: HttpRequest): Promise<HttpResponse> => {
-    if (agents)
-      return exchange(usesProxy && !LOOPBACK.test(request.url.hostname) ? agents.remote : agents.direct, request);
-    return load().then(({ Agent, EnvHttpProxyAgent }) => {
-      if (!agents) {
-        const direct = new Agent(AGENT_OPTIONS);
-        agents = { direct, remote: usesProxy ? new EnvHttpProxyAgent(AGENT_OPTIONS) : direct };
-      }
-      return send(request);
-    });
-  };
+export function undiciTransport(load: () => Promise<Undici>, proxyFor: ProxyChoice): Transport {
+  let agent: Dispatcher | undefined;
   return {
-    send,
+    send(request) {
+      if (agent) return exchange(agent, request);
+      return load().then((undici) => {
+        agent ??= agentOf(undici, proxyFor);
+        return exchange(agent, request);
+      });
+    },
     async close() {
-      await Promise.all([...new Set([agents?.direct, agents?.remote])].map((agent) => agent?.destroy()));
+      await agent?.destroy();
     },
   };
 }

@@ -1,7 +1,7 @@
 import type { Entry, StorageProblem } from '../backend/backend.ts';
+import { withTrueEncoding } from '../backend/entry.ts';
 import { readRecord, removeRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
-import { isGzip } from '../base/bytes.ts';
 import type { Report } from '../base/errors.ts';
 import { hasCode } from '../base/errors.ts';
 import type { TransferProgress } from '../base/progress-meter.ts';
@@ -17,7 +17,7 @@ import type { RecordServices } from '../records/store-records.ts';
 import { RECORDS, STAGING_PREFIX, storeNames } from '../records/store-records.ts';
 
 export interface VerifyOptions {
-  /** Mends the books and drops bad entries, so that filling the gaps fetches them again. Default false. */
+  /** Mends the books and wrong labels, and drops bad entries, so that filling the gaps fetches them again. Default false. */
   repair?: boolean | undefined;
   /** Default: none. */
   signal?: AbortSignal | undefined;
@@ -37,11 +37,17 @@ const MAX_ENTRY_BYTES = 2 ** 30;
 /** A job's plan is written just before the job, so only an old one without a job is a leftover. */
 const LEFTOVER_AGE = 3_600_000;
 
-async function faultOf({ data, contentType, contentEncoding }: Entry): Promise<string | undefined> {
+/** What is wrong with an entry, and the entry with its true labels if only they are. */
+async function faultOf(entry: Entry): Promise<{ fault: string; relabelled?: Entry | undefined } | undefined> {
+  const { data } = entry;
   if (!data) return undefined;
-  if (contentEncoding === 'gzip' && !isGzip(data)) return 'not the gzip that it is marked as';
-  const content = await readContent(data, {}, formatNamed(contentType), MAX_ENTRY_BYTES);
-  return 'fault' in content ? content.fault : undefined;
+  const content = await readContent(data, {}, formatNamed(entry.contentType), MAX_ENTRY_BYTES);
+  const relabelled = withTrueEncoding(entry);
+  if (!('fault' in content))
+    return relabelled === entry ? undefined : { fault: 'not in the encoding that it names', relabelled };
+  const other = await readContent(data, {}, undefined, MAX_ENTRY_BYTES);
+  const isKnown = 'data' in other && formatNamed(other.contentType);
+  return { fault: content.fault, relabelled: isKnown ? { ...relabelled, contentType: other.contentType } : undefined };
 }
 
 async function checkRecords(
@@ -72,15 +78,26 @@ async function checkRecords(
   return problems;
 }
 
-async function checkEntries(storage: Storage, store: string, meter: ProgressMeter): Promise<Verification> {
-  const problems: StorageProblem[] = [];
+/** With `repair` it relabels what it can. `lost` are the keys of the other bad entries. */
+async function checkEntries(
+  storage: Storage,
+  store: string,
+  meter: ProgressMeter,
+  repair: boolean,
+): Promise<Verification & { lost: string[] }> {
+  const [problems, lost]: [StorageProblem[], string[]] = [[], []];
   const [before, counted] = [await storage.backend.usage(store), { length: 0, size: 0 }];
   for await (const entries of storage.entries(store)) {
     meter.add(store, entries, counted);
+    const mended: Entry[] = [];
     for (const entry of entries) {
-      const fault = await faultOf(entry);
-      if (fault) problems.push({ kind: 'corrupt', store, key: entry.key, message: `Its bytes are ${fault}.` });
+      const { fault, relabelled } = (await faultOf(entry)) ?? {};
+      if (!fault) continue;
+      problems.push({ kind: 'corrupt', store, key: entry.key, message: `Its bytes are ${fault}.` });
+      if (relabelled) mended.push(relabelled);
+      else lost.push(entry.key);
     }
+    if (repair) await storage.write(store, mended);
   }
   // A backend with checks of its own compares the counters within a transaction. Here a writer could come between.
   const after = storage.backend.verify ? undefined : await storage.backend.usage(store);
@@ -96,7 +113,7 @@ async function checkEntries(storage: Storage, store: string, meter: ProgressMete
       message: 'Its length or size does not match its entries, which only its backend can mend.',
     });
   }
-  return { checked: counted.length, problems };
+  return { checked: counted.length, problems, lost };
 }
 
 export async function verify(
@@ -123,17 +140,12 @@ export async function verify(
     const own = problems.filter((problem) => problem.store === store);
     const known = new Set(own.map(({ key }) => key));
     const records = await checkRecords(services, store, repair);
-    const entries = await checkEntries(services.storage, store, meter);
+    const entries = await checkEntries(services.storage, store, meter, repair);
     checked += entries.checked;
     for (const problem of [...records, ...entries.problems])
       if (problem.key === undefined || !known.has(problem.key)) problems.push(problem);
     if (!repair || own.length + records.length + entries.problems.length === 0) continue;
-    await inNewEdition(services, store, () =>
-      storage.delete(
-        store,
-        entries.problems.flatMap(({ key }) => key ?? []),
-      ),
-    );
+    await inNewEdition(services, store, () => storage.delete(store, entries.lost));
     storage.announce({ store });
   }
   if (repair) await storage.backend.flush?.();

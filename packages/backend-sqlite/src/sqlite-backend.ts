@@ -1,5 +1,4 @@
 import { statfsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Backend, type Entry, FmtcError, type RecordSwap } from '@fmtc/core/backend';
 import { type Connection, loadBinding } from './binding.ts';
@@ -7,6 +6,7 @@ import { ChangePoller } from './change-poller.ts';
 import { translate } from './errors.ts';
 import { IN_MEMORY, openDatabase } from './open-database.ts';
 import { createReader, type Reader } from './reader.ts';
+import { realPathOf } from './real-path.ts';
 import { SharedBuffers } from './shared-buffers.ts';
 import { localLink, threadLink, type WriterLink } from './writer-link.ts';
 
@@ -28,7 +28,7 @@ export function sqliteBackend(options: SqliteBackendOptions): Backend {
     throw new FmtcError('INVALID_ARGUMENT', "sqliteBackend needs { path }, such as { path: 'fmtc.db' }.");
   }
   const { readOnly = false, workerThread = true } = options;
-  const path = options.path === IN_MEMORY ? IN_MEMORY : resolve(options.path);
+  const path = options.path === IN_MEMORY ? IN_MEMORY : realPathOf(options.path);
   let opened: { db: Connection; reader: Reader; link?: Promise<WriterLink> } | undefined;
   /** Roots that share this backend. */
   let users = 0;

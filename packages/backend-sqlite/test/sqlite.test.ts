@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { sqliteBackend } from '@fmtc/backend-sqlite';
 import { openRoot, tileSource } from '@fmtc/core';
 import Database from 'better-sqlite3';
@@ -99,3 +99,14 @@ test(':memory: works, and a closed root says that it is closed', async () => {
   await root.close();
   await expect(store.stats()).rejects.toMatchObject({ code: 'ROOT_CLOSED' });
 });
+
+test.runIf(process.platform === 'linux')(
+  'a second root through a symbolic link leaves the first its lock',
+  async () => {
+    const at = scratch();
+    symlinkSync(at('real.db'), at('link.db'));
+    await (await rootOn(sqliteBackend({ path: at('link.db') }))).createStore('alps');
+    await (await openRoot({ backend: sqliteBackend({ path: at('link.db') }) })).close();
+    expect(readFileSync('/proc/locks', 'utf8')).toContain(`:${statSync(at('real.db')).ino} `);
+  },
+);

@@ -1,7 +1,8 @@
 import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
-import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import { decodeTile, filePartOf, type ImportedTile, sniffFormat } from '@fmtc/core/format';
 import { gzipSync } from 'fflate';
-import { Extent, isOnGrid } from './tileset.ts';
+import { Extent } from './extent.ts';
+import { isOnGrid, isVector } from './tileset.ts';
 import { LayerSurvey } from './vector-layers.ts';
 
 export interface TilesetExportOptions extends Pick<ExportOptions, 'signal' | 'onProgress'> {
@@ -26,9 +27,19 @@ export interface Summary {
   /** The store's metadata, with name and attribution. */
   fields: Record<string, string>;
   vectorLayers: readonly unknown[] | undefined;
+  /** What an imported file said of its layers' attributes. */
+  tilestats?: unknown;
 }
 
 const REPORT_LENGTH = 256;
+
+function parsed(json: string | undefined): unknown {
+  try {
+    return JSON.parse(json ?? '');
+  } catch {
+    return undefined;
+  }
+}
 
 /** One source of a store on its way into a file, which holds a single kind of tile on the Web Mercator grid. */
 export class TileExport {
@@ -75,8 +86,12 @@ export class TileExport {
   async encode(stored: Uint8Array): Promise<{ data: Uint8Array; decoded: Uint8Array; format: TileFormat | undefined }> {
     const decoded = await decodeTile(stored);
     const format = sniffFormat(decoded) ?? this.source.format;
-    if (format !== 'pbf' || !this.#gzipsVectors) return { data: decoded, decoded, format };
-    return { data: decoded === stored ? gzipSync(decoded, { mtime: 0 }) : stored, decoded, format };
+    if (!isVector(format) || !this.#gzipsVectors) return { data: decoded, decoded, format };
+    return {
+      data: stored[0] === 0x1f && decoded !== stored ? stored : gzipSync(decoded, { mtime: 0 }),
+      decoded,
+      format,
+    };
   }
 
   async *tiles(): AsyncGenerator<ImportedTile & { format: TileFormat | undefined }, void> {
@@ -103,6 +118,11 @@ export class TileExport {
       if (++result.length % REPORT_LENGTH === 0) report();
       yield { z: entry.z, x: entry.x, y: entry.y, data, format };
     }
+    for await (const entry of this.#store.entries('resources')) {
+      if (entry.type === 'resource' && filePartOf(entry.url)) continue;
+      warn("Left out the store's styles, glyphs and sprites, which only a .fmtc archive holds.");
+      break;
+    }
     if (result.length === 0)
       throw new FmtcError('INVALID_ARGUMENT', `The store "${store}" holds no tiles of "${source.id}".`);
     report();
@@ -110,15 +130,25 @@ export class TileExport {
 
   /** Once `tiles` has run. */
   async summary(): Promise<Summary> {
-    const { minZoom, maxZoom, bounds } = this.#extent;
-    const { attribution, vectorLayers = this.#survey.layers } = this.source;
+    const { minZoom, maxZoom, bounds, innermost } = this.#extent;
+    const { attribution, tileSize, vectorLayers = this.#survey.layers } = this.source;
     const center: Summary['center'] = [
-      (bounds[0] + bounds[2]) / 2,
-      (bounds[1] + bounds[3]) / 2,
+      (innermost[0] + innermost[2]) / 2,
+      (innermost[1] + innermost[3]) / 2,
       Math.round((minZoom + maxZoom) / 2),
     ];
-    const { scheme: _scheme, json: _json, ...metadata } = await this.#store.metadata.read();
-    const fields = { name: this.#store.name, ...metadata, ...(attribution && { attribution }) };
+    const {
+      scheme: _scheme,
+      json: _json,
+      tilestats,
+      ...metadata
+    } = { ...this.source.metadata, ...(await this.#store.metadata.read()) } as Record<string, string>;
+    const fields = {
+      name: this.#store.name,
+      ...metadata,
+      ...(attribution && { attribution }),
+      ...(tileSize && { tileSize: String(tileSize) }),
+    };
     return {
       format: this.#format,
       minZoom,
@@ -126,7 +156,8 @@ export class TileExport {
       bounds,
       center,
       fields,
-      vectorLayers: this.#format === 'pbf' ? vectorLayers : undefined,
+      tilestats: parsed(tilestats),
+      vectorLayers: isVector(this.#format) ? vectorLayers : undefined,
     };
   }
 }
@@ -140,14 +171,15 @@ export function metadataRows({
   bounds,
   center,
   vectorLayers,
+  tilestats,
 }: Summary): Record<string, string> {
   return {
     ...fields,
-    format: format ?? 'application/octet-stream',
+    format: format === 'mlt' ? 'application/vnd.maplibre-vector-tile' : (format ?? 'application/octet-stream'),
     minzoom: String(minZoom),
     maxzoom: String(maxZoom),
     bounds: bounds.join(),
     center: center.join(),
-    ...(vectorLayers && { json: JSON.stringify({ vector_layers: vectorLayers }) }),
+    ...(vectorLayers && { json: JSON.stringify({ vector_layers: vectorLayers, tilestats }) }),
   };
 }

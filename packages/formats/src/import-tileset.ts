@@ -9,7 +9,7 @@ import {
 } from '@fmtc/core';
 import { importTiles } from '@fmtc/core/format';
 import { type CachedTileset, SOURCE } from './pmtiles/cached-pmtiles.ts';
-import { damagedFile, type Tileset } from './tileset.ts';
+import { damagedFile, isVector, sourceMetadataOf, type Tileset } from './tileset.ts';
 
 export interface TilesetImportOptions extends ImportOptions {
   /** The source that the tiles are of, so that a layer with that URL finds and can refresh them. Default: `tilesetSource`. */
@@ -21,19 +21,23 @@ export interface TilesetImportResult extends ImportResult {
   warnings: string[];
 }
 
-/** A file as a source: to show as a bundled map, or to cut a region from. Its id is the file's name, or with a `provider` from its address, unless one is given. */
+/**
+ * A file as a source: to show as a bundled map, or to cut a region from. Unless an id is given, that is the file's name,
+ * or comes from its address if it was opened with a `provider`.
+ */
 export function tilesetSource(
   tileset: Tileset,
   options: Pick<TileSourceOptions, 'id' | 'attribution' | 'tileSize'> = {},
 ): TileSource {
   const cached = (tileset as CachedTileset)[SOURCE];
   if (cached) return cached(options);
-  const { name, location: file, format, minZoom, maxZoom, attribution, vectorLayers } = tileset.info;
+  const { name, location: file, format, minZoom, maxZoom, attribution, vectorLayers, tileSize } = tileset.info;
   // A file's bounds are left out: they are often wrong, and cutting by them would skip tiles that are there.
   return tileSource({
     id: options.id ?? name,
     attribution: options.attribution ?? attribution,
-    tileSize: options.tileSize,
+    tileSize: options.tileSize ?? tileSize,
+    metadata: sourceMetadataOf(tileset.info),
     load: (tile, { signal }) => tileset.getTile(tile, { signal }),
     prepare: tileset.prepare?.bind(tileset),
     file,
@@ -53,20 +57,20 @@ export async function importTileset(
   const { info } = tileset;
   const own = tilesetSource(tileset).info;
   const bound = source?.info;
-  if (bound?.format && own.format && (bound.format === 'pbf') !== (own.format === 'pbf')) {
+  if (bound?.format && own.format && isVector(bound.format) !== isVector(own.format)) {
     throw new FmtcError(
       'INVALID_SOURCE',
       `The file holds ${own.format} tiles, and the source's URL is for ${bound.format}.`,
     );
   }
-  const { attribution, vectorLayers, format } = own;
+  const { attribution, vectorLayers, format, tileSize, metadata } = own;
   let firstInvalid: string | undefined;
   let invalid = 0;
   const result = await importTiles(
     root,
     {
       name: info.name,
-      source: bound ? { attribution, vectorLayers, ...bound, format: format ?? bound.format } : own,
+      source: bound ? { attribution, vectorLayers, tileSize, metadata, ...bound, format: format ?? bound.format } : own,
       metadata: info.metadata,
       total: info.length,
       fetchedAt: info.modifiedAt,

@@ -1,5 +1,5 @@
-import { type Bounds, FmtcError, type TileCoords, type TileFormat, tileBounds } from '@fmtc/core';
-import type { ImportedTile } from '@fmtc/core/format';
+import { type Bounds, FmtcError, type TileCoords, type TileFormat } from '@fmtc/core';
+import { formatNamed, type ImportedTile } from '@fmtc/core/format';
 
 /** What a file says of itself. Whatever it leaves out that its tiles can tell is worked out from them. */
 export interface TilesetInfo {
@@ -14,6 +14,8 @@ export interface TilesetInfo {
   bounds: Bounds | undefined;
   attribution: string | undefined;
   vectorLayers: unknown[] | undefined;
+  /** In pixels, where the file says. */
+  tileSize?: number | undefined;
   /** Its other fields. */
   metadata: Record<string, string>;
   /** The number of tiles, where it is known without reading them. */
@@ -35,6 +37,8 @@ export interface Tileset {
   close(): Promise<void>;
 }
 
+const MOST_FIELDS = 64;
+const LONGEST_FIELD = 10_000;
 export const MAX_ZOOM = 26;
 export const MAX_TILE_BYTES: number = 32 * 1024 * 1024;
 
@@ -72,10 +76,11 @@ export function parseBounds(value: unknown): Bounds | undefined {
   return isSound ? [west, south, east, north] : undefined;
 }
 
-/** The fields of MBTiles metadata, which PMTiles and folders share. The rest is kept as text. */
+/** The fields of MBTiles metadata, which PMTiles and folders share. The rest is kept as text, or warned of. */
 export function describedBy(
   fields: Record<string, unknown>,
-): Pick<TilesetInfo, 'bounds' | 'attribution' | 'vectorLayers' | 'metadata'> {
+  warnings: string[],
+): Pick<TilesetInfo, 'bounds' | 'attribution' | 'vectorLayers' | 'tileSize' | 'metadata'> {
   const {
     bounds,
     attribution,
@@ -87,41 +92,46 @@ export function describedBy(
     scheme: _scheme,
     ...rest
   } = fields;
-  let vectorLayers = layers;
+  let inner: Record<string, unknown> = {};
   try {
-    vectorLayers ??= JSON.parse(String(json)).vector_layers;
+    inner = Object(JSON.parse(String(json)));
   } catch {
-    // Then they are read off the tiles when they are needed.
+    // Then the layers are read off the tiles when they are needed.
   }
-  const isText = (entry: [string, unknown]): entry is [string, string] =>
-    typeof entry[1] === 'string' && entry[1].length <= 10_000;
+  const { vector_layers: innerLayers, ...others } = inner;
+  const vectorLayers = layers ?? innerLayers;
+  const all = Object.entries({ ...others, ...rest }).flatMap(([name, value]): [string, string][] =>
+    value === null
+      ? []
+      : [[name, typeof value === 'object' && name !== 'center' ? JSON.stringify(value) : String(value)]],
+  );
+  const kept = all.filter(([, value]) => value.length <= LONGEST_FIELD).slice(0, MOST_FIELDS);
+  const lost = all.filter((field) => !kept.includes(field)).map(([name]) => name.slice(0, 40));
+  if (lost.length > 0)
+    warnings.push(`Left out metadata that is too long, or too much: ${lost.slice(0, 10).join(', ')}.`);
+  const tileSize = Number(kept.find(([name]) => /^tile_?size$/i.test(name))?.[1]);
   return {
     bounds: parseBounds(bounds),
     attribution: typeof attribution === 'string' ? attribution : undefined,
     vectorLayers: Array.isArray(vectorLayers)
       ? vectorLayers.filter((layer) => typeof layer?.id === 'string')
       : undefined,
-    metadata: Object.fromEntries(Object.entries(rest).filter(isText).slice(0, 64)),
+    tileSize: tileSize > 0 ? tileSize : undefined,
+    metadata: Object.fromEntries(kept),
   };
 }
 
-/** The zooms of a set of tiles, and its bounds at the highest. */
-export class Extent {
-  minZoom: number = Infinity;
-  maxZoom = -1;
-  #box = [0, 0, 0, 0];
+export const isVector = (format: TileFormat | undefined): boolean => format === 'pbf' || format === 'mlt';
 
-  add({ z, x, y }: TileCoords): void {
-    const [left = x, top = y, right = x, bottom = y] = z > this.maxZoom ? [] : this.#box;
-    this.minZoom = Math.min(this.minZoom, z);
-    this.maxZoom = Math.max(this.maxZoom, z);
-    if (z === this.maxZoom) this.#box = [Math.min(left, x), Math.min(top, y), Math.max(right, x), Math.max(bottom, y)];
-  }
+/** The format that a file names, if it is one that bytes may not show. */
+export function unsniffed(name: unknown): TileFormat | undefined {
+  const format = formatNamed(String(name));
+  return isVector(format) || format === 'txt' ? format : undefined;
+}
 
-  get bounds(): Bounds {
-    const [left = 0, top = 0, right = 0, bottom = 0] = this.#box;
-    const [west, , , north] = tileBounds({ z: this.maxZoom, x: left, y: top });
-    const [, south, east] = tileBounds({ z: this.maxZoom, x: right, y: bottom });
-    return [west, south, east, north];
-  }
+/** What stays true of a part of a file. */
+export function sourceMetadataOf({
+  metadata: { center: _center, tilestats: _stats, ...rest },
+}: Pick<TilesetInfo, 'metadata'>): Record<string, string> | undefined {
+  return Object.keys(rest).length > 0 ? rest : undefined;
 }

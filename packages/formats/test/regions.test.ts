@@ -136,3 +136,69 @@ test("a buffer grows a region's own JSON, and GeoJSON may come a feature a line"
     ).regions,
   ).toHaveLength(3);
 });
+
+const SQUARE = [
+  [7, 46],
+  [8, 46],
+  [8, 47],
+  [7, 47],
+  [7, 46],
+];
+const HOLE = [
+  [7.2, 46.2],
+  [7.8, 46.2],
+  [7.8, 46.8],
+  [7.2, 46.2],
+];
+const section = (name, ring) => `${name}\n${ring.map(([x, y]) => `   ${x.toExponential()}\t${y}`).join('\n')}\nEND\n`;
+const trackpoint = ([lng, lat]) =>
+  `<Trackpoint><Position><LatitudeDegrees>${lat}</LatitudeDegrees><LongitudeDegrees>${lng}</LongitudeDegrees></Position></Trackpoint>`;
+const laps = [SQUARE.slice(0, 2), SQUARE.slice(2)].map(
+  (lap) => `<Lap><Track><Trackpoint/>${lap.map(trackpoint).join('')}</Track></Lap>`,
+);
+
+test.each([
+  [
+    'TCX',
+    `<TrainingCenterDatabase><Activity>${laps.join('')}</Activity></TrainingCenterDatabase>`,
+    'LineString',
+    SQUARE,
+  ],
+  ['.poly', `alps\n${section('1', SQUARE)}${section('!2', HOLE)}END\n`, 'Polygon', [SQUARE, HOLE]],
+  [
+    'a bare ring',
+    `<kml><Placemark><LinearRing><coordinates>${SQUARE.join(' ')}</coordinates></LinearRing></Placemark></kml>`,
+    'Polygon',
+    [SQUARE],
+  ],
+  [
+    'a ground overlay',
+    '<kml><GroundOverlay><LatLonBox><north>47</north><south>46</south><east>8</east><west>7</west></LatLonBox></GroundOverlay></kml>',
+    'Polygon',
+    [SQUARE],
+  ],
+  [
+    'its corners',
+    `<kml><GroundOverlay><gx:LatLonQuad><coordinates>${SQUARE.slice(1).join(' ')}</coordinates></gx:LatLonQuad></GroundOverlay></kml>`,
+    'Polygon',
+    [SQUARE],
+  ],
+  [
+    'a fourth value',
+    '<kml><Placemark><Point><coordinates>7.75,46,0,12</coordinates></Point></Placemark></kml>',
+    'Point',
+    [7.75, 46],
+  ],
+  ['quoted numbers', '{"type":"Point","coordinates":["7.75","46"]}', 'Point', [7.75, 46]],
+])('%s covers what the same shape does as GeoJSON', async (_name, text, type, coordinates) => {
+  expect(await tilesOf(text)).toBe(await tilesOf(JSON.stringify({ type, coordinates })));
+});
+
+test.each([
+  [`alps\n${section('1', SQUARE)}2\n 9 46\n`, /cut off/],
+  ['alps\n1\n 7,5 46,5\nEND\nEND', /decimal point/],
+  ['<kml><Placemark><Point><coordinates>7,75,46,02</coordinates></Point></Placemark></kml>', /decimal point/],
+  ['{"type":"Point","coordinates":["","46"]}', /not a number/],
+])('%j is refused', async (text, message) => {
+  await expect(tilesOf(text)).rejects.toThrow(message);
+});

@@ -1,3 +1,4 @@
+import { realpath, rm } from 'node:fs/promises';
 import { FmtcError, type Store } from '@fmtc/core';
 import { replacePath } from '@fmtc/core/format';
 import { metadataRows, TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
@@ -36,6 +37,9 @@ export async function exportMbtiles(
     } finally {
       db.close();
     }
+    // SQLite would read the new file through what another program has left of the old one.
+    const replaced = await realpath(path).catch(() => path);
+    for (const suffix of ['-wal', '-shm', '-journal']) await rm(replaced + suffix, { force: true });
   }).catch((error) => {
     const code = sqliteCode(error);
     throw code

@@ -1,16 +1,17 @@
 import { mkdir, readdir, readFile, stat, writeFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { dirname, extname, join, resolve } from 'node:path';
 import { FmtcError, type Store, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, replacePath, sniffFormat } from '@fmtc/core/format';
 import { metadataRows, TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
+import { Extent } from '../extent.ts';
 import { decodeText } from '../region/decode-text.ts';
-import { describedBy, Extent, isOnGrid, MAX_TILE_BYTES, nameOf, type Tileset } from '../tileset.ts';
+import { describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, type Tileset, unsniffed } from '../tileset.ts';
 import { chooseScheme, inScheme, type SchemeOptions, schemeShownBy } from './scheme.ts';
 
 const METADATA = 'metadata.json';
 const GENERATOR = 'fmtc';
 /** Files that GDAL and GIS programs leave beside tiles. */
-const SIDECAR = /\.(xml|kml|wld|pgw|jgw|prj|txt|html?)$/i;
+const SIDECAR = /\.(xml|kml|wld|pgw|jgw|prj|html?|grid\.json)$/i;
 
 function unavailable(error: Error): never {
   throw new FmtcError('FILE_UNAVAILABLE', `A tile folder cannot be read: ${error.message}.`, { cause: error });
@@ -18,7 +19,10 @@ function unavailable(error: Error): never {
 
 async function numbered(folder: string): Promise<string[]> {
   const names = await readdir(folder).catch((error) => (error.code === 'ENOTDIR' ? [] : unavailable(error)));
-  return names.filter((name) => /^\d+(@\dx)?(\.|$)/.test(name) && !SIDECAR.test(name));
+  const own = names.filter((name) => /^\d+(@\dx)?(\.|$)/.test(name) && !SIDECAR.test(name));
+  // Text is a note beside tiles, unless it is all that there is.
+  const others = own.filter((name) => !/\.txt$/i.test(name));
+  return others.length > 0 ? others : own;
 }
 
 /** Every z/x/y file. Of two for one tile, such as `1.png` and `1@2x.png`, the first by name. */
@@ -57,8 +61,10 @@ export async function openFolder(path: string, options: SchemeOptions = {}): Pro
     if (++length <= 20) samples.push(tile.file);
   }
   if (length === 0) throw new FmtcError('UNKNOWN_FORMAT', `${path} is not a tile folder: it holds no z/x/y files.`);
-  const described = describedBy(fields);
   const warnings: string[] = [];
+  const described = describedBy(fields, warnings);
+  if ((await readdir(dirname(samples[0] ?? path))).some((name) => name.endsWith('.grid.json')))
+    warnings.push('Left out its UTFGrids.');
   // gdal2tiles writes this file beside TMS rows.
   const stated = fields.scheme ?? ((await readdir(path)).includes('tilemapresource.xml') ? 'tms' : undefined);
   const scheme = chooseScheme(
@@ -81,7 +87,7 @@ export async function openFolder(path: string, options: SchemeOptions = {}): Pro
       kind: 'folder',
       name: nameOf(resolve(path)),
       location: resolve(path),
-      format: formats.find((format) => format !== undefined),
+      format: formats.find((format) => format !== undefined) ?? unsniffed(extname(samples[0] ?? '').slice(1)),
       minZoom: rows.minZoom,
       maxZoom: rows.maxZoom,
       bounds: described.bounds ?? (scheme === 'xyz' ? rows.bounds : [west, -north, east, -south]),

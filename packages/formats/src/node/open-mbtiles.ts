@@ -3,15 +3,16 @@ import { resolve } from 'node:path';
 import { FmtcError, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
 import type Database from 'better-sqlite3';
+import { Extent } from '../extent.ts';
 import {
   damagedFile,
   describedBy,
-  Extent,
   isOnGrid,
   MAX_TILE_BYTES,
   MAX_ZOOM,
   nameOf,
   type Tileset,
+  unsniffed,
 } from '../tileset.ts';
 import { chooseScheme, inScheme, type SchemeOptions, schemeShownBy } from './scheme.ts';
 import { loadSqlite, sqliteCode } from './sqlite-file.ts';
@@ -44,10 +45,12 @@ function translate(error: unknown, path: string): unknown {
 }
 
 async function describe(db: Database.Database, path: string, options: SchemeOptions): Promise<Tileset> {
-  const hasMetadata =
-    db.prepare("SELECT 1 FROM sqlite_schema WHERE name = 'metadata' COLLATE NOCASE").get() !== undefined;
+  const has = (table: string): boolean =>
+    db.prepare('SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE').get(table) !== undefined;
   const fields = Object.fromEntries(
-    hasMetadata ? db.prepare<[], [string, string]>('SELECT name, CAST(value AS TEXT) FROM metadata').raw().all() : [],
+    has('metadata')
+      ? db.prepare<[], [string, string]>('SELECT name, CAST(value AS TEXT) FROM metadata').raw().all()
+      : [],
   );
   const zooms = db
     .prepare<[], ZoomRow>(
@@ -57,8 +60,9 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
     .all();
   const deepest = zooms.at(-1);
   if (!deepest) throw new FmtcError('UNKNOWN_FORMAT', `${path} holds no tiles on the Web Mercator grid.`);
-  const described = describedBy(fields);
   const warnings: string[] = [];
+  const described = describedBy(fields, warnings);
+  if (has('grids') && db.prepare('SELECT 1 FROM grids LIMIT 1').get()) warnings.push('Left out its UTFGrids.');
   const scheme = chooseScheme(
     options.scheme,
     schemeShownBy(described.bounds, deepest.z, deepest.first, deepest.last),
@@ -67,11 +71,10 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
     warnings,
   );
   const extent = new Extent();
-  for (const [x, y] of [
-    [deepest.left, deepest.first],
-    [deepest.right, deepest.last],
-  ] as const)
-    extent.add(inScheme({ z: deepest.z, x, y }, scheme));
+  for (const { z, left, right, first, last } of zooms) {
+    extent.add(inScheme({ z, x: left, y: first }, scheme));
+    extent.add(inScheme({ z, x: right, y: last }, scheme));
+  }
   const samples = db
     .prepare<[], Buffer>(`SELECT ${DATA} FROM tiles WHERE length(tile_data) > 0 LIMIT 20`)
     .pluck()
@@ -91,7 +94,7 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
       kind: 'mbtiles',
       name: nameOf(path),
       location: resolve(path),
-      format: formats.find((format) => format !== undefined) ?? (fields.format === 'pbf' ? 'pbf' : undefined),
+      format: formats.find((format) => format !== undefined) ?? unsniffed(fields.format),
       minZoom: zooms[0]?.z ?? 0,
       maxZoom: deepest.z,
       bounds: described.bounds ?? extent.bounds,

@@ -1,6 +1,6 @@
 import { type Provider, type TileJson, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { filePartUrl } from '@fmtc/core/format';
-import type { Tileset, TilesetInfo } from '../tileset.ts';
+import { sourceMetadataOf, type Tileset, type TilesetInfo } from '../tileset.ts';
 import type { RemoteOptions } from './remote-bytes.ts';
 
 /** A tileset that a provider reads carries the way to make its source. */
@@ -21,7 +21,14 @@ export async function openCached(
   const { format, minzoom: minZoom, maxzoom: maxZoom, bounds, attribution, vector_layers: vectorLayers } = document;
   const described = { format, minZoom, maxZoom, attribution, vectorLayers } as Partial<TilesetInfo>;
   const sourceWith = (options: TileSourceOptions): TileSource =>
-    tileSource({ ...access, ...described, url: urlOf('{z}/{x}/{y}'), ...options } as TileSourceOptions);
+    tileSource({
+      ...access,
+      ...described,
+      tileSize: document.pmtiles.tileSize,
+      metadata: sourceMetadataOf(document.pmtiles),
+      url: urlOf('{z}/{x}/{y}'),
+      ...options,
+    } as TileSourceOptions);
   const source = sourceWith({});
   return {
     info: { ...document.pmtiles, ...described, bounds: bounds as TilesetInfo['bounds'] },

@@ -1,5 +1,5 @@
 import { type ByteDestination, FmtcError, type Store } from '@fmtc/core';
-import { DuplicateFinder, writeBytes } from '@fmtc/core/format';
+import { DuplicateFinder, typedFields, writeBytes } from '@fmtc/core/format';
 import { gzipSync } from 'fflate';
 import { tileIdToZxy, zxyToTileId } from 'pmtiles';
 import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
@@ -133,7 +133,14 @@ async function* chunksOf(
   const summary = await tiles.summary();
   const { root, leaves } = directoriesOf(layout);
   const metadata = pack(
-    new TextEncoder().encode(JSON.stringify({ ...summary.fields, vector_layers: summary.vectorLayers })),
+    new TextEncoder().encode(
+      JSON.stringify({
+        ...typedFields(summary.fields),
+        format: summary.format,
+        tilestats: summary.tilestats,
+        vector_layers: summary.vectorLayers,
+      }),
+    ),
   );
   const sections = [root.length, metadata.length, leaves.reduce((sum, { length }) => sum + length, 0), layout.size];
   yield* [serializeHeader(sections, layout.counts, summary), root, metadata, ...leaves];

@@ -1,11 +1,11 @@
 import { FmtcError, type TileFormat } from '@fmtc/core';
 import { bytesToHeader, type Header } from 'pmtiles';
 import type { Summary } from '../export-plan.ts';
-import { damagedFile, MAX_ZOOM } from '../tileset.ts';
+import { damagedFile, isVector, MAX_ZOOM } from '../tileset.ts';
 
 export const HEADER_LENGTH = 127;
 /** By the header's tile type. */
-export const FORMATS: (TileFormat | undefined)[] = [undefined, 'pbf', 'png', 'jpg', 'webp', 'avif'];
+export const FORMATS: (TileFormat | undefined)[] = [undefined, 'pbf', 'png', 'jpg', 'webp', 'avif', 'mlt'];
 export const COMPRESSION = { none: 1, gzip: 2, brotli: 3 } as const;
 const MAGIC = 'PMTiles';
 /** Several times the planet at zoom 15. */
@@ -68,7 +68,7 @@ export function serializeHeader(
     [
       isClustered,
       COMPRESSION.gzip,
-      format === 'pbf' ? COMPRESSION.gzip : COMPRESSION.none,
+      isVector(format) ? COMPRESSION.gzip : COMPRESSION.none,
       Math.max(0, FORMATS.indexOf(format)),
       minZoom,
       maxZoom,

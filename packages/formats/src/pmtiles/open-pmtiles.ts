@@ -1,5 +1,5 @@
 import { FmtcError, type Provider, type TileCoords } from '@fmtc/core';
-import { decodeTile, type ImportedTile, openBytes } from '@fmtc/core/format';
+import { decodeTile, formatNamed, type ImportedTile, openBytes } from '@fmtc/core/format';
 import { findTile, type Header, tileIdToZxy, zxyToTileId } from 'pmtiles';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
 import { damagedFile, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';
@@ -205,12 +205,14 @@ export async function readPmtiles(file: Pieces, location: string | undefined, na
     const pmtiles = new PmtilesFile(file, header);
     const parseFields = (bytes: Uint8Array): Record<string, unknown> =>
       bytes.length === 0 ? {} : Object(JSON.parse(new TextDecoder().decode(bytes)));
+    const fields = await pmtiles.unpack(header.jsonMetadataOffset, header.jsonMetadataLength, parseFields);
+    const warnings: string[] = [];
     const info: TilesetInfo = {
-      ...describedBy(await pmtiles.unpack(header.jsonMetadataOffset, header.jsonMetadataLength, parseFields)),
+      ...describedBy(fields, warnings),
       kind: 'pmtiles',
       name: nameOf(location ?? name),
       location,
-      format: FORMATS[header.tileType],
+      format: FORMATS[header.tileType] ?? formatNamed(String(fields.format)),
       minZoom: header.minZoom,
       maxZoom: header.maxZoom,
       bounds: parseBounds([header.minLon, header.minLat, header.maxLon, header.maxLat]),
@@ -219,7 +221,7 @@ export async function readPmtiles(file: Pieces, location: string | undefined, na
     };
     return {
       info,
-      warnings: [],
+      warnings,
       getTile: (tile, getOptions) => pmtiles.getTile(tile, getOptions),
       prepare: (tiles) => pmtiles.prepare(tiles),
       tiles: () => pmtiles.tiles(),

@@ -1,8 +1,8 @@
 import { type FileReader, FmtcError, type TileCoords, type TileJson } from '@fmtc/core';
-import { withoutCredentials } from '@fmtc/core/format';
+import { typedFields, withoutCredentials } from '@fmtc/core/format';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
 import { readPmtiles } from './open-pmtiles.ts';
-import { openRemote, type RemoteFile } from './remote-bytes.ts';
+import { openRemote, type RemoteFile, ServerBusy } from './remote-bytes.ts';
 
 type Read = FileReader['read'];
 type Answer = Awaited<ReturnType<Read>>;
@@ -38,7 +38,23 @@ function tileJsonOf({
   ...pmtiles
 }: TilesetInfo): TileJson {
   const described = { format, minzoom: minZoom, maxzoom: maxZoom, bounds, attribution, vector_layers: vectorLayers };
-  return { tilejson: '3.0.0', tiles: [], ...described, pmtiles: { ...pmtiles, location: undefined } } as TileJson;
+  const { tileSize, metadata } = pmtiles;
+  const {
+    encoding = format === 'mlt' ? format : undefined,
+    redFactor,
+    greenFactor,
+    blueFactor,
+    baseShift,
+  } = typedFields(metadata);
+  const terrain = { encoding, redFactor, greenFactor, blueFactor, baseShift };
+  return {
+    tilejson: '3.0.0',
+    tiles: [],
+    ...described,
+    ...terrain,
+    tileSize,
+    pmtiles: { ...pmtiles, location: undefined },
+  } as TileJson;
 }
 
 async function answer({ file, tileset }: Opened, part: string, request: Parameters<Read>[1]): Promise<Answer> {
@@ -67,7 +83,7 @@ export function pmtilesReader(): FileReader {
   const open = (name: string, ...[{ file: url }, request, fetch]: Parameters<Read>): Handle => {
     const { headers, credentials, referrerPolicy } = request;
     const before = handles.get(name)?.opened.catch(() => undefined);
-    const opened = openRemote(url, { fetch, headers, credentials, referrerPolicy }).then(async (file) => {
+    const opened = openRemote(url, { fetch, headers, credentials, referrerPolicy, retries: 0 }).then(async (file) => {
       const kept = await before;
       const isSame = kept && file.etag !== undefined && kept.file.etag === file.etag && kept.file.url === file.url;
       return { file, tileset: isSame ? kept.tileset : await readPmtiles(file, file.name) };
@@ -100,11 +116,19 @@ export function pmtilesReader(): FileReader {
       try {
         return await use(handle).catch((error) => {
           // The file may have changed since it was opened, or the key that it was opened with expired.
-          if (!isTrusted || request.signal?.aborted) throw error;
+          if (!isTrusted || request.signal?.aborted || error instanceof ServerBusy) throw error;
           const latest = handles.get(name);
           return use(latest && latest !== handle ? latest : open(name, wanted, request, fetch));
         });
       } catch (error) {
+        // The engine has its own retries, and holds every request for as long as the server asks.
+        if (error instanceof ServerBusy)
+          return {
+            status: error.status ?? 503,
+            header: (each) =>
+              each === 'retry-after' && error.wait !== undefined ? String(error.wait / 1000) : undefined,
+            body: undefined,
+          };
         if (!(error instanceof FmtcError && error.code === 'SOURCE_CHANGED')) throw error;
         throw new FmtcError('NO_CONNECTION', error.message, { cause: error });
       }

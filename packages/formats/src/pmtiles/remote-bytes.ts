@@ -1,13 +1,15 @@
 import { type FetchFunction, FmtcError, type RequestPolicy } from '@fmtc/core';
-import { namingCors, withoutCredentials } from '@fmtc/core/format';
+import { CookieJar, namingCors, retryAfterOf, runtimeFetch, withoutCredentials } from '@fmtc/core/format';
 
 export interface RemoteOptions extends RequestPolicy {
-  /** For a URL: makes the requests. Default: the global `fetch`. */
+  /** For a URL: makes the requests. Default: the runtime's `fetch`, through any proxy that the environment names. */
   fetch?: FetchFunction | undefined;
   /** For a URL: sent with each request, and not on to another origin. Default: none. */
   headers?: Record<string, string> | undefined;
   /** For a URL: further query parameters that are credentials. Default: none. */
   secretParams?: readonly string[] | undefined;
+  /** For a URL: further tries of a request that gets no answer, 408, 429 or 5xx. Retry-After is obeyed. Default 3. */
+  retries?: number | undefined;
 }
 
 /** A file, near or far, that is read in pieces. */
@@ -27,6 +29,29 @@ export interface RemoteFile extends Pieces {
   readonly cacheControl: string | undefined;
 }
 
+/** `wait`: the milliseconds that the server asks for. */
+export class ServerBusy extends FmtcError {
+  readonly wait: number | undefined;
+
+  constructor(name: string, { status, headers }: Response) {
+    super('NO_CONNECTION', `${name} was answered with status ${status}.`, { status });
+    this.wait = retryAfterOf({ header: (each) => headers.get(each) ?? undefined }, Date.now());
+  }
+}
+
+function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', end);
+      resolve();
+    };
+    const timer = setTimeout(end, ms);
+    signal?.addEventListener('abort', end);
+  });
+}
+
+const RETRY_DELAY = 250;
 const TIMEOUT = 60_000;
 const MAX_REDIRECTS = 5;
 /** The header and the root directory. */
@@ -35,10 +60,14 @@ export const HEAD_LENGTH = 16_384;
 /** Reads a URL by Range requests. Every answer must be of the same edition of the file as the first. */
 export async function openRemote(
   url: string,
-  { fetch: given = (...args) => fetch(...args), headers, secretParams, credentials, referrerPolicy }: RemoteOptions,
+  { fetch: given = runtimeFetch, retries = 3, headers, secretParams, credentials, referrerPolicy }: RemoteOptions,
 ): Promise<RemoteFile> {
   const name = withoutCredentials(url, secretParams);
   const request = namingCors(given, globalThis.document?.baseURI);
+  const cookies = new CookieJar();
+  /** A browser follows redirects unseen, and keeps their cookies itself. */
+  const isBrowser = 'document' in globalThis || 'WorkerGlobalScope' in globalThis;
+  let heldUntil = 0;
   let edition: { size: number; etag: string | null; modified: string | null; cacheControl: string | null } | undefined;
 
   async function follow(range: string, signal: AbortSignal): Promise<Response> {
@@ -50,21 +79,23 @@ export async function openRemote(
         credentials,
         referrerPolicy,
         cache: 'no-store',
-        headers: { ...extra, range },
-        redirect: extra && Object.keys(extra).length > 0 ? 'manual' : 'follow',
+        headers: { ...cookies.addTo(address, extra), range },
+        redirect: !isBrowser || Object.keys(extra ?? {}).length > 0 ? 'manual' : 'follow',
       });
       const location = response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
       if (response.type === 'opaqueredirect') extra = undefined;
       else if (location === null || hops === MAX_REDIRECTS) return response;
+      if (credentials !== 'omit') cookies.note(address, response.headers.get('set-cookie'));
+      response.body?.cancel().catch(() => {});
       const next = new URL(location ?? address, address);
       if (next.origin !== address.origin) extra = undefined;
       address = next;
     }
   }
 
-  function check({ status, headers: received }: Response, wanted: number): void {
-    if (status === 408 || status === 429 || status >= 500)
-      throw new FmtcError('NO_CONNECTION', `${name} was answered with status ${status}.`, { status });
+  function check(response: Response, wanted: number): void {
+    const { status, headers: received } = response;
+    if (status === 408 || status === 429 || status >= 500) throw new ServerBusy(name, response);
     const isWholeFile = status === 200 && Number(received.get('content-length') ?? Infinity) <= wanted;
     if (status === 200 && !isWholeFile)
       throw new FmtcError(
@@ -99,7 +130,7 @@ export async function openRemote(
       );
   }
 
-  async function read(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
+  async function readOnce(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
     if (length === 0 || offset >= (edition?.size ?? Infinity)) return new Uint8Array();
     let response: Response | undefined;
     signal?.throwIfAborted();
@@ -128,6 +159,20 @@ export async function openRemote(
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  async function read(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
+    for (let failures = 0; ; failures++) {
+      while (heldUntil > performance.now() && !signal?.aborted) await pause(heldUntil - performance.now(), signal);
+      try {
+        return await readOnce(offset, length, signal);
+      } catch (error) {
+        const { code, cause } = error as FmtcError;
+        if (code !== 'NO_CONNECTION' || cause !== undefined || failures >= retries) throw error;
+        const wait = (error as ServerBusy).wait || RETRY_DELAY * 2 ** failures;
+        heldUntil = Math.max(heldUntil, performance.now() + wait);
+      }
     }
   }
 

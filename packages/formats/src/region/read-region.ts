@@ -3,9 +3,10 @@ import { decodeTile, openBytes } from '@fmtc/core/format';
 import { unzipSync } from 'fflate';
 import type { GeoJSON } from 'geojson';
 import { decodeText } from './decode-text.ts';
+import { isPoly, polyGeometries } from './poly.ts';
 import { decodePolyline } from './polyline.ts';
 import { refuse } from './refuse.ts';
-import { xmlGeometries } from './xml-geometry.ts';
+import { toNumber, xmlGeometries } from './xml-geometry.ts';
 
 export interface ReadRegionOptions {
   /** Metres around every geometry. Points and lines need it; it grows polygons too. Default 0. */
@@ -48,6 +49,12 @@ function kmlIn(kmz: Uint8Array): string[] {
   return documents.length > 0 ? documents : refuse('This zip file holds no KML, so it has no geometry.');
 }
 
+/** Coordinates, of which some programs quote the numbers. */
+function withNumbers(value: unknown, depth = 0): unknown {
+  if (typeof value === 'string') return toNumber(value, 'A GeoJSON coordinate');
+  return Array.isArray(value) && depth < 4 ? value.map((each) => withNumbers(each, depth + 1)) : value;
+}
+
 /** GeoJSON with its member names and types in their proper letter case. */
 function properCase(value: unknown, depth = 0): unknown {
   if (typeof value !== 'object' || value === null || depth > MAX_DEPTH * 2) return value;
@@ -55,6 +62,7 @@ function properCase(value: unknown, depth = 0): unknown {
   const node = Object.fromEntries(Object.entries(value).map(([name, each]) => [name.toLowerCase(), each]));
   for (const name of ['features', 'geometry', 'geometries'])
     if (name in node) node[name] = properCase(node[name], depth + 1);
+  if ('coordinates' in node) node.coordinates = withNumbers(node.coordinates);
   return {
     ...node,
     type: GEOJSON_TYPES.find((type) => type.toLowerCase() === String(node.type).toLowerCase()) ?? node.type,
@@ -95,12 +103,16 @@ function fromText(text: string, { buffer, polylinePrecision }: ReadRegionOptions
   if (text === '') refuse('The file is empty, so it has no geometry.');
   if (text.startsWith('<'))
     return regionFromGeoJson({ type: 'GeometryCollection', geometries: xmlGeometries(text) }, { buffer });
+  if (isPoly(text))
+    return regionFromGeoJson({ type: 'GeometryCollection', geometries: polyGeometries(text) }, { buffer });
   // A polyline has no quotation mark, digit or space, and JSON with a geometry must have some.
   if (/^[?-~]+$/.test(text) && text !== '{}' && text !== '[]') {
     return regionFromGeoJson({ type: 'LineString', coordinates: decodePolyline(text, polylinePrecision) }, { buffer });
   }
   if (!'{["\x1e'.includes(text.charAt(0)))
-    refuse("This is not a region file. It must be GeoJSON, GPX, KML, KMZ, an encoded polyline or a region's own JSON.");
+    refuse(
+      "This is not a region file. It must be GeoJSON, GPX, TCX, KML, KMZ, .poly, an encoded polyline or a region's own JSON.",
+    );
   const json = parseJson(text);
   if (typeof json === 'string') return fromText(json.trim(), { buffer, polylinePrecision });
   if (
@@ -116,7 +128,7 @@ function fromText(text: string, { buffer, polylinePrecision }: ReadRegionOptions
 }
 
 /**
- * The region in a file: GeoJSON, GPX, KML, KMZ, an encoded polyline, or a region's own JSON, told apart by content. A
+ * The region in a file: GeoJSON, GPX, TCX, KML, KMZ, .poly, an encoded polyline, or a region's own JSON, told apart by content. A
  * string is the content itself. Rejects with `INVALID_REGION`.
  */
 export async function readRegion(

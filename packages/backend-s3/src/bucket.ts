@@ -1,19 +1,17 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CopyObjectCommand,
   DeleteObjectCommand,
-  DeleteObjectsCommand,
-  GetObjectCommand,
   HeadObjectCommand,
   ListObjectsV2Command,
-  PutObjectCommand,
   type PutObjectCommandInput,
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { FmtcError } from '@fmtc/core/backend';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { isNoSuchKey, isPassing, statusOf, translate } from './errors.ts';
+import { deleteWithMd5, getAsStored, putWatched } from './middleware.ts';
+import { WriteSpacing } from './write-spacing.ts';
 
 export type Headers = Pick<PutObjectCommandInput, 'ContentType' | 'ContentEncoding' | 'CacheControl' | 'Metadata'>;
 export type Condition = Pick<PutObjectCommandInput, 'IfMatch' | 'IfNoneMatch'>;
@@ -56,6 +54,8 @@ export async function all<T>(work: readonly Promise<T>[]): Promise<T[]> {
 
 /** The objects under one prefix. Every key here is relative to it, so nothing else can be touched. */
 export class Bucket {
+  readonly spacing: WriteSpacing = new WriteSpacing();
+  readonly #unimplemented = new Set<string>();
   /** Until the first answer, a failure is more likely a wrong address than a passing fault. */
   #hasAnswered = false;
   #heldUntil = 0;
@@ -78,15 +78,22 @@ export class Bucket {
 
   get(key: string): Promise<(Head & { body: Uint8Array }) | undefined> {
     return this.#request(isNoSuchKey, async (options) => {
-      const reply = await this.#client.send(new GetObjectCommand(this.#at(key)), options);
+      const reply = await this.#client.send(getAsStored(this.#at(key)), options);
       return { ...headOf(reply), body: new Uint8Array((await reply.Body?.transformToByteArray()) ?? []) };
     });
   }
 
   head(key: string): Promise<Head | undefined> {
-    return this.#request(isNoSuchKey, async (options) =>
-      headOf(await this.#client.send(new HeadObjectCommand(this.#at(key)), options)),
-    );
+    return this.#request(isNoSuchKey, async (options) => {
+      try {
+        return headOf(await this.#client.send(new HeadObjectCommand(this.#at(key)), options));
+      } catch (error) {
+        // An answer to a HEAD has no body in which to say what is wrong.
+        if (statusOf(error) === 400 || statusOf(error) === 403)
+          await (await this.#client.send(getAsStored(this.#at(key)), options)).Body?.transformToByteArray();
+        throw error;
+      }
+    });
   }
 
   /** Resolves to the new ETag, or to `undefined` if a condition was not met, or may not have been. */
@@ -94,38 +101,41 @@ export class Bucket {
     // Ceph answers the loser of a race with 500, so under a condition the caller looks for itself what happened.
     const isRefusal = (error: unknown): boolean =>
       condition !== undefined && (isNoSuchKey(error) || [409, 412, 500].includes(statusOf(error) ?? 0));
+    const input = { ...this.#at(key), ...headers, Body: body, ContentLength: Buffer.byteLength(body) };
     return this.#request(isRefusal, async (options) => {
-      return (
-        (
-          await this.#client.send(
-            new PutObjectCommand({
-              ...this.#at(key),
-              ...headers,
-              ...condition,
-              Body: body,
-              ContentLength: Buffer.byteLength(body),
-            }),
-            options,
-          )
-        ).ETag ?? ''
-      );
+      await this.spacing.turn(key);
+      const send = (isConditional: boolean): Promise<{ ETag?: string }> =>
+        this.#client.send(
+          putWatched(isConditional ? { ...input, ...condition } : input, () => this.spacing.refused()),
+          options,
+        );
+      const { ETag = '' } = await (condition ? this.#withCondition('put', send) : send(false));
+      this.spacing.written(key);
+      return ETag;
     });
   }
 
   /** With `headers`, the copy gets those in place of its own. Does nothing if there is no such object, or it has changed. */
   async copy(from: string, to: string, change?: { headers: Headers; etag: string }): Promise<void> {
     const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
-    const replacing = change && {
-      ...change.headers,
-      MetadataDirective: 'REPLACE' as const,
-      CopySourceIfMatch: change.etag,
+    const input = {
+      ...this.#at(to),
+      CopySource,
+      ...(change && { ...change.headers, MetadataDirective: 'REPLACE' as const }),
     };
     await this.#request(
       (error) => isNoSuchKey(error) || statusOf(error) === 412,
-      (options) => this.#client.send(new CopyObjectCommand({ ...this.#at(to), CopySource, ...replacing }), options),
+      (options) =>
+        this.#withCondition('copy', (isConditional) =>
+          this.#client.send(
+            new CopyObjectCommand({ ...input, CopySourceIfMatch: isConditional ? change?.etag : undefined }),
+            options,
+          ),
+        ),
     );
   }
 
+  /** As many as `limit`, or all that there are: any page of a server may be short, or empty. */
   async list(
     prefix: string,
     { after, limit = PAGE_LENGTH, byFolder }: { after?: string | undefined; limit?: number; byFolder?: boolean } = {},
@@ -134,24 +144,22 @@ export class Bucket {
     const input = {
       Bucket: this.#bucket,
       Prefix,
-      MaxKeys: Math.min(limit, PAGE_LENGTH),
       StartAfter: after ? Prefix + after : undefined,
       Delimiter: byFolder ? '/' : undefined,
     };
+    const [objects, folders]: [Listing['objects'], string[]] = [[], []];
+    const lacking = (): number => Math.min(limit, PAGE_LENGTH) - objects.length - folders.length;
     for (let ContinuationToken: string | undefined; ; ) {
       const reply = await this.#request(
         () => false,
-        (options) => this.#client.send(new ListObjectsV2Command({ ...input, ContinuationToken }), options),
+        (options) =>
+          this.#client.send(new ListObjectsV2Command({ ...input, MaxKeys: lacking(), ContinuationToken }), options),
       );
-      const objects = (reply?.Contents ?? []).map(({ Key = '', Size = 0 }) => ({
-        name: Key.slice(Prefix.length),
-        size: Size,
-      }));
-      const folders = (reply?.CommonPrefixes ?? []).map((folder) => folder.Prefix?.slice(Prefix.length, -1) ?? '');
+      for (const { Key = '', Size = 0 } of reply?.Contents ?? [])
+        objects.push({ name: Key.slice(Prefix.length), size: Size });
+      for (const folder of reply?.CommonPrefixes ?? []) folders.push(folder.Prefix?.slice(Prefix.length, -1) ?? '');
       ContinuationToken = reply?.IsTruncated ? reply.NextContinuationToken : undefined;
-      // A page can be empty and yet not be the last, as where a versioned bucket holds many deleted keys.
-      if (objects.length + folders.length > 0 || !ContinuationToken)
-        return { objects, folders, isTruncated: reply?.IsTruncated === true };
+      if (lacking() <= 0 || !ContinuationToken) return { objects, folders, isTruncated: reply?.IsTruncated === true };
     }
   }
 
@@ -175,7 +183,7 @@ export class Bucket {
         () => false,
         async (options) => {
           // Some of the keys can fail within a reply that says 200.
-          const failures = ((await this.#client.send(this.#deleteCommand(left), options)).Errors ?? []).filter(
+          const failures = ((await this.#client.send(deleteWithMd5(this.#bucket, left), options)).Errors ?? []).filter(
             ({ Code }) => Code !== 'NoSuchKey',
           );
           left = left.filter((key) => failures.some(({ Key }) => Key === key));
@@ -190,21 +198,27 @@ export class Bucket {
     }
   }
 
-  #deleteCommand(keys: string[]): DeleteObjectsCommand {
-    const command = new DeleteObjectsCommand({
-      Bucket: this.#bucket,
-      Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },
-    });
-    // The SDK sends a CRC-32, where some stores insist on MD5.
-    command.middlewareStack.add(
-      (next) => (args) => {
-        const request = args.request as { body: string; headers: Record<string, string> };
-        request.headers['content-md5'] = createHash('md5').update(request.body).digest('base64');
-        return next(args);
-      },
-      { step: 'build' },
+  /** Resolves to the status of a refusal, if there is one. Some servers ignore the condition, and delete. */
+  async deleteIf(key: string, condition: Condition): Promise<number | undefined> {
+    let refusal: number | undefined;
+    const isRefusal = (error: unknown): boolean => {
+      refusal = [400, 404, 409, 412, 501].find((status) => status === statusOf(error));
+      return refusal !== undefined;
+    };
+    await this.#request(isRefusal, (options) =>
+      this.#client.send(new DeleteObjectCommand({ ...this.#at(key), ...condition }), options),
     );
-    return command;
+    return refusal;
+  }
+
+  /** Backblaze answers a condition with 501. Then it is left out, as it is by the stores that ignore it. */
+  async #withCondition<T>(kind: 'put' | 'copy', send: (isConditional: boolean) => Promise<T>): Promise<T> {
+    if (this.#unimplemented.has(kind)) return send(false);
+    return send(true).catch((error) => {
+      if (statusOf(error) !== 501 && error.name !== 'NotImplemented') throw error;
+      this.#unimplemented.add(kind);
+      return send(false);
+    });
   }
 
   #at(key: string): { Bucket: string; Key: string } {

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FmtcError } from '@fmtc/core/backend';
 import type { Bucket, Condition } from './bucket.ts';
+import { PRIVATE } from './names.ts';
 
 interface Version {
   /** `undefined` for no object, or for an empty one, which marks a removal. */
@@ -21,6 +22,7 @@ export class Documents {
   readonly #known = new Map<string, Version>();
   /** Ceph wants an ETag without its quotes, and others want them. */
   #quotes = true;
+  #deletesOnCondition: Promise<boolean> | undefined;
 
   constructor(bucket: Bucket) {
     this.#bucket = bucket;
@@ -50,8 +52,7 @@ export class Documents {
     let held: Version = kept && kept.text === expected && next !== expected ? kept : await this.#fetch(key);
     const writer = randomUUID();
     for (let attempt = 0; held.text === expected; attempt++) {
-      // An empty object is what a removal leaves if it is cut off.
-      if (next === undefined && expected === undefined && held.etag !== undefined) await this.#bucket.delete([key]);
+      if (next === undefined && expected === undefined && held.etag !== undefined) await this.#sweep(key, held.etag);
       if (next === expected) return true;
       if (attempt === TRIES)
         throw new FmtcError(
@@ -69,13 +70,33 @@ export class Documents {
       // A retry can meet its own success, so a refusal is not taken at its word.
       const found = etag === undefined ? await this.#fetch(key) : this.#keep(key, { text: next, etag, writer });
       if (found.writer === writer) {
-        if (next === undefined) await this.#bucket.delete([key]).finally(() => this.#known.delete(key));
+        if (next === undefined) await this.#sweep(key, found.etag);
         return true;
       }
       if (found.etag === held.etag) this.tryOtherQuoting(condition);
       if (attempt > 0) await sleep(Math.random() * 20 * attempt);
       held = found;
     }
+    return false;
+  }
+
+  /**
+   * Deletes the empty object that marks a removal, if it is still that. A plain DELETE that is slow would take what another
+   * client has written meanwhile, so where the server has no other kind the empty object stays.
+   */
+  async #sweep(key: string, etag: string | undefined): Promise<void> {
+    this.#known.delete(key);
+    if (!this.hasConditions) return this.#bucket.delete([key]);
+    this.#deletesOnCondition ??= this.#probeDeleting().catch(() => false);
+    if (await this.#deletesOnCondition) await this.#bucket.deleteIf(key, this.unchanged(etag));
+  }
+
+  async #probeDeleting(): Promise<boolean> {
+    const key = `${PRIVATE}probe`;
+    const etag = await this.#bucket.put(key, '', {});
+    const refusesWrong = (await this.#bucket.deleteIf(key, this.unchanged(`"${'0'.repeat(32)}"`))) === 412;
+    if (refusesWrong && (await this.#bucket.deleteIf(key, this.unchanged(etag))) === undefined) return true;
+    await this.#bucket.delete([key]);
     return false;
   }
 

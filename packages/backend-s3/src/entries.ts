@@ -29,14 +29,15 @@ interface Found<T> {
 
 const TRIES = 20;
 
-function headersOf({ key: _key, ...meta }: EntryMeta, cacheControl: string): Headers {
+/** A CDN passes Content-Encoding on, so it follows the bytes where they are at hand. */
+function headersOf({ data, ...meta }: EntryMeta & Partial<Entry>, cacheControl: string): Headers {
   const { contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt, pinned } = meta;
   const fmtc = Buffer.from(
     JSON.stringify({ contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt, pinned }),
   ).toString('base64url');
   return {
     ContentType: contentType ?? 'application/octet-stream',
-    ContentEncoding: contentEncoding,
+    ContentEncoding: data ? (data[0] === 0x1f && data[1] === 0x8b ? 'gzip' : undefined) : contentEncoding,
     CacheControl: cacheControl,
     Metadata: { fmtc },
   };

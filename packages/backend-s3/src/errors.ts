@@ -38,6 +38,11 @@ function misconfiguration(error: SdkError, bucket: string): string | undefined {
     return 'The secret access key does not fit the access key id. Check AWS_SECRET_ACCESS_KEY.';
   if (/^(ExpiredToken|InvalidToken)/.test(error.name))
     return 'The session token is wrong or has expired. Sign in again.';
+  if (error.name === 'RequestTimeTooSkewed') return "This machine's clock is too far from the server's. Set it.";
+  if (/kms/i.test(error.name + error.message))
+    return `The bucket "${bucket}" encrypts with KMS, so the key needs kms:GenerateDataKey and kms:Decrypt.`;
+  if (statusOf(error) === 400 && error.name === 'Unknown')
+    return 'The server refuses a request without saying why. The session token may have expired, or the region be wrong.';
   if (error.name === 'CredentialsProviderError')
     return 'No AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE.';
   if (
@@ -59,10 +64,12 @@ export function translate(thrown: unknown, bucket: string): FmtcError {
     status: statusOf(error),
     cause: Object.assign(new Error(error.message), { name: error.name, code: error.code }),
   };
+  const hasWords = options.status !== undefined && !/^Unknown/.test(error.message);
+  const quote = hasWords ? ` The server says: "${error.name}: ${error.message.slice(0, 500)}"` : '';
   if (/QuotaExceeded|StorageFull/.test(error.name) || options.status === 507)
-    return new FmtcError('STORAGE_FULL', `The bucket "${bucket}" is full. Make room, then resume.`, options);
+    return new FmtcError('STORAGE_FULL', `The bucket "${bucket}" is full. Make room, then resume.${quote}`, options);
   const mistake = misconfiguration(error, bucket);
-  if (mistake) return new FmtcError('STORAGE_MISCONFIGURED', mistake, options);
+  if (mistake) return new FmtcError('STORAGE_MISCONFIGURED', mistake + quote, options);
   const hint = UNREACHABLE.test(error.code ?? '') ? ' Check the network, the region and AWS_ENDPOINT_URL.' : '';
   return new FmtcError(
     'STORAGE_UNAVAILABLE',

@@ -26,6 +26,8 @@ const EXTENSIONS: [RegExp, string][] = [
   [/gif/, 'gif'],
   [/tif/, 'tif'],
   [/svg/, 'svg'],
+  [/maplibre/, 'mlt'],
+  [/text\/plain/, 'txt'],
   [/protobuf|vector-tile/, 'pbf'],
   [/json/, 'json'],
 ];

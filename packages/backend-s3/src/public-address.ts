@@ -1,15 +1,24 @@
-import type { S3Client } from '@aws-sdk/client-s3';
+import { HeadObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import type { PublishedSource } from '@fmtc/core/backend';
+import { typedFields } from '@fmtc/core/format';
 import type { Parts } from './entries.ts';
 import { type EntryFolders, foldersOf, TILE_JSON } from './layout.ts';
 
-/** The bucket's own address. */
-export async function bucketUrl({ config }: S3Client, bucket: string): Promise<string> {
-  const endpoint = await config.endpoint?.();
-  if (!endpoint) return `https://${bucket}.s3.${await config.region()}.amazonaws.com`;
-  const { protocol, hostname, port, path } = endpoint;
-  const host = `${hostname}${port ? `:${port}` : ''}${path.replace(/\/$/, '')}`;
-  return config.forcePathStyle ? `${protocol}//${host}/${bucket}` : `${protocol}//${bucket}.${host}`;
+/** The bucket's own address, as the client works it out for a request. That request is never sent. */
+export async function bucketUrl(client: S3Client, bucket: string): Promise<string> {
+  const command = new HeadObjectCommand({ Bucket: bucket, Key: 'key' });
+  let url = '';
+  command.middlewareStack.add(
+    () =>
+      async ({ request }) => {
+        const { protocol, hostname, port, path } = request as Record<string, string>;
+        url = `${protocol}//${hostname}${port ? `:${port}` : ''}${path?.replace(/\/key$/, '')}`;
+        return { response: {}, output: { $metadata: {} } };
+      },
+    { step: 'build', priority: 'high' },
+  );
+  await client.send(command);
+  return url;
 }
 
 export function templateOf(base: string, { data, extension }: EntryFolders): string {
@@ -26,7 +35,7 @@ export async function publish(
   const descriptor = await catalog.recent(store, (kept) =>
     sources.every(({ id }) => kept.sources.some((each) => each.id === id && each.extension)),
   );
-  for (const { id, bounds, attribution, tileSize, vectorLayers } of sources) {
+  for (const { id, bounds, attribution, tileSize, vectorLayers, metadata } of sources) {
     const source = descriptor?.sources.find((each) => each.id === id);
     const folders = source?.extension ? foldersOf(store, source) : undefined;
     const zooms = folders
@@ -34,6 +43,8 @@ export async function publish(
       : [];
     if (!folders || zooms.length === 0) continue;
     const tileJson = {
+      ...typedFields(metadata),
+      ...(folders.extension === 'mlt' && { encoding: 'mlt' }),
       tilejson: '3.0.0',
       name: store,
       tiles: [templateOf(base, folders)],

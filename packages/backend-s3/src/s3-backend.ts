@@ -70,14 +70,36 @@ export function s3Backend(options: S3BackendOptions): S3Backend {
   let format: Format | undefined;
   let readiness: Promise<void> | undefined;
 
+  const readFormat = async (): Promise<void> => {
+    const object = await bucket.get(FORMAT);
+    try {
+      format = object && JSON.parse(Buffer.from(object.body).toString());
+    } catch (cause) {
+      throw new FmtcError(
+        'UNKNOWN_FORMAT',
+        `${prefix}${FORMAT} in "${bucketName}" is not ours. Choose another prefix.`,
+        { cause },
+      );
+    }
+    if (format && format.version > LAYOUT_VERSION)
+      throw newerFormat(`s3://${bucketName}/${prefix}`, format.version, LAYOUT_VERSION);
+  };
   /** Before the first write: marks the prefix as ours, and finds out whether conditions are kept. */
   const prepare = async (): Promise<void> => {
-    const wanted = { version: LAYOUT_VERSION, publicUrl: publicUrl ?? format?.publicUrl };
-    const put = (condition?: { IfNoneMatch: string }): Promise<string | undefined> =>
-      bucket.put(FORMAT, JSON.stringify(wanted), { ContentType: 'application/json' }, condition);
-    if (!format || format.publicUrl !== wanted.publicUrl) await put();
-    format = wanted;
-    documents.hasConditions = (await put({ IfNoneMatch: '*' })) === undefined;
+    const put = (url: string | undefined, condition?: { IfNoneMatch: string }): Promise<string | undefined> =>
+      bucket.put(
+        FORMAT,
+        JSON.stringify({ version: LAYOUT_VERSION, publicUrl: url }),
+        { ContentType: 'application/json' },
+        condition,
+      );
+    // A whole fleet may start at once, so all but the first only read and are refused.
+    if (!format && (await put(publicUrl, { IfNoneMatch: '*' })) === undefined) await readFormat();
+    else format ??= { version: LAYOUT_VERSION, publicUrl };
+    const wanted = publicUrl ?? format?.publicUrl;
+    if (!format || format.publicUrl !== wanted) await put(wanted);
+    format = { version: LAYOUT_VERSION, publicUrl: wanted };
+    documents.hasConditions = (await put(wanted, { IfNoneMatch: '*' })) === undefined;
     if (!documents.hasConditions)
       console.warn(
         `[fmtc] The server of "${bucketName}" ignores conditional writes. Let only one process write to it at a time.`,
@@ -113,19 +135,9 @@ export function s3Backend(options: S3BackendOptions): S3Backend {
   });
 
   return {
-    async open() {
-      const object = await bucket.get(FORMAT);
-      try {
-        format = object && JSON.parse(Buffer.from(object.body).toString());
-      } catch (cause) {
-        throw new FmtcError(
-          'UNKNOWN_FORMAT',
-          `${prefix}${FORMAT} in "${bucketName}" is not ours. Choose another prefix.`,
-          { cause },
-        );
-      }
-      if (format && format.version > LAYOUT_VERSION)
-        throw newerFormat(`s3://${bucketName}/${prefix}`, format.version, LAYOUT_VERSION);
+    open: readFormat,
+    get recordInterval() {
+      return bucket.spacing.interval;
     },
 
     listStores: () => catalog.list(),

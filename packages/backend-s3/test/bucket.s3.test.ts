@@ -9,7 +9,7 @@ const DENIED = { status: 403, code: 'AccessDenied' };
 const isTile = ({ url }) => /\/\d+\/\d+\/\d+\.png/.test(url);
 
 async function seeded(maxZoom, rootOptions = {}, backendOptions = {}) {
-  const storage = await newBucket();
+  const storage = await newBucket({ deletesOnCondition: true });
   const world = await setUp({ backend: storage.backend(backendOptions), ...rootOptions });
   await world.store.download({ source: world.source, ...worldTo(maxZoom), concurrency: 16 }).done;
   storage.proxy.requests.length = 0;
@@ -110,7 +110,8 @@ describe.skipIf(!s3)('a bucket', () => {
       expect((await keys()).filter((key) => key.includes('/alps/'))).toEqual([]);
       if (action === 'rename') await expectWhole(root.store('moved'), server, worldTo(1));
       for (const name of ['moved', 'alps']) await root.store(name).delete();
-      expect(await keys(), `after ${allowed} writes`).toEqual(['maps/_fmtc/format.json']);
+      const left = (await keys()).filter((key) => key !== 'maps/_fmtc/probe');
+      expect(left, `after ${allowed} writes`).toEqual(['maps/_fmtc/format.json']);
     }
   });
 
@@ -137,7 +138,7 @@ describe.skipIf(!s3)('a bucket', () => {
   });
 
   test('a store that ignores conditions is noticed, and a newer layout is refused', async () => {
-    const { backend, proxy, direct, bucket } = await newBucket();
+    const { backend, proxy, direct, bucket } = await newBucket({ deletesOnCondition: true });
     const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
     proxy.fault = ({ url, headers }) =>
       url.includes('format.json') && headers['if-none-match'] ? { status: 200, body: '' } : undefined;

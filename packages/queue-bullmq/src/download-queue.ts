@@ -9,7 +9,7 @@ import {
 } from '@fmtc/core';
 import { Queue } from 'bullmq';
 import { addChunks, type ChunkJob, WINDOW } from './chunk-jobs.ts';
-import { connect, type QueueOptions, queueName } from './connect.ts';
+import { connect, disconnect, type QueueOptions, queueName } from './connect.ts';
 import { chunkCount, type FailedRange, Ledger, type Order, type QueuedDownload } from './ledger.ts';
 
 /** `rateLimit` is for all workers together. `concurrency` is for each. */
@@ -38,8 +38,9 @@ const MAX_CHUNKS = 2 ** 32;
 
 export async function openQueue(queueOptions: QueueOptions): Promise<DownloadQueue> {
   const name = queueName(queueOptions);
-  const redis = await connect(queueOptions);
-  const queue = new Queue<ChunkJob>(name, { connection: redis });
+  const settings = await connect(queueOptions);
+  const redis = settings.connection;
+  const queue = new Queue<ChunkJob>(name, settings);
   queue.on('error', () => {});
   const ledger = new Ledger(redis, name);
   const get = async (id: string): Promise<QueuedDownload | undefined> => {
@@ -96,9 +97,11 @@ export async function openQueue(queueOptions: QueueOptions): Promise<DownloadQue
       );
     },
     remove: (id) => ledger.remove(id),
-    async close() {
-      await queue.close();
-      redis.disconnect();
-    },
+    close: () =>
+      disconnect(
+        redis,
+        () => queue.close(),
+        () => {},
+      ),
   };
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RateLimiter } from '@fmtc/core';
-import type { Redis } from 'ioredis';
+import type { Client } from './connect.ts';
 
 // Books the next free moment, by Redis's own clock, and answers with the milliseconds until it.
 const BOOK = `
@@ -11,7 +11,7 @@ const BOOK = `
   return math.floor(slot - now)`;
 
 /** One limit for every worker, in requests a second. When a server asks one worker to wait, all of them do. */
-export function fleetLimiter(redis: Redis, key: string, rate: number | undefined): RateLimiter {
+export function fleetLimiter(redis: Client, key: string, rate: number | undefined): RateLimiter {
   const book = async (interval: number, hold: number): Promise<number> =>
     Number(await redis.eval(BOOK, 1, key, interval, hold));
   let lastLook = -Infinity;

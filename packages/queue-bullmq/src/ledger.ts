@@ -1,5 +1,5 @@
 import type { DownloadCounts, DownloadOptions, TargetDescription } from '@fmtc/core';
-import type { Redis } from 'ioredis';
+import type { Client } from './connect.ts';
 
 export type Range = [start: number, end: number];
 
@@ -66,10 +66,10 @@ export const chunkCount = ({ total, chunkLength }: Order): number => Math.ceil(t
 
 /** The progress of queued downloads: counters, one bit for each chunk, and the chunks that have failed tiles. */
 export class Ledger {
-  readonly #redis: Redis;
+  readonly #redis: Client;
   readonly #prefix: string;
 
-  constructor(redis: Redis, queue: string) {
+  constructor(redis: Client, queue: string) {
     this.#redis = redis;
     this.#prefix = `fmtc:{${queue}}`;
   }

@@ -1,8 +1,9 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type DownloadOptions, FmtcError, type Root, restoreTarget, type SourceAccess, type Store } from '@fmtc/core';
 import { type Job, Queue, WaitingError, Worker } from 'bullmq';
 import { ATTEMPTS, addChunks, type ChunkJob, WINDOW } from './chunk-jobs.ts';
-import { connect, type QueueOptions, queueName } from './connect.ts';
+import { connect, disconnect, type QueueOptions, queueName } from './connect.ts';
 import { fleetLimiter } from './fleet-limiter.ts';
 import { chunkCount, Ledger, type Order, type QueuedDownload } from './ledger.ts';
 import { downloadRanges, noCounts, rangesOf } from './run-chunk.ts';
@@ -49,8 +50,9 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
     onError,
   } = options;
   const name = queueName(options);
-  const redis = await connect(options);
-  const queue = new Queue<ChunkJob>(name, { connection: redis });
+  const settings = await connect(options);
+  const redis = settings.connection;
+  const queue = new Queue<ChunkJob>(name, settings);
   const ledger = new Ledger(redis, name);
   const stopping = new AbortController();
   const { signal } = stopping;
@@ -147,7 +149,7 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
   }
 
   const worker = new Worker<ChunkJob>(name, process, {
-    connection: redis,
+    ...settings,
     lockDuration,
     stalledInterval: lockDuration / 2,
     maxStalledCount: 1000,
@@ -161,11 +163,15 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
   }
 
   async function run(): Promise<void> {
-    while (!signal.aborted && !(options.drain && (await isDrained())))
+    const stopped = once(signal, 'abort');
+    while (!signal.aborted && !(options.drain && (await Promise.race([isDrained(), stopped]))))
       await sleep(DRAIN_INTERVAL, undefined, { signal }).catch(() => {});
-    await worker.close();
-    await queue.close();
-    redis.disconnect();
+    // After a forced end, its range goes to another worker once its lock has lapsed.
+    await disconnect(
+      redis,
+      () => worker.close().then(() => queue.close()),
+      () => void worker.disconnect().catch(() => {}),
+    );
     if (fault) throw fault;
   }
 

@@ -24,11 +24,15 @@ function vectorLayers({ id }, index) {
 
 function styleFor({ tiles, minzoom, maxzoom, bounds, attribution, format, tileSize = 256, vector_layers: layers }) {
   const source = { tiles, minzoom, maxzoom, bounds, attribution };
-  const isVector = format === 'pbf';
+  const isVector = format === 'pbf' || format === 'mlt';
   return {
     version: 8,
     metadata: { 'fmtc:bounds': bounds },
-    sources: { tiles: isVector ? { ...source, type: 'vector' } : { ...source, type: 'raster', tileSize } },
+    sources: {
+      tiles: isVector
+        ? { ...source, type: 'vector', encoding: format === 'mlt' ? 'mlt' : 'mvt' }
+        : { ...source, type: 'raster', tileSize },
+    },
     layers: isVector ? layers.flatMap(vectorLayers) : [{ id: 'tiles', type: 'raster', source: 'tiles' }],
   };
 }
@@ -54,7 +58,7 @@ async function show({ kind, url, document: documentUrl }) {
   map.once('idle', () => document.body.setAttribute('data-ready', ''));
 }
 
-const listings = await getJson('/_fmtc/catalog.json');
+const listings = await getJson('_fmtc/catalog.json');
 select.append(...listings.map(({ title }) => new Option(title)));
 select.addEventListener('change', () => show(listings[select.selectedIndex]));
 if (listings.length > 0) await show(listings[0]);

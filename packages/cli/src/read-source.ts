@@ -76,13 +76,16 @@ export function namesSource(flags: SourceFlags): boolean {
  * stand-in. Like any credential, that is never stored or passed on.
  */
 export function withStandIns<T extends SourceFlags>(flags: T): T {
+  const isOurs = (name: string): boolean => {
+    try {
+      return !!tileSource({ url: `http://host/{z}/{x}/{y}?a={${name}}` });
+    } catch {
+      return false;
+    }
+  };
   const unfilled = [...(flags.url ?? []).join().matchAll(/=\{(\w{2,})\}(?=&|,|$)/g)]
     .flatMap(([, name]) => name ?? [])
-    .filter(
-      (name) =>
-        !/^(quadkey|prefix|ratio|tile(matrix|row|col))$/i.test(name) &&
-        !flags.param?.some((param) => param.startsWith(`${name}=`)),
-    );
+    .filter((name) => !isOurs(name) && !flags.param?.some((param) => param.startsWith(`${name}=`)));
   if (unfilled.length === 0) return flags;
   return {
     ...flags,
@@ -134,7 +137,7 @@ export function reopenFiles(
 ): Promise<TileSource[]> {
   const { credentialsFor, ...plain } = readAccess(flags);
   const takesKeys = ({ urls, headerNames }: SourceInfo): boolean =>
-    headerNames !== undefined || /\{(?!(-?[xyz]|quadkey|bbox-epsg-3857|prefix)\})/.test(urls.join());
+    headerNames !== undefined || /\{(?!(\d*[-!]?[xyz]([+:-][^}]*)?|quadkey|bbox-epsg-3857|prefix)\})/.test(urls.join());
   const hosts = new Set(all.flatMap((info) => hostOf(takesKeys(info) ? info.urls[0] : info.file) ?? []));
   return Promise.all(
     infos.flatMap(({ id, file, urls }) => {
@@ -149,6 +152,10 @@ export function reopenFiles(
       return fileSource(file, { ...flags, param, header, sourceId: id });
     }),
   );
+}
+
+export function missingStatusesOf({ missingStatus }: SourceFlags): number[] | undefined {
+  return missingStatus && [204, 404, 410, ...missingStatus];
 }
 
 export async function readSource(flags: SourceFlags): Promise<TileSource> {
@@ -173,12 +180,18 @@ export async function readSource(flags: SourceFlags): Promise<TileSource> {
     subdomains,
     pixelRatio,
     attribution,
+    missingStatuses: missingStatusesOf(flags),
   };
-  if (flags.tilejson !== undefined) return tileJsonSource({ ...options, scheme, zoomOffset, url: flags.tilejson });
+  const format = flags.tileFormat;
+  if (flags.tilejson !== undefined)
+    return tileJsonSource({ ...options, scheme, zoomOffset, format, url: flags.tilejson });
   const [first] = url;
   if (first === undefined) throw new UsageError('Name a source with --url, --tilejson or --style.');
   if (wmsLayers === undefined && url.length === 1 && namesFile(first)) return fileSource(first, flags);
-  if (wmsLayers !== undefined)
+  if (
+    wmsLayers !== undefined ||
+    (/[?&]layers=/i.test(first) && /[?&](service=wms|request=getmap)/i.test(first) && !/[{]|%7B/i.test(first))
+  )
     return wmsSource({ ...options, url: first, layers: wmsLayers, version: flags.wmsVersion });
-  return tileSource({ ...options, scheme, zoomOffset, url });
+  return tileSource({ ...options, scheme, zoomOffset, format, url });
 }

@@ -3,7 +3,7 @@ import { fileReaders } from './file-readers.ts';
 import type { AreaFlags } from './flags/area.ts';
 import type { SourceFlags } from './flags/source.ts';
 import { readArea } from './read-area.ts';
-import { readCredentials, readSource, withQuery } from './read-source.ts';
+import { missingStatusesOf, readCredentials, readSource, withQuery } from './read-source.ts';
 
 /** The area and what to fetch over it. `provider` reads a style's documents; by default they come from the network. */
 export async function readTarget(flags: AreaFlags & SourceFlags, provider?: Provider): Promise<DownloadTarget> {
@@ -24,6 +24,7 @@ export async function readTarget(flags: AreaFlags & SourceFlags, provider?: Prov
       userAgent,
       pixelRatio,
       leaveOut: flags.leaveOut,
+      missingStatuses: missingStatusesOf(flags),
     });
   } finally {
     await scratch.close();

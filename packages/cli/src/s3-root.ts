@@ -1,8 +1,19 @@
+import type { Agent, AgentOptions } from 'node:http';
 import type { S3Backend } from '@fmtc/backend-s3';
+import { proxyFor } from '@fmtc/core/format';
 import { UsageError } from './exit-code.ts';
 import type { RootFlags } from './flags/root.ts';
 
 const CONCURRENCY = 32;
+
+async function agentFor(url: URL, maxSockets: number): Promise<Agent | AgentOptions> {
+  const [proxy, options] = [proxyFor(url), { maxSockets, keepAlive: true }];
+  if (!proxy) return options;
+  if (!proxy.startsWith('http')) throw new UsageError('S3 can be reached through an http:// or https:// proxy only.');
+  return url.protocol === 'https:'
+    ? new (await import('https-proxy-agent')).HttpsProxyAgent(proxy, options)
+    : new (await import('http-proxy-agent')).HttpProxyAgent(proxy, options);
+}
 
 /** The backend for `s3://bucket/prefix`, set up from the usual AWS environment. */
 export async function s3BackendFor({
@@ -21,10 +32,11 @@ export async function s3BackendFor({
   if (endpoint && !/^https?:\/\//.test(endpoint))
     throw new UsageError('AWS_ENDPOINT_URL must start with http:// or https://.');
   const inParallel = Math.max(CONCURRENCY, concurrency);
-  const agent = { maxSockets: inParallel + 8 };
+  const region = await new S3Client({}).config.region().catch(() => AWS_DEFAULT_REGION ?? 'us-east-1');
+  const agent = await agentFor(new URL(endpoint ?? `https://${bucket}.s3.${region}.amazonaws.com`), inParallel + 8);
   const client = new S3Client({
     endpoint,
-    region: await new S3Client({}).config.region().catch(() => AWS_DEFAULT_REGION ?? 'us-east-1'),
+    region,
     // Nearly every compatible store takes the bucket in the path, and one on an address or on localhost takes no other.
     forcePathStyle: FMTC_S3_PATH_STYLE
       ? FMTC_S3_PATH_STYLE === 'true'

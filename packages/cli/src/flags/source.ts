@@ -1,3 +1,4 @@
+import type { TileFormat } from '@fmtc/core';
 import type { Option } from 'commander';
 import { flag, group } from './flag.ts';
 import * as values from './values.ts';
@@ -30,6 +31,8 @@ export interface SourceFlags extends CredentialFlags {
   zoomOffset?: number;
   sourceZoom?: ReturnType<typeof values.zooms>;
   sourceId?: string;
+  missingStatus?: number[];
+  tileFormat?: TileFormat;
   attribution?: string;
 }
 
@@ -41,8 +44,8 @@ export const sourceFlags = (): Option[] =>
       values.each(String),
     ),
     flag('--tilejson <url>', 'a TileJSON document, in place of --url').conflicts('url'),
-    flag('--wms-layers <names>', 'takes --url as a WMS, and asks for these layers'),
-    flag('--wms-version <version>', 'the WMS version (default: 1.1.1)').choices(['1.1.1', '1.3.0']),
+    flag('--wms-layers <names>', "takes --url as a WMS, and asks for these layers (default: a GetMap URL's own)"),
+    flag('--wms-version <version>', "the WMS version (default: the URL's, or 1.1.1)").choices(['1.1.1', '1.3.0']),
     flag('--fallback-url <template>', 'tried when --url gives no tile'),
     ...credentialFlags(),
     flag(
@@ -56,6 +59,17 @@ export const sourceFlags = (): Option[] =>
     flag('--pixel-ratio <ratio>', 'above 1, {r} becomes @2x', values.positive),
     flag('--zoom-offset <n>', 'added to the zoom to give {z}', values.integer(-30, 30)),
     flag('--source-zoom <min-max>', 'the zooms that the server has', values.zooms),
+    flag(
+      '--missing-status <code>',
+      'a further status that means "no such tile", such as a bucket\'s 403 (repeatable)',
+      values.each(values.integer(200, 599)),
+    ),
+    flag('--tile-format <format>', 'what the tiles are, where neither the URL nor the bytes tell').choices([
+      'pbf',
+      'mlt',
+      'json',
+      'txt',
+    ]),
     flag('--source-id <id>', "names the source's tiles (default: derived from the URL)"),
     flag('--attribution <text>', 'the credit that maps must show'),
   ]);

@@ -8,9 +8,10 @@ import {
   tileSource,
 } from '@fmtc/core';
 import { codeOf } from '../exit-code.ts';
+import { editionsOf } from './editions.ts';
 import type { Layer, ServedStore, StoredStyle } from './served-store.ts';
 import { storedStyles, styleFileName } from './styles.ts';
-import { baseOf, templateOf, withVectorLayers } from './tile-json.ts';
+import { baseOf, templateOf, withFileFields, withVectorLayers } from './tile-json.ts';
 
 /** The one source that is fetched when it is not cached. */
 export interface Proxy {
@@ -83,6 +84,8 @@ export class Catalog {
       throw error;
     }
     stored = await Promise.all(stored.map((source) => withVectorLayers(this.root.store(store), source)));
+    const metadata = await this.root.store(store).metadata.read();
+    stored = stored.map((source) => withFileFields(source, metadata));
     const proxy = this.#proxy?.store === store ? this.#proxy : undefined;
     const provider = this.root.provider({ stores: { [store]: 'read' }, loadingStrategy: 'cacheOnly' });
     const handler = (source: TileSource, through: Provider): FetchHandler =>
@@ -104,6 +107,12 @@ export class Catalog {
       layers.unshift({ store, source, isMain: true, isProxied: true, handle: handler(proxy.source, proxy.provider) });
     }
     let styles: Promise<StoredStyle[]> | undefined;
-    return { provider, layers, styles: () => (styles ??= storedStyles(this.root.store(store), { provider })) };
+    const editions = proxy ? undefined : await editionsOf(this.root.store(store), layers);
+    return {
+      provider,
+      layers,
+      editions,
+      styles: () => (styles ??= storedStyles(this.root.store(store), { provider })),
+    };
   }
 }

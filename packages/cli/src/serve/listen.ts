@@ -4,11 +4,12 @@ import type { AddressInfo } from 'node:net';
 import { codeOf, UsageError } from '../exit-code.ts';
 import type { ListenFlags } from '../flags/listen.ts';
 import { complain } from '../output.ts';
+import { publicAddress } from './public-address.ts';
 
 export interface Incoming {
   /** The path's segments, decoded. They are never joined into a file's path. */
   segments: string[];
-  /** The server's address as the client knows it. */
+  /** The server's address as the client knows it, with any prefix. */
   origin: string;
   /** The request, as if it had been made for `path`. */
   at(path: string): Request;
@@ -24,6 +25,17 @@ export function plainResponse(status: number, text: string, headers?: Record<str
   });
 }
 
+/** A wildcard would not allow Authorization, so what is asked for is named. */
+function preflight(asked = ''): Response {
+  const headers = {
+    'access-control-allow-origin': '*',
+    'access-control-allow-methods': METHODS.join(', '),
+    'access-control-allow-headers': /^[\w ,-]+$/.test(asked) ? asked : '*',
+    'access-control-max-age': '86400',
+  };
+  return new Response(null, { status: 204, headers });
+}
+
 async function answer(
   request: IncomingMessage,
   signal: AbortSignal,
@@ -32,6 +44,7 @@ async function answer(
 ): Promise<Response> {
   const { method = 'GET', url = '/', headers } = request;
   if (!METHODS.includes(method)) return plainResponse(405, 'Method not allowed', { allow: METHODS.join(', ') });
+  if (method === 'OPTIONS') return preflight(headers['access-control-request-headers']);
   if (!url.startsWith('/')) return plainResponse(400, 'A path must start with a slash.');
   let segments: string[];
   try {
@@ -39,16 +52,12 @@ async function answer(
   } catch {
     return plainResponse(400, 'The path is not valid percent-encoded UTF-8.');
   }
-  const scheme = headers['x-forwarded-proto'] === 'https' ? 'https' : 'http';
-  const origin = /^([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?$/i.test(headers.host ?? '')
-    ? `${scheme}://${headers.host}`
-    : ownUrl;
   const passed = PASSED_HEADERS.flatMap((name): [string, string][] =>
     headers[name] ? [[name, String(headers[name])]] : [],
   );
   return handle({
     segments,
-    origin,
+    origin: publicAddress(headers, ownUrl),
     at: (path) => new Request(`http://localhost${path}`, { method, headers: passed, signal }),
   });
 }

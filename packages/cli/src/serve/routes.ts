@@ -8,6 +8,9 @@ import { localStyle, resourceNamed, styleFileName } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
 
 const TILE = /^(\d{1,2})\/(-?\d{1,10})\/(-?\d{1,10})(\.\w+)?$/;
+/** What GDAL and GIS programs look for beside an image. They would misread a tile under such a name. */
+const SIDECAR =
+  /\.(wld|aux|xml|prj|ovr|msk|tab|rrd|hdr|imd|rpb|rpc|pass|(pg|jg|tf|gf|wp|j2|png|jpe?g|tiff?|gif|webp)w)$/i;
 
 function json(value: unknown): Response {
   return Response.json(value, {
@@ -21,21 +24,25 @@ function isOnGrid({ source }: Layer, [z = 0, x = 0, y = 0]: number[]): boolean {
 }
 
 async function routeInStore(
-  { layers }: ServedStore,
+  { layers, editions }: ServedStore,
   rest: string[],
   incoming: Incoming,
 ): Promise<Response | undefined> {
   const namesSource = rest.length % 2 === 0;
-  const layer = layers.find(({ source, isMain }) => (namesSource ? source.id === rest[0] : isMain));
+  const layer = namesSource
+    ? layers.find(({ source }) => source.id === rest[0])
+    : (layers.find(({ isMain }) => isMain) ?? editions);
   const path = rest.slice(namesSource ? 1 : 0).join('/');
   if (!layer) {
     const ids = layers.map(({ source }) => source.id).join('\n');
-    return layers.length > 1
+    return layers.length > 1 && (TILE.test(path) || path === 'tiles.json')
       ? plainResponse(404, `This store has several sources. Use /STORE/SOURCE/{z}/{x}/{y} with one of:\n${ids}`)
       : undefined;
   }
   if (path === 'tiles.json') return json(tileJsonOf(layer, incoming.origin));
-  const tile = TILE.exec(path)?.slice(1, 4).map(Number);
+  const tile = TILE.exec(SIDECAR.test(path) ? '' : path)
+    ?.slice(1, 4)
+    .map(Number);
   return tile && (!layer.isProxied || isOnGrid(layer, tile)) ? layer.handle(incoming.at(`/${path}`)) : undefined;
 }
 
@@ -70,5 +77,13 @@ async function find(catalog: Catalog, incoming: Incoming): Promise<Response | un
 }
 
 export async function route(catalog: Catalog, incoming: Incoming): Promise<Response> {
-  return (await find(catalog, incoming)) ?? plainResponse(404, 'Not found');
+  // A reverse proxy may pass the prefix on.
+  const prefix = incoming.origin.split('/').slice(3);
+  const { segments } = incoming;
+  const hasPrefix =
+    prefix.length > 0 && prefix.every((segment, i) => segment === encodeURIComponent(segments[i] ?? ''));
+  const found =
+    (await find(catalog, incoming)) ??
+    (hasPrefix ? await find(catalog, { ...incoming, segments: segments.slice(prefix.length) }) : undefined);
+  return found ?? plainResponse(404, 'Not found');
 }

@@ -19,6 +19,8 @@ export interface Layer {
 export interface ServedStore {
   provider: Provider;
   layers: Layer[];
+  /** Where the sources differ only as a template that has changed: all of them as one, at /STORE/…. */
+  editions: Layer | undefined;
   /** Read on demand, as that goes through every resource. */
   styles(): Promise<StoredStyle[]>;
 }

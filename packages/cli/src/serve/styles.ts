@@ -1,5 +1,6 @@
 import { type StyleSource, styleSource } from '@fmtc/adapter-maplibre';
 import type { Store } from '@fmtc/core';
+import { typedFields } from '@fmtc/core/format';
 import type { ServedStore, StoredStyle } from './served-store.ts';
 import { tileJsonOf } from './tile-json.ts';
 
@@ -54,7 +55,9 @@ export async function localStyle(
       if (!layer) continue;
       const { tiles, minzoom, maxzoom, attribution, tileSize, bounds: held } = tileJsonOf(layer, origin);
       bounds ??= held;
-      return { ...spec, url: undefined, scheme: undefined, tiles, minzoom, maxzoom, attribution, tileSize };
+      const { encoding, redFactor, greenFactor, blueFactor, baseShift } = typedFields(layer.source.metadata);
+      const terrain = { encoding, redFactor, greenFactor, blueFactor, baseShift };
+      return { ...terrain, ...spec, url: undefined, scheme: undefined, tiles, minzoom, maxzoom, attribution, tileSize };
     }
     // Nothing of it was saved, and its own server must not be asked.
     return { ...spec, url: undefined, tiles: [`${origin}/${encodeURIComponent(store)}/-/{z}/{x}/{y}`] };

@@ -1,5 +1,5 @@
 import type { Store, StoredSource, TileJson } from '@fmtc/core';
-import { decodeTile } from '@fmtc/core/format';
+import { decodeTile, typedFields } from '@fmtc/core/format';
 import { vectorLayersOf } from '@fmtc/formats';
 import type { Layer } from './served-store.ts';
 
@@ -14,10 +14,12 @@ export function templateOf(layer: Layer, origin: string): string {
 }
 
 export function tileJsonOf(layer: Layer, origin: string): TileJson {
-  const { zooms, savedBounds, bounds, attribution, format, tileSize, vectorLayers } = layer.source;
+  const { zooms, savedBounds, bounds, attribution, format, tileSize, vectorLayers, metadata } = layer.source;
   const [west = -180, south = -90, east = 180, north = 90] = savedBounds ?? bounds ?? [];
   const clamp = (lat: number): number => Math.max(-85.051129, Math.min(85.051129, lat));
   return {
+    ...typedFields(metadata),
+    ...(format === 'mlt' && { encoding: format }),
     tilejson: '3.0.0',
     name: layer.store,
     tiles: [templateOf(layer, origin)],
@@ -29,7 +31,18 @@ export function tileJsonOf(layer: Layer, origin: string): TileJson {
     attribution,
     format,
     tileSize,
-    vector_layers: format === 'pbf' ? [...(vectorLayers ?? [])] : undefined,
+    vector_layers: format === 'pbf' || format === 'mlt' ? [...(vectorLayers ?? [])] : undefined,
+  };
+}
+
+/** A store that was imported before sources had metadata keeps a file's in its own. The rest of that is the app's. */
+export function withFileFields(source: StoredSource, { tileSize, ...rest }: Record<string, string>): StoredSource {
+  if (source.file === undefined || source.metadata) return source;
+  const terrain = Object.entries(rest).filter(([name]) => /^(encoding|\w+Factor|baseShift)$/.test(name));
+  return {
+    ...source,
+    tileSize: source.tileSize ?? (Number(tileSize) || undefined),
+    metadata: Object.fromEntries(terrain),
   };
 }
 

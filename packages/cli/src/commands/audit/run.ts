@@ -6,6 +6,7 @@ import { MOST_LISTED, plural, print, table, tell } from '../../output.ts';
 import { readArea } from '../../read-area.ts';
 import { readCredentials, withQuery, withStandIns } from '../../read-source.ts';
 import { readTarget } from '../../read-target.ts';
+import { tellOfSimilar } from '../../similar-sources.ts';
 import { withRoot } from '../../with-root.ts';
 
 /** Read with no network: a style or a TileJSON comes from the store, and no key is needed. */
@@ -44,7 +45,9 @@ export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {
     const store = root.store(flags.store);
     // Asking for its limits refuses a store that does not exist, before a provider could create it.
     await store.limits();
-    const result = await store.audit(await auditTarget(flags, store));
+    const target = await auditTarget(flags, store);
+    const result = await store.audit(target);
+    if (result.uncached > 0) await tellOfSimilar(store, target);
     const { total, cached, stale, uncached, missing, byZoom, resources, evictable } = result;
     if (flags.gaps !== undefined) {
       await writeFile(flags.gaps, JSON.stringify(result.gaps)).catch((error: Error) =>

@@ -7,6 +7,7 @@ import { followDownload, reportDownloads } from '../../follow-download.ts';
 import { interruption } from '../../interruption.ts';
 import { formatBytes, tell } from '../../output.ts';
 import { planDownload } from '../../plan-download.ts';
+import { tellOfSimilar } from '../../similar-sources.ts';
 import { withRoot } from '../../with-root.ts';
 
 /** Somewhat longer than a lease. */
@@ -42,6 +43,7 @@ export async function download(flags: DownloadFlags): Promise<number> {
   const [signal, jobId] = [interruption(), shardJobId(flags.store, options)];
   return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
     const store = await root.createStore(flags.store);
+    await tellOfSimilar(store, options);
     if (!flags.yes) await assertRoom(root, store, options);
     for (let waited = 0; ; waited += LEASE_POLL_INTERVAL) {
       try {

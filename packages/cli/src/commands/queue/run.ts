@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type DownloadQueue, openQueue, type QueuedDownload, startWorker } from '@fmtc/queue-bullmq';
 import { EXIT, UsageError } from '../../exit-code.ts';
@@ -29,8 +30,13 @@ function show(line: ProgressLine, { total, remaining, bytes, failed }: QueuedDow
 
 async function wait(flags: QueueFlags, queue: DownloadQueue, id: string): Promise<number> {
   const [line, signal] = [new ProgressLine(), interruption()];
+  // With Redis down there is no answer to wait for.
+  const lost = once(signal, 'abort')
+    .then(() => sleep(1000, undefined, { ref: false }))
+    .then(() => Promise.reject(signal.reason));
+  lost.catch(() => {});
   for (;;) {
-    const download = await queue.get(id);
+    const download = await Promise.race([queue.get(id), lost]);
     if (!download) throw new UsageError(`The download ${id} was removed from the queue.`);
     if (download.status !== 'running' || signal.aborted) {
       line.end();
@@ -88,7 +94,8 @@ export function worker(
     signal.addEventListener('abort', running.close);
     await running.done.finally(() => line.end());
     for (const store of new Set(Array.from(seen.values(), (download) => download.store))) await tellAddresses(store);
-    const downloads = (await withQueue(flags, (queue) => queue.list())).filter(({ id }) => seen.has(id));
+    const all = signal.aborted ? [...seen.values()] : await withQueue(flags, (queue) => queue.list());
+    const downloads = all.filter(({ id }) => seen.has(id));
     print(flags, downloads, `Worked on ${plural(downloads.length, 'download')}.`);
     return signal.aborted
       ? EXIT.interrupted

@@ -12,16 +12,19 @@ import { route } from '../../serve/routes.ts';
 import { isAbsent, withRoot } from '../../with-root.ts';
 
 export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Promise<number> {
+  const origin = flags.publicUrl?.replace(/\/+$/, '');
+  if (origin !== undefined && !/^https?:\/\/[^?#@\s]+$/.test(origin))
+    throw new UsageError('--public-url takes an http or https URL with no query or password.');
   const proxy = namesSource(flags) ? { store: flags.store, source: await readSource(flags) } : undefined;
   if (!proxy && isAbsent(flags.root))
     throw new UsageError(`${flags.root} does not exist. Download something first, or check --root.`);
   // Without the memory layer, what another process deletes is gone from the very next answer.
-  return withRoot(flags, { creates: true, memoryCache: false }, async (root) => {
+  return withRoot({ ...flags, publicUrl: undefined }, { creates: true, memoryCache: false }, async (root) => {
     if (proxy) await root.createStore(proxy.store);
     const catalog = new Catalog(root, proxy);
-    const server = await listen(flags, (incoming) => route(catalog, incoming));
+    const server = await listen(flags, (incoming) => route(catalog, origin ? { ...incoming, origin } : incoming));
     const stopped = once(interruption(), 'abort');
-    const lines = (await catalog.describe(server.url)).map(({ url }) => `\n  ${url}`);
+    const lines = (await catalog.describe(origin ?? server.url)).map(({ url }) => `\n  ${url}`);
     print(flags, { url: server.url }, `Serving ${flags.root}, with a map at ${server.url}/${lines.join('')}`);
     await stopped;
     await server.close();

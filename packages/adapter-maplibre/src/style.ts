@@ -1,4 +1,5 @@
 import { FmtcError } from '@fmtc/core';
+import { absoluteUrl } from '@fmtc/core/format';
 
 /** The fields of a style's source that matter here. */
 export interface StyleSource {
@@ -55,8 +56,7 @@ export function isWebUrl(url: string): boolean {
 
 /** Resolves a URL and keeps its placeholders. */
 export function resolveUrl(url: string, base: string | undefined): string {
-  if (SCHEME.test(url) || base === undefined) return url;
-  return new URL(url, base).href.replace(/%7B/gi, '{').replace(/%7D/gi, '}');
+  return SCHEME.test(url) || base === undefined ? url : absoluteUrl(url, base);
 }
 
 /** What MapLibre resolves a style's relative URLs against. */

@@ -9,6 +9,7 @@ import type { ImportOptions, ImportResult } from './archive/importer.ts';
 import { importOptions } from './archive/importer.ts';
 import type { ByteDestination, ByteInput } from './archive/io.ts';
 import { streamOf, writeBytes } from './archive/io.ts';
+import { concatBytes } from './base/bytes.ts';
 import { check, optionsOf } from './base/validate.ts';
 import type { Root } from './root.ts';
 import { contextOf } from './root.ts';
@@ -31,6 +32,13 @@ export async function exportArchive(
 export function archiveStream(root: Root, options: ExportOptions = {}): ReadableStream<Uint8Array> {
   check(exportSchema, options, 'archiveStream');
   return streamOf(archiveChunks(contextOf(root), options, { stores: [], bytes: 0 }));
+}
+
+/** The whole archive in memory, for runtimes that have no streams. */
+export async function archiveBytes(root: Root, options: ExportOptions = {}): Promise<Uint8Array<ArrayBuffer>> {
+  const chunks: Uint8Array[] = [];
+  await exportArchive(root, (chunk) => chunks.push(chunk), options);
+  return concatBytes(chunks);
 }
 
 /** Imports stores from a `.fmtc` archive. No store changes unless the whole archive is sound. */

@@ -3,7 +3,7 @@ export type { ArchivedStore, ImportArchiveOptions } from './archive/import-archi
 export { inspectArchive } from './archive/import-archive.ts';
 export type { ImportOptions, ImportResult, OnConflict } from './archive/importer.ts';
 export type { ByteDestination, ByteInput } from './archive/io.ts';
-export { archiveStream, copyStores, exportArchive, importArchive } from './archives.ts';
+export { archiveBytes, archiveStream, copyStores, exportArchive, importArchive } from './archives.ts';
 export type { Backend, StorageProblem } from './backend/backend.ts';
 export { memoryBackend } from './backend/memory-backend.ts';
 export type { FmtcErrorCode } from './base/errors.ts';
@@ -38,6 +38,8 @@ export type { TileFormat } from './http/content.ts';
 export type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
 export type { DownloadTarget, SourceZooms, TargetDescription } from './plan/target.ts';
 export { describeTarget, restoreTarget } from './plan/target.ts';
+export type { AppEvent } from './platform/platform.ts';
+export { reportAppEvent } from './platform/runtime.ts';
 export type { StoreMetadata } from './records/metadata.ts';
 export type { StoreLimits } from './records/store-records.ts';
 export type { StoredEntry } from './records/stored-entry.ts';

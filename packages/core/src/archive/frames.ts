@@ -34,6 +34,12 @@ function wordAt(bytes: Uint8Array, index: number): number {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(4 * index, true);
 }
 
+async function gzipped(text: string): Promise<Uint8Array> {
+  if (platform.gzip) return platform.gzip(new TextEncoder().encode(text));
+  const stream = new Response(text).body as ReadableStream<BufferSource>;
+  return new Uint8Array(await new Response(stream.pipeThrough(new CompressionStream('gzip'))).arrayBuffer());
+}
+
 export function damaged(name: string, what: string): FmtcError {
   return new FmtcError('FILE_DAMAGED', `${name} is a damaged archive: ${what}. Export or copy it again.`);
 }
@@ -53,8 +59,7 @@ export class FrameWriter {
   }
 
   async frame(type: FrameType, value: unknown, bodies: readonly Uint8Array[] = []): Promise<Uint8Array> {
-    const text = new Response(JSON.stringify(value)).body as ReadableStream<BufferSource>;
-    const json = new Uint8Array(await new Response(text.pipeThrough(new CompressionStream('gzip'))).arrayBuffer());
+    const json = await gzipped(JSON.stringify(value));
     const head = words(
       type.charCodeAt(0),
       bodies.reduce((sum, { length }) => sum + length, 0),

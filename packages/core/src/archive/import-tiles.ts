@@ -3,8 +3,11 @@ import { tileKey } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
 import { ProgressMeter } from '../base/progress-meter.ts';
 import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent, UNSTATED } from '../http/answer.ts';
+import type { TileFormat } from '../http/content.ts';
 import { withCleanAttribution } from '../records/source-records.ts';
 import type { TileCoords } from '../region/mercator.ts';
+import { withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
+import { keyOfResource, secretsOfRequest } from '../source/resource.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import type { ImportOptions, ImportResult, ImportServices } from './importer.ts';
 import { Importer, planImport } from './importer.ts';
@@ -12,6 +15,16 @@ import { Importer, planImport } from './importer.ts';
 export interface ImportedTile extends TileCoords {
   /** Gzipped bytes are recognised. */
   data: Uint8Array;
+  /** One of `otherSources`. Default: the import's `source`. */
+  source?: SourceInfo | undefined;
+}
+
+/** A style, TileJSON, glyph range or sprite. The credentials in its URL and its content are left out. */
+export interface ImportedResource {
+  url: string;
+  /** `null` if its server has none. */
+  data: Uint8Array | null;
+  format: TileFormat | undefined;
 }
 
 /** The tiles of one source, from a file of any format. */
@@ -19,6 +32,8 @@ export interface TileImport {
   /** The name of the store, unless `as` gives another. */
   name: string;
   source: SourceInfo;
+  otherSources?: readonly SourceInfo[] | undefined;
+  resources?: AsyncIterable<ImportedResource> | undefined;
   metadata?: Readonly<Record<string, string>> | undefined;
   /** The number of tiles, for progress. */
   total?: number | undefined;
@@ -31,6 +46,20 @@ export interface TileImport {
 
 const BATCH_LENGTH = 500;
 const BATCH_BYTES = 2 * 1024 * 1024;
+
+const RESOURCE_BATCH_LENGTH = 20;
+
+async function entryOfResource({ url, data, format }: ImportedResource, now: number): Promise<Entry | undefined> {
+  const [key, times] = [keyOfResource({ url }), { now, pinned: true }];
+  if (!data) return entryOf(key, { kind: 'missing', isPage: false, ...UNSTATED }, times);
+  const content = await readContent(data, {}, format, 2 ** 28);
+  if ('fault' in content) return undefined;
+  return entryOf(
+    key,
+    withoutEmbeddedCredentials({ kind: 'data', ...content, ...UNSTATED }, secretsOfRequest({ url }), []),
+    times,
+  );
+}
 
 export async function storeTiles(
   services: ImportServices,
@@ -52,24 +81,34 @@ export async function storeTiles(
       [bytes, batch] = [0, []];
     };
     for await (const tile of input.tiles) {
-      const content = await readContent(tile.data, {}, source.format, DEFAULT_MAX_TILE_BYTES);
+      const content = await readContent(tile.data, {}, (tile.source ?? source).format, DEFAULT_MAX_TILE_BYTES);
       if ('fault' in content) {
         input.onInvalid(tile, content.fault);
         continue;
       }
       const answer = { kind: 'data', ...content, ...UNSTATED } as const;
       batch.push({
-        ...entryOf(tileKey(source.id, tile), answer, { now, pinned: true }),
+        ...entryOf(tileKey((tile.source ?? source).id, tile), answer, { now, pinned: true }),
         fetchedAt,
       });
       bytes += content.data.length;
       if (batch.length >= BATCH_LENGTH || bytes >= BATCH_BYTES) await flush();
     }
+    for await (const resource of input.resources ?? []) {
+      const entry = await entryOfResource(resource, now);
+      if (entry) batch.push({ ...entry, fetchedAt });
+      if (batch.length >= RESOURCE_BATCH_LENGTH) await flush();
+    }
     await flush();
     if (result.length === 0)
       throw new FmtcError('UNKNOWN_FORMAT', `"${input.name}" holds no tile that can be used, so nothing was imported.`);
     const metadata = Object.entries(input.metadata ?? {});
-    const description = { limits: {}, metadata, sources: [withCleanAttribution(source)], regions: [] };
+    const description = {
+      limits: {},
+      metadata,
+      sources: [source, ...(input.otherSources ?? [])].map(withCleanAttribution),
+      regions: [],
+    };
     return importer.land(() => importer.finish(staged, result, description));
   });
 }

@@ -6,8 +6,11 @@ import type { Files, RandomAccess } from '../platform/platform.ts';
 
 /** A Blob or File, bytes, a stream, or (where there is a file system) a path. */
 export type ByteInput = Blob | Uint8Array | ArrayBuffer | ReadableStream<Uint8Array> | string;
-/** A stream, or (where there is a file system) a path, whose earlier file stays until the new one is whole. */
-export type ByteDestination = WritableStream<Uint8Array> | string;
+/**
+ * A stream, a function that takes each chunk in turn, or (where there is a file system) a path, whose earlier file stays
+ * until the new one is whole.
+ */
+export type ByteDestination = WritableStream<Uint8Array> | ((chunk: Uint8Array) => unknown) | string;
 
 export interface OpenedBytes extends RandomAccess {
   /** For messages. */
@@ -66,8 +69,12 @@ export async function writeBytes(
 ): Promise<void> {
   if (typeof destination === 'string')
     return replacePath(destination, (temporary) => fileSystem().write(temporary, chunks));
+  if (typeof destination === 'function') {
+    for await (const chunk of chunks) await destination(chunk);
+    return;
+  }
   if (typeof destination?.getWriter !== 'function')
-    throw new FmtcError('INVALID_ARGUMENT', 'The destination must be a WritableStream or a path.');
+    throw new FmtcError('INVALID_ARGUMENT', 'The destination must be a WritableStream, a function or a path.');
   return streamOf(chunks).pipeTo(destination);
 }
 

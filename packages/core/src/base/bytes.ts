@@ -54,8 +54,3 @@ export function shortHash(text: string): string {
   }
   return ((BigInt(high) << 32n) | BigInt(low)).toString(36).padStart(13, '0');
 }
-
-/** `randomUUID` is missing from pages that are not served securely. */
-export function randomId(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(6)), (byte) => byte.toString(16).padStart(2, '0')).join('');
-}

@@ -1,10 +1,10 @@
 import type { Storage } from '../backend/storage.ts';
-import { randomId } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import { check, optionsOf, withDefaults } from '../base/validate.ts';
 import { sourcesOf } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import { planOf } from '../plan/target.ts';
+import { randomId } from '../platform/runtime.ts';
 import { ownEdition } from '../records/edition.ts';
 import { readRegions, regionIdAmong } from '../records/region-records.ts';
 import { planInStore, recordSource } from '../records/source-records.ts';

@@ -1,5 +1,5 @@
 export { DuplicateFinder } from '../archive/duplicate-finder.ts';
-export type { ImportedTile, TileImport } from '../archive/import-tiles.ts';
+export type { ImportedResource, ImportedTile, TileImport } from '../archive/import-tiles.ts';
 export type { OpenedBytes } from '../archive/io.ts';
 export { openBytes, replacePath, writeBytes } from '../archive/io.ts';
 export { importTiles } from '../archives.ts';
@@ -8,6 +8,7 @@ export { decodeTile } from '../http/decode.ts';
 export { retryAfterOf } from '../http/freshness.ts';
 export { proxyFor, runtimeFetch } from '../http/runtime-fetch.ts';
 export { withoutCredentials } from '../source/credentials.ts';
+export { absoluteUrl } from '../source/template.ts';
 export { tileJsonBase, typedFields } from '../source/tile-json-fields.ts';
 export { CookieJar } from '../transport/cookie-jar.ts';
 export { namingCors } from '../transport/cors.ts';

@@ -2,6 +2,7 @@ import { splitGiver, withGiver } from '../backend/worth.ts';
 import { shortHash } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
+import { urlOf } from '../platform/runtime.ts';
 import { filePartOf } from '../transport/file-readers.ts';
 import type { HttpRequest, RequestPolicy, Transport, Validators } from '../transport/transport.ts';
 import type { Answer, Failure, Subject } from './answer.ts';
@@ -68,7 +69,7 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
     const turn = requestOptions.turn?.();
     if (turn) await turn;
     try {
-      const next: URL = new URL(location, url);
+      const next: URL = urlOf(location, url?.href);
       if (isBulk) assertBulkAllowed(next);
       const { origin: here } = next;
       home ??= here;
@@ -90,7 +91,9 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
       });
       const redirect = REDIRECTS.includes(response.status) ? response.header('location') : undefined;
       if (redirect === undefined) {
-        const origin = response.url ? new URL(response.url).origin : here;
+        const last = response.url ? urlOf(response.url) : next;
+        if (isBulk && response.url) assertBulkAllowed(last);
+        const { origin } = last;
         const giver = giverAt(origin);
         const asked = {
           validators: origin === here ? validators : validatorsFor(giver, requestOptions.validators),

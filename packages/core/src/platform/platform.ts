@@ -33,6 +33,8 @@ export interface Files {
   write(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void>;
 }
 
+export type AppEvent = 'foreground' | 'background' | 'online';
+
 /** All that differs between runtimes. The import condition of `#platform` chooses the file that supplies it. */
 export interface Platform {
   /** On the app's own `fetch`, if it has given one. */
@@ -40,6 +42,14 @@ export interface Platform {
   /** The runtime's own, through the proxy that the environment names. Absent where the global one does that. */
   fetch?: FetchFunction;
   proxyFor?(url: URL): string | undefined;
+  /** The standard's, where the global one is not. */
+  URL?: typeof URL;
+  /** Where there is no `crypto`. */
+  randomBytes?(length: number): Uint8Array;
+  /** Where there is no `CompressionStream`. */
+  gzip?(bytes: Uint8Array): Uint8Array;
+  /** Where the runtime does not tell of these by itself. */
+  report?(event: AppEvent): void;
   /** In a browser, what relative URLs are resolved against. */
   pageUrl(): string | undefined;
   /** `undefined` if the result would pass `maxBytes`. Throws if the data is damaged. */

@@ -1,6 +1,6 @@
 import { changeRecord, readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
-import { randomId } from '../base/bytes.ts';
+import { randomId } from '../platform/runtime.ts';
 import type { RecordServices } from './store-records.ts';
 import { RECORDS } from './store-records.ts';
 

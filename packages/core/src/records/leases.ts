@@ -1,8 +1,8 @@
 import { platform } from '#platform';
 import type { Storage } from '../backend/storage.ts';
-import { randomId } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import type { ProcessId } from '../platform/platform.ts';
+import { randomId } from '../platform/runtime.ts';
 import type { RecordServices } from './store-records.ts';
 
 /** Says who is at work on a job or an import. */

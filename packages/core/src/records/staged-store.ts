@@ -1,8 +1,8 @@
 import { changeRecord, readRecord } from '../backend/records.ts';
-import { randomId } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Timer } from '../base/timing.ts';
 import { startBackgroundTimer } from '../base/timing.ts';
+import { randomId } from '../platform/runtime.ts';
 import type { Lease, LeaseServices } from './leases.ts';
 import { RECORDS, STAGING_PREFIX, storeIsThere } from './store-records.ts';
 

@@ -7,6 +7,7 @@ import type { TileFormat } from '../http/content.ts';
 import { formatNamed } from '../http/content.ts';
 import type { Address, RequestOptions } from '../http/request.ts';
 import { noConnection, sendRequest } from '../http/request.ts';
+import { urlOf } from '../platform/runtime.ts';
 import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
 import type { RequestPolicy } from '../transport/transport.ts';
 import type { RequestTransformer, TransformedRequest } from './credentials.ts';
@@ -58,7 +59,7 @@ export function resourceUrl(url: string, secretParams?: readonly string[]): stri
   const path = parts.path.replace(/%2C/gi, ',').replace(/%40/g, '@');
   const sorted = joinUrl({ ...parts, path, query: parts.query.sort() });
   try {
-    return new URL(sorted).href;
+    return urlOf(sorted).href;
   } catch {
     throw invalidSource(`"${parts.host}" is not a valid host.`);
   }

@@ -1,4 +1,5 @@
 import { assertBulkAllowed } from '../http/bulk-policy.ts';
+import { urlOf } from '../platform/runtime.ts';
 import type { Keyring } from './keyring.ts';
 import type { Need } from './needs.ts';
 import { needsOfResource, needsOfSource } from './needs.ts';
@@ -44,7 +45,7 @@ export function restoreSources(
 export function assertMayDownload({ sources }: Pick<SourceList, 'sources'>): void {
   for (const source of sources) {
     for (const url of [...source.urls, source.fallbackUrl]) {
-      if (url !== undefined) assertBulkAllowed(new URL(url.replace(PLACEHOLDER, '1')));
+      if (url !== undefined) assertBulkAllowed(urlOf(url.replace(PLACEHOLDER, '1')));
     }
   }
 }

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
+import { urlOf } from '../platform/runtime.ts';
 import { coordinateNamed, isCoordinate } from './coordinates.ts';
 import type { Credentials, UrlParts } from './credentials.ts';
 import { joinUrl, secretTest, splitParam, splitUrl, USER_INFO } from './credentials.ts';
@@ -37,7 +38,7 @@ export function invalidSource(message: string): FmtcError {
 /** Resolves a URL or a template against another, or against the page. */
 export function absoluteUrl(url: string, base: string | undefined = platform.pageUrl()): string {
   if (splitUrl(url) || base === undefined) return url;
-  return new URL(url, base).href.replace(/%7B/gi, '{').replace(/%7D/gi, '}');
+  return urlOf(url, base).href.replace(/%7B/gi, '{').replace(/%7D/gi, '}');
 }
 
 /** With `anyScheme`, the URL is only a name: something else will turn it into an address. */
@@ -157,7 +158,7 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
     ? hosts.map((each) => template.replaceAll('{s}', encodeURIComponent(each)))
     : [template];
   try {
-    for (const each of urls) new URL(each.replace(PLACEHOLDER, '1'));
+    for (const each of urls) urlOf(each.replace(PLACEHOLDER, '1'));
   } catch {
     throw invalidSource(`"${host}" is not a valid host for a URL template.`);
   }

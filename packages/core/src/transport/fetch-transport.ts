@@ -56,7 +56,8 @@ export function fetchTransport(fetch: FetchFunction, pageUrl?: string): Transpor
         }));
     return {
       status: response.status,
-      url: (response.redirected && response.url) || undefined,
+      // React Native's `fetch` follows redirects whatever it is told, and does not say that it has.
+      url: ((response.redirected ?? response.url !== request.url.href) && response.url) || undefined,
       header: (name) => (name === 'content-encoding' ? undefined : (response.headers.get(name) ?? undefined)),
       body: await bodyOf(response, request.maxBytes),
     };

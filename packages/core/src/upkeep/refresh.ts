@@ -1,4 +1,3 @@
-import { randomId } from '../base/bytes.ts';
 import { hasCode } from '../base/errors.ts';
 import { check, flag, optionsOf, withDefaults } from '../base/validate.ts';
 import type { Download } from '../download/download.ts';
@@ -14,6 +13,7 @@ import { runJob } from '../download/run-job.ts';
 import { storedItems } from '../download/task-supply.ts';
 import type { Plan } from '../plan/plan.ts';
 import { sourcesOf } from '../plan/plan.ts';
+import { randomId } from '../platform/runtime.ts';
 import { ownEdition } from '../records/edition.ts';
 import { findRegion } from '../records/region-records.ts';
 import { findSource } from '../records/source-records.ts';

@@ -6,6 +6,7 @@ import { readJobStates, readSpec } from '../download/job-records.ts';
 import type { JobServices } from '../download/run-job.ts';
 import { removePlanned } from '../manage/removal.ts';
 import type { Plan } from '../plan/plan.ts';
+import type { TargetDescription } from '../plan/target.ts';
 import { inNewEdition, isSteady, readEdition } from '../records/edition.ts';
 import { quickStat } from '../records/holdings.ts';
 import { publishStore } from '../records/publish.ts';
@@ -29,6 +30,8 @@ export interface SavedRegion extends Area {
   /** For drawing. It is worked out when first read. */
   readonly outline: FeatureCollection<Polygon | MultiPolygon>;
   sources: SourceInfo[];
+  /** What was downloaded, for `restoreTarget`. */
+  target: TargetDescription;
   /** Its tiles and resources, and how many of them the store lacks. */
   total: number;
   uncached: number;
@@ -106,6 +109,7 @@ async function describe(
       return outline;
     },
     sources: layers.map(({ source }) => withCleanAttribution(source)),
+    target: { ...plan, layers: layers.map((layer) => ({ ...layer, source: withCleanAttribution(layer.source) })) },
     total,
     uncached,
     missing: pieces.reduce((sum, piece) => sum + (piece.missing ?? 0), 0),

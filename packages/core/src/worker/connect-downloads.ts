@@ -1,5 +1,4 @@
 import { platform } from '#platform';
-import { randomId } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
 import { onAbort } from '../base/timing.ts';
@@ -10,6 +9,7 @@ import { keepAwakeFor } from '../download/keep-awake.ts';
 import type { DownloadSummary } from '../download/progress.ts';
 import { startingProgress } from '../download/progress.ts';
 import type { ResumeOptions } from '../download/recovery.ts';
+import { randomId } from '../platform/runtime.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { RefreshOptions } from '../upkeep/refresh.ts';
 import type { Control, MessageEndpoint, ToPage, ToWorker } from './messages.ts';

@@ -1,10 +1,10 @@
 import { platform } from '#platform';
-import { randomId } from '../base/bytes.ts';
 import type { Timer } from '../base/timing.ts';
 import { startTimer } from '../base/timing.ts';
 import type { Download } from '../download/download.ts';
 import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
 import type { TileEvent } from '../download/progress.ts';
+import { randomId } from '../platform/runtime.ts';
 import type { Root } from '../root.ts';
 import { contextOf } from '../root.ts';
 import type { MessageEndpoint, ToPage, ToWorker } from './messages.ts';

@@ -1,5 +1,5 @@
 import { type FetchFunction, FmtcError, type RequestPolicy } from '@fmtc/core';
-import { CookieJar, namingCors, retryAfterOf, runtimeFetch, withoutCredentials } from '@fmtc/core/format';
+import { absoluteUrl, CookieJar, namingCors, retryAfterOf, runtimeFetch, withoutCredentials } from '@fmtc/core/format';
 
 export interface RemoteOptions extends RequestPolicy {
   /** For a URL: makes the requests. Default: the runtime's `fetch`, through any proxy that the environment names. */
@@ -78,7 +78,8 @@ export async function openRemote(
         signal,
         credentials,
         referrerPolicy,
-        cache: 'no-store',
+        // React Native would take it as a request to add a parameter to the URL.
+        cache: isBrowser ? 'no-store' : undefined,
         headers: { ...cookies.addTo(address, extra), range },
         redirect: !isBrowser || Object.keys(extra ?? {}).length > 0 ? 'manual' : 'follow',
       });
@@ -87,7 +88,7 @@ export async function openRemote(
       else if (location === null || hops === MAX_REDIRECTS) return response;
       if (credentials !== 'omit') cookies.note(address, response.headers.get('set-cookie'));
       response.body?.cancel().catch(() => {});
-      const next = new URL(location ?? address, address);
+      const next = new URL(absoluteUrl(location ?? address.href, address.href));
       if (next.origin !== address.origin) extra = undefined;
       address = next;
     }

@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
+import { hashFrom } from '../../sqlite-shared/src/schema.ts';
 import type { Connection } from './binding.ts';
 
 export function hashOf(data: Uint8Array): number {
-  return hash('sha256', data, 'buffer').readIntBE(0, 6);
+  return hashFrom(hash('sha256', data, 'buffer'));
 }
 
 /** Keeps identical bytes once, and counts the entries that use them. Call it within a transaction. */

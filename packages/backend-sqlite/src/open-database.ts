@@ -1,22 +1,23 @@
 import { closeSync, existsSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FmtcError, newerFormat } from '@fmtc/core/backend';
+import { FmtcError } from '@fmtc/core/backend';
+import {
+  APPLICATION_ID,
+  hasOurSchema,
+  IDENTITY,
+  notOurs,
+  PAGE_SIZE,
+  SCHEMA,
+  SCHEMA_VERSION,
+} from '../../sqlite-shared/src/schema.ts';
 import type { Connect, Connection } from './binding.ts';
 import { codeOf } from './errors.ts';
-import { APPLICATION_ID, PAGE_SIZE, SCHEMA, SCHEMA_VERSION } from './schema.ts';
 
 export const IN_MEMORY = ':memory:';
 /** Milliseconds to wait for another process to finish a write. */
 export const BUSY_TIMEOUT = 60_000;
 const MAX_SNAPSHOT_BYTES = 2 ** 30;
-
-function notOurs(path: string): FmtcError {
-  return new FmtcError(
-    'UNKNOWN_FORMAT',
-    `${path} is not an FMTC database, and was left as it is. Choose another path; to use an MBTiles file or an archive, import it.`,
-  );
-}
 
 /**
  * Refuses a foreign file before SQLite opens it, which could create files beside it. Closing a descriptor drops the
@@ -41,17 +42,8 @@ function assertHeader(path: string): void {
     throw notOurs(path);
 }
 
-/** True if it has our schema, false if it has none. */
 function hasSchema(db: Connection, path: string): boolean {
-  const { id, version, tables } = db
-    .prepare(
-      'SELECT application_id id, user_version version, (SELECT count(*) FROM sqlite_schema) tables FROM pragma_application_id, pragma_user_version',
-    )
-    .get() as { id: number; version: number; tables: number };
-  if (id === 0 && tables === 0) return false;
-  if (id !== APPLICATION_ID) throw notOurs(path);
-  if (version > SCHEMA_VERSION) throw newerFormat(path, version, SCHEMA_VERSION);
-  return true;
+  return hasOurSchema(db.prepare(IDENTITY).get(), path);
 }
 
 function prepare(db: Connection, path: string): void {

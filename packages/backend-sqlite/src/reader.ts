@@ -1,33 +1,15 @@
-import type { Entry, EntryInfo, EntryMeta, ScanOptions, ScanPage, StoreUsage } from '@fmtc/core/backend';
+import type { Entry, EntryInfo, ScanOptions, ScanPage, StoreUsage } from '@fmtc/core/backend';
+import {
+  IN_STORE,
+  infoOf,
+  LAST,
+  META,
+  metaOf,
+  QUERIES,
+  type Row,
+  WITH_BYTES,
+} from '../../sqlite-shared/src/queries.ts';
 import type { Connection } from './binding.ts';
-
-type Text = string | null;
-type Row<First> = [First, Text, Text, Text, Text, number, number, number, number, string?];
-
-const META = 'content_type, content_encoding, etag, last_modified, fetched_at, expires_at, last_used_at, pinned';
-const IN_STORE = 'store = (SELECT id FROM stores WHERE name = ?)';
-/** Sorts after any text that a key can go on with. */
-const LAST = '\u{10FFFF}';
-
-function metaOf(key: string, row: Row<unknown>): EntryMeta {
-  return {
-    key,
-    contentType: row[1] ?? undefined,
-    contentEncoding: row[2] ?? undefined,
-    etag: row[3] ?? undefined,
-    lastModified: row[4] ?? undefined,
-    fetchedAt: row[5],
-    expiresAt: row[6],
-    lastUsedAt: row[7],
-    pinned: row[8] === 1,
-  };
-}
-
-function infoOf(key: string, row: Row<number | null>): EntryInfo {
-  const info = metaOf(key, row) as EntryInfo;
-  info.size = row[0];
-  return info;
-}
 
 export interface Reader {
   listStores(): string[];
@@ -46,40 +28,25 @@ export interface Reader {
 
 /** The queries. They run on the caller's thread: under WAL they wait for no writer. */
 export function createReader(db: Connection): Reader {
-  const names = db.prepare<[], string>('SELECT name FROM stores WHERE name IS NOT NULL').pluck();
-  const usage = db.prepare<[string], StoreUsage>('SELECT length, size FROM stores WHERE name = ?');
-  // An entry whose bytes are gone reads as absent, not as a mark.
+  const names = db.prepare<[], string>(QUERIES.names).pluck();
+  const usage = db.prepare<[string], StoreUsage>(QUERIES.usage);
   const entry = db
     .prepare<[string, string], Row<Buffer | null>>(
-      `SELECT data, ${META} FROM entries LEFT JOIN blobs ON blobs.id = blob WHERE ${IN_STORE} AND key = ? AND (blob IS NULL OR blobs.id IS NOT NULL)`,
+      `SELECT data, ${META} FROM ${WITH_BYTES} AND ${IN_STORE} AND key = ?`,
     )
     .raw();
   const info = db
     .prepare<[string, string], Row<number | null>>(`SELECT size, ${META} FROM entries WHERE ${IN_STORE} AND key = ?`)
     .raw();
-  const keys = db
-    .prepare<[string, string, string, number], string>(
-      `SELECT key FROM entries WHERE ${IN_STORE} AND key >= ? AND key < ? ORDER BY key LIMIT ?`,
-    )
-    .pluck();
-  const oldest = db
-    .prepare<[string, number], Row<number | null>>(
-      `SELECT size, ${META}, key FROM entries WHERE ${IN_STORE} AND pinned = 0 ORDER BY last_used_at LIMIT ?`,
-    )
-    .raw();
-  const record = db
-    .prepare<[string, string], string>(`SELECT value FROM records WHERE ${IN_STORE} AND key = ?`)
-    .pluck();
-  const recordKeys = db
-    .prepare<[string, string, string], string>(`SELECT key FROM records WHERE ${IN_STORE} AND key >= ? AND key < ?`)
-    .pluck();
+  const keys = db.prepare<[string, string, string, number], string>(QUERIES.keys).pluck();
+  const oldest = db.prepare<[string, number], Row<number | null>>(QUERIES.oldest).raw();
+  const record = db.prepare<[string, string], string>(QUERIES.record).pluck();
+  const recordKeys = db.prepare<[string, string, string], string>(QUERIES.recordKeys).pluck();
   const stamps = db
     .prepare<[], [string, string]>("SELECT name, id || '/' || revision FROM stores WHERE name IS NOT NULL")
     .raw();
   const deleted = db.prepare('SELECT 1 FROM stores WHERE name IS NULL');
-  const bytes = db
-    .prepare<[], number>('SELECT page_count * page_size FROM pragma_page_count, pragma_page_size')
-    .pluck();
+  const bytes = db.prepare<[], number>(QUERIES.bytes).pluck();
 
   const inOneSnapshot = db.transaction((act: () => unknown) => act());
   const each = <T>(wanted: readonly string[], get: (key: string) => T): T[] =>

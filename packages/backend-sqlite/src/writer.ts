@@ -7,6 +7,7 @@ import {
   storeExists,
   storeNotFound,
 } from '@fmtc/core/backend';
+import { PURGE_LENGTH } from '../../sqlite-shared/src/schema.ts';
 import type { Connection } from './binding.ts';
 import { createBlobs } from './blobs.ts';
 import { BUSY_TIMEOUT } from './open-database.ts';
@@ -47,8 +48,6 @@ interface Held {
   pinned: number;
 }
 
-/** Small enough that other processes are not kept waiting, and that deleting needs little free space. */
-const PURGE_LENGTH = 500;
 const CHECKPOINT_PATIENCE = 250;
 
 export function createWriter(db: Connection): Writer {

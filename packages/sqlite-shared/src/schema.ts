@@ -1,3 +1,5 @@
+import { FmtcError, newerFormat } from '@fmtc/core/backend';
+
 /** "FMTC", in the file's header. */
 export const APPLICATION_ID = 0x464d5443;
 export const SCHEMA_VERSION = 1;
@@ -45,3 +47,31 @@ CREATE TABLE records (
   PRIMARY KEY (store, key)
 );
 `;
+
+/** Small enough that other processes are not kept waiting, and that deleting needs little free space. */
+export const PURGE_LENGTH = 500;
+
+/** The `hash` of a blob, from its SHA-256. */
+export function hashFrom(digest: Uint8Array): number {
+  const [first = 0, ...rest] = digest.subarray(0, 6);
+  return rest.reduce((sum, byte) => sum * 256 + byte, (first << 24) >> 24);
+}
+
+export const IDENTITY =
+  "SELECT application_id AS id, user_version AS version, (SELECT count(*) FROM sqlite_master WHERE name != 'android_metadata') AS tables FROM pragma_application_id, pragma_user_version";
+
+export function notOurs(name: string): FmtcError {
+  return new FmtcError(
+    'UNKNOWN_FORMAT',
+    `${name} is not an FMTC database, and was left as it is. Choose another path; to use an MBTiles file or an archive, import it.`,
+  );
+}
+
+/** From the row of `IDENTITY`: true if it has our schema, false if it has none. */
+export function hasOurSchema(identity: unknown, name: string): boolean {
+  const { id, version, tables } = identity as { id: number; version: number; tables: number };
+  if (id === 0 && tables === 0) return false;
+  if (id !== APPLICATION_ID) throw notOurs(name);
+  if (version > SCHEMA_VERSION) throw newerFormat(name, version, SCHEMA_VERSION);
+  return true;
+}

@@ -16,6 +16,15 @@ export const PROGRAMS = {
     names: ['firefox-esr', 'firefox'],
   },
   'xvfb-run': { packages: ['xvfb', 'xauth'], suites: 'WebKit and Firefox' },
+  qmlscene: {
+    packages: [
+      'qmlscene',
+      'libqt5location5-plugin-mapboxgl',
+      'libqt5sql5-sqlite',
+      ...['qtlocation', 'qtpositioning', 'qtquick2', 'qtquick-window2'].map((name) => `qml-module-${name}`),
+    ],
+    suites: 'native map',
+  },
   'mapproxy-util': { packages: ['mapproxy'], suites: 'MapProxy' },
   gdalinfo: { packages: ['gdal-bin'], suites: 'GDAL' },
   'redis-server': { packages: ['redis-server'], suites: 'queue' },
@@ -27,7 +36,7 @@ const WEBKIT_FOLDERS = ['x86_64', 'aarch64'].map((machine) => `/usr/lib/${machin
 
 export function findProgram(name) {
   if (name === 'chromium' && process.env.FMTC_CHROMIUM) return process.env.FMTC_CHROMIUM;
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', ...WEBKIT_FOLDERS];
+  const folders = ['/usr/lib/qt5/bin', ...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', ...WEBKIT_FOLDERS];
   return (PROGRAMS[name]?.names ?? [name])
     .flatMap((each) => folders.map((folder) => join(folder, each)))
     .find(existsSync);

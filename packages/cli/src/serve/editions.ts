@@ -5,7 +5,9 @@ import type { Layer } from './served-store.ts';
 /** One layer that answers from the newest source that has the tile, if all of them are the same map. */
 export async function editionsOf(store: Store, layers: readonly Layer[]): Promise<Layer | undefined> {
   const isOneMap = layers.every(({ source }) => layers.some((other) => isSimilar(source, other.source)));
-  if (!isOneMap || layers.length === 0) return undefined;
+  // Whoever gave them ids has told them apart.
+  const isDerived = layers.every(({ source }) => /-[a-z\d]{13}\b/.test(source.id));
+  if (!isOneMap || !isDerived || layers.length === 0) return undefined;
   const dated = await Promise.all(
     layers.map(async (layer) => {
       for await (const { fetchedAt } of store.entries({ sourceId: layer.source.id })) return { layer, fetchedAt };

@@ -6,7 +6,8 @@ import { importFlags } from './flags.ts';
 
 export const importCommand = (): CommandSpec => ({
   usage: 'import <file>',
-  summary: 'Read .fmtc, MBTiles, PMTiles or a folder; --url names the source that its tiles are of',
+  summary:
+    'Read .fmtc, MBTiles, PMTiles, a folder or a MapLibre Native pack; --url names the source that its tiles are of',
   flags: [...importFlags(), ...sourceFlags(), ...bucketFlags()],
   examples: ['import everything.fmtc --store alps --on-conflict merge', `import alps.mbtiles --as alps ${EXAMPLE_URL}`],
   load: async () => (await import('./run.ts')).importFile,
@@ -14,7 +15,7 @@ export const importCommand = (): CommandSpec => ({
 
 export const inspectCommand = (): CommandSpec => ({
   usage: 'inspect <file>',
-  summary: 'Say what a .fmtc, MBTiles or PMTiles file or a folder holds',
+  summary: 'Say what a .fmtc, MBTiles or PMTiles file, a folder or a pack holds',
   load: async () => (await import('./run.ts')).inspect,
 });
 

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { parse, resolve } from 'node:path';
 import { type ArchivedStore, copyStores, type ImportResult, importArchive, inspectArchive } from '@fmtc/core';
 import { importTileset, type Tileset } from '@fmtc/formats';
 import { codeOf, UsageError } from '../../exit-code.ts';
@@ -11,13 +11,16 @@ import type { TellAddresses } from '../../with-root.ts';
 import { withRoot } from '../../with-root.ts';
 import type { ImportFlags } from './flags.ts';
 
-type Found = { tileset: Tileset } | { archive: { createdAt: number; stores: ArchivedStore[] } };
+type Packs = typeof import('../../pack-file.ts');
+type Found = { tileset: Tileset } | { packs: Packs } | { archive: { createdAt: number; stores: ArchivedStore[] } };
 
 /** By content, whatever the file is called. */
 async function identify(path: string, flags: SourceFlags): Promise<Found> {
   try {
     return { tileset: await openFile(path, flags) };
   } catch (error) {
+    const packs = (error as Error).message.includes('not an MBTiles') && (await import('../../pack-file.ts'));
+    if (packs && (await packs.isPack(path))) return { packs };
     if (codeOf(error) !== 'UNKNOWN_FORMAT' || !(error as Error).message.includes('neither MBTiles')) throw error;
   }
   try {
@@ -57,6 +60,18 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
   }
   if (stores && (stores.length > 1 || flags.as !== undefined))
     throw new UsageError(`${path} becomes one store: name it once, with --as or --store.`);
+  if ('packs' in found) {
+    if (namesSource(flags)) throw new UsageError('A pack records its own sources, so it takes no --url.');
+    const { withPack, importPack } = found.packs;
+    const as = flags.as ?? stores?.[0] ?? parse(path).name;
+    return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
+      const result = await withPack(path, true, (driver) =>
+        withProgress((options) => importPack(root, driver, { ...options, as, onConflict })),
+      );
+      for (const warning of result.warnings) tell(`warning: ${warning}`);
+      await report(flags, tellAddresses, [result]);
+    });
+  }
   // Here --scheme is about the file's rows. A server's own is told by {y} or {-y}.
   const source = namesSource(flags) ? await readSource(withStandIns({ ...flags, scheme: undefined })) : undefined;
   await withRoot(flags, { creates: true }, async (root, tellAddresses) => {
@@ -73,6 +88,16 @@ export async function inspect(flags: RootFlags, path: string): Promise<void> {
   if ('archive' in found) {
     const rows = found.archive.stores.map(({ name, length, size }) => [name, length, formatBytes(size)]);
     return print(flags, { kind: 'fmtc', ...found.archive }, table(['store', 'length', 'size'], rows));
+  }
+  if ('packs' in found) {
+    const pack = await found.packs.withPack(path, true, found.packs.inspectPack);
+    const rows = pack.sources.map(({ template, length, minZoom, maxZoom }) => [
+      template,
+      length,
+      `${minZoom}-${maxZoom}`,
+    ]);
+    const styles = pack.regions.map(({ styleUrl }) => `\nA region of ${styleUrl}`);
+    return print(flags, { kind: 'maplibre', ...pack }, table(['source', 'tiles', 'zoom'], rows) + styles.join(''));
   }
   const { info, warnings } = found.tileset;
   await found.tileset.close();

@@ -33,7 +33,8 @@ test("the docs' code samples type-check against the built packages", { timeout: 
   const folder = `${repository}node_modules/.fmtc-samples`;
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder);
-  for (const page of pages) {
+  // Its packages are large, and `npm run phones` checks it against them.
+  for (const page of pages.filter((each) => each !== 'docs/phones.md')) {
     for (const [i, code] of [...blocksOf(page, 'ts'), ...blocksOf(page, 'tsx')].entries()) {
       // A sample that others import names its file on its first line.
       writeFileSync(

@@ -1,0 +1,8 @@
+import { expoDriver } from '@fmtc/backend-sql';
+import { deleteDatabaseAsync, openDatabaseAsync } from './node_modules/expo-sqlite/build/SQLiteDatabase.js';
+import { checkDriver } from './conformance.mjs';
+
+window.result = checkDriver(async (name) => {
+  const db = await openDatabaseAsync(name);
+  return { drive: () => expoDriver(db), close: () => db.closeAsync().then(() => deleteDatabaseAsync(name)) };
+});

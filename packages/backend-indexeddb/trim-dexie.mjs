@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { trimming } from '../../scripts/trim.mjs';
 
 // Dexie is one module, from which no bundler can shake anything. The backend uses its opening, transactions and core
-// layer, so the build for browsers has a copy without the rest. What is left is Dexie's own code, unchanged.
+// layer, so the build for browsers has a copy without the rest. What is left is Dexie's own code.
 
 const FILE = createRequire(import.meta.url).resolve('dexie/dist/modern/dexie.mjs');
 
@@ -21,7 +21,8 @@ const EMPTIED = {
     hookCreatingChain hookUpdatingChain hookDeletingChain pureFunctionChain propagateLocally signalSubscribersNow
     createVersionConstructor getExistingVersion updateTablesAndIndexes patchCurrentVersion adjustToExistingIndexNames
     verifyInstalledSchema parseIndexSyntax createTable _onDatabaseCreated createDBCore.openCursor
-    readGlobalSchema setApiOnPlace createTableSchema getMultiErrorMessage`),
+    readGlobalSchema getMaxKey setDebug symbolObservable setApiOnPlace createTableSchema getMultiErrorMessage`),
+  '(stack) => stack': words('createMiddlewareStack'),
   '() => class {}': words('createTableConstructor'),
 };
 
@@ -35,6 +36,8 @@ const METHODS = {
 const REPLACED = {
   'props(Dexie, ': 'props(Dexie, { vip, addons: [], dependencies: domDeps });',
   'props(RangeSet.prototype': '',
+  'Dexie.maxKey': '',
+  'var debug': 'const debug = false;',
   'derive(ModifyError)': '',
   'derive(BulkError)': '',
   'const intrinsicTypeNames': '',
@@ -49,51 +52,77 @@ const REPLACED = {
   "if (typeof BroadcastChannel !== 'undefined')": '',
 };
 
-function* nodesIn(node) {
-  if (typeof node !== 'object' || node === null) return;
-  if (node.type) yield node;
-  for (const child of Object.values(node)) yield* nodesIn(child);
-}
+/** Conditions that have one value for a database with no declared version, opened as `open-database.ts` does. */
+const SETTLED = {
+  dexieOpen: {
+    'state.autoSchema || !nativeVerToOpen': true,
+    'state.autoSchema && !db._options.allowEmptyDB': false,
+    'state.autoSchema': true,
+    schemaPatchMode: false,
+    wasCreated: false,
+    'nativeVerToOpen > 0': false,
+    'state.onReadyBeingFired.length > 0': false,
+  },
+  runUpgraders: {
+    "idbUpgradeTrans.objectStoreNames.contains('$meta') && !globalSchema.$meta": false,
+    'oldVersion === 0': true,
+  },
+  Events: { 'isArray(args)': true },
+  // Every browser that is supported has `getAll`.
+  createDBCore: { hasIdb3Features: false, "hasGetAll && direction === 'next'": true },
+  createTransactionConstructor: { "mode !== 'readonly'": false, 'this.parent': false },
+  // Each transaction is a top one, on tables given by name.
+  Dexie: {
+    parentTransaction: false,
+    'table instanceof this.Table': false,
+    "typeof storeName !== 'string'": false,
+    "mode == 'rw' || mode == READWRITE": true,
+    "prop === 'table'": false,
+    'rv instanceof Table': false,
+    "prop === 'tables'": false,
+  },
+  getArrayOf: { 'arguments.length === 1': true, 'isArray(arrayLike)': true },
+  thenProp: { 'this._consoleTask': false },
+  callListener: { 'debug && promise._consoleTask': false },
+  enterTransactionScope: { parentTransaction: false },
+  createConnectionsManager: { "typeof FinalizationRegistry !== 'undefined' && typeof WeakRef !== 'undefined'": false },
+};
 
-/** Each name must be found, so that a new release of Dexie fails the build instead of a page. */
-function editsOf(code, program) {
-  const nodes = [...nodesIn(program)];
-  const need = (name, node) => {
-    if (!node) throw new Error(`This release of Dexie has no ${name}. Bring trim-dexie.mjs up to date.`);
-    return node;
-  };
-  const declarationOf = (path) => {
-    const [name, inner] = path.split('.');
-    const outer = program.body.find((node) => (node.id ?? node.declarations?.[0].id)?.name === name);
-    return inner ? [...nodesIn(outer)].find((node) => node.id?.name === inner) : outer;
-  };
-  const methodOf = (owner, name) =>
-    nodes
-      .find((node) => node.type.startsWith('Class') && node.id?.name === owner)
-      ?.body.body.find(({ key }) => key.name === name);
-  const statementOf = (start) => program.body.find((node) => code.startsWith(start, node.start));
-  return [
-    ...Object.entries(EMPTIED).flatMap(([empty, names]) =>
-      names.map((name) => [need(name, declarationOf(name)), `var ${name.split('.').at(-1)} = ${empty};`]),
-    ),
-    ...Object.entries(METHODS).flatMap(([owner, names]) =>
-      names.map((name) => [need(name, methodOf(owner, name)), '']),
-    ),
-    ...Object.entries(REPLACED).map(([start, text]) => [need(start, statementOf(start)), text]),
-  ];
-}
+/** Statements and properties within a declaration, by how they begin. They serve tables, middleware and the console. */
+const CUT = {
+  runUpgraders: ['keys(globalSchema)'],
+  '': [
+    'timeout: function',
+    'var type = arguments[0]',
+    "return typeof type === 'function'",
+    "addEventListener('pageshow'",
+  ],
+  generateMiddlewareStacks: ['db.tables.forEach'],
+  createDBCore: [
+    'count({',
+    'hasGetAll: ',
+    'hasIdb3Features: ',
+    'getIndexByKeyPath: ',
+    "indexByKeyPath[':id']",
+    'if (keyPath != null)',
+    'indexByKeyPath[getKeyPathAlias(keyPath)] = result;',
+    'MAX_KEY: ',
+  ],
+  Dexie: [
+    'this.once = ',
+    'this.use(',
+    'this._maxKey',
+    "this.on('blocked', ",
+    'if (ev.newVersion > 0)',
+    'use({',
+    'get tables',
+  ],
+};
 
 /** The plugin that puts the trimmed Dexie into a build. */
 export function trimmedDexie() {
   return {
-    name: 'trimmed-dexie',
+    ...trimming(FILE, { emptied: EMPTIED, methods: METHODS, replaced: REPLACED, settled: SETTLED, cut: CUT }),
     resolveId: { order: 'pre', handler: (id) => (id === 'dexie' ? FILE : null) },
-    load(id) {
-      if (id !== FILE) return null;
-      const code = readFileSync(FILE, 'utf8');
-      return editsOf(code, this.parse(code))
-        .sort(([a], [b]) => b.start - a.start)
-        .reduce((text, [{ start, end }, replacement]) => text.slice(0, start) + replacement + text.slice(end), code);
-    },
   };
 }

@@ -1,6 +1,15 @@
 import { packageBuild } from '../../tsdown.base.ts';
+import { trimmedZod } from './trim-zod.mjs';
 
-export default packageBuild({
+const zod = {
+  ...packageBuild({ zod: 'src/platform/zod.ts' }),
+  dts: false,
+  plugins: trimmedZod(),
+  deps: { alwaysBundle: [/^zod/], onlyBundle: ['zod'] },
+  banner: '/*! Parts of zod. Copyright (c) 2025 Colin McDonnell. MIT licence: https://opensource.org/license/mit */',
+};
+
+const core = packageBuild({
   index: 'src/index.ts',
   backend: 'src/backend/index.ts',
   format: 'src/format/index.ts',
@@ -8,3 +17,5 @@ export default packageBuild({
   'platform-node': 'src/platform/node.ts',
   'platform-web': 'src/platform/web.ts',
 });
+
+export default [core, zod];

@@ -1,4 +1,5 @@
-import * as z from 'zod/v4/core';
+import type * as z from 'zod/v4/core';
+import { $ZodArray, $ZodCustom, $ZodNever, $ZodObject, $ZodOptional } from '#zod';
 import type { FmtcErrorCode } from './errors.ts';
 import { FmtcError } from './errors.ts';
 
@@ -7,8 +8,9 @@ import { FmtcError } from './errors.ts';
 export type Schema<T = unknown> = z.$ZodType<T>;
 
 /** A schema from a predicate. `expected` completes the sentence "… must be". */
+/* @__NO_SIDE_EFFECTS__ */
 export function rule<T>(test: (value: unknown) => boolean, expected: string): Schema<T> {
-  return new z.$ZodCustom({
+  return new $ZodCustom({
     type: 'custom',
     check: 'custom',
     fn: test,
@@ -17,6 +19,7 @@ export function rule<T>(test: (value: unknown) => boolean, expected: string): Sc
   }) as Schema<T>;
 }
 
+/* @__NO_SIDE_EFFECTS__ */
 export function integer(min: number, max: number = Number.MAX_SAFE_INTEGER): Schema<number> {
   return rule(
     (value) => typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max,
@@ -24,6 +27,7 @@ export function integer(min: number, max: number = Number.MAX_SAFE_INTEGER): Sch
   );
 }
 
+/* @__NO_SIDE_EFFECTS__ */
 export function oneOf<const T extends string>(...values: T[]): Schema<T> {
   return rule((value) => values.some((allowed) => allowed === value), `one of ${values.join(', ')}`);
 }
@@ -38,25 +42,28 @@ export const text: Schema<string> = rule((value) => typeof value === 'string', '
 export const callback: Schema = rule((value) => typeof value === 'function', 'a function');
 export const anObject: Schema = rule((value) => typeof value === 'object' && value !== null, 'an object');
 
+/* @__NO_SIDE_EFFECTS__ */
 export function listOf<T>(item: Schema<T>): Schema<T[]> {
-  return new z.$ZodArray({ type: 'array', element: item, error: () => 'must be a list' }) as Schema<T[]>;
+  return new $ZodArray({ type: 'array', element: item, error: () => 'must be a list' }) as Schema<T[]>;
 }
 
+/* @__NO_SIDE_EFFECTS__ */
 export function recordOf<T>(value: Schema<T>): Schema<Record<string, T>> {
-  return new z.$ZodObject({ type: 'object', shape: {}, catchall: value, error: () => 'must be an object' }) as Schema<
+  return new $ZodObject({ type: 'object', shape: {}, catchall: value, error: () => 'must be an object' }) as Schema<
     Record<string, T>
   >;
 }
 
 /** An options object. A misspelt option is refused, since ignoring it would silently change what is stored. */
+/* @__NO_SIDE_EFFECTS__ */
 export function optionsOf(required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema {
   const shape = { ...required };
   for (const [name, schema] of Object.entries(optional))
-    shape[name] = new z.$ZodOptional({ type: 'optional', innerType: schema });
-  return new z.$ZodObject({
+    shape[name] = new $ZodOptional({ type: 'optional', innerType: schema });
+  return new $ZodObject({
     type: 'object',
     shape,
-    catchall: new z.$ZodNever({ type: 'never' }),
+    catchall: new $ZodNever({ type: 'never' }),
     error: (issue: z.$ZodRawIssue) =>
       issue.code === 'unrecognized_keys'
         ? `has no option "${issue.keys[0]}"; the options are ${Object.keys(shape).join(', ')}`
@@ -66,13 +73,12 @@ export function optionsOf(required: Record<string, Schema>, optional: Record<str
 
 /** Throws the first fault, by its path. Only numbers are quoted back: a string may be a credential. */
 export function check(schema: Schema, value: unknown, subject: string, code: FmtcErrorCode = 'INVALID_ARGUMENT'): void {
-  const issue = z.safeParse(schema, value, { reportInput: true }).error?.issues[0];
+  // No rule is asynchronous.
+  const [issue] = (schema['~standard'].validate(value) as { issues?: z.$ZodIssue[] }).issues ?? [];
   if (!issue) return;
+  const input = issue.path.reduce((outer: unknown, name) => Object(outer)[name], value);
   const where = issue.path.length > 0 ? `${subject}: ${issue.path.join('.')}` : subject;
-  throw new FmtcError(
-    code,
-    `${where} ${issue.message}${typeof issue.input === 'number' ? `, not ${issue.input}` : ''}.`,
-  );
+  throw new FmtcError(code, `${where} ${issue.message}${typeof input === 'number' ? `, not ${input}` : ''}.`);
 }
 
 /** `defaults`, overridden by those of its keys that `options` defines. */

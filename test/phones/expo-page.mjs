@@ -1,6 +1,6 @@
 import { expoDriver } from '@fmtc/backend-sql';
-import { deleteDatabaseAsync, openDatabaseAsync } from './node_modules/expo-sqlite/build/SQLiteDatabase.js';
 import { checkDriver } from './conformance.mjs';
+import { deleteDatabaseAsync, openDatabaseAsync } from './node_modules/expo-sqlite/build/SQLiteDatabase.js';
 
 window.result = checkDriver(async (name) => {
   const db = await openDatabaseAsync(name);

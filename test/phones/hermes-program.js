@@ -66,7 +66,7 @@ async function sqlJsDriver() {
   };
 }
 
-const codeOf = (promise) => promise.then(String, (error) => error.code ?? error.name);
+const codeOf = (promise) => promise.then(String, (error) => (error.name === 'FmtcError' ? error.code : error.name));
 const source = tileSource({ url: 'https://tiles.example/{z}/{x}/{y}.png?key=secret' });
 const area = { region: circle([8, 46], 300_000), minZoom: 0, maxZoom: 6 };
 
@@ -134,7 +134,11 @@ async function main() {
   check('an unseen redirect is judged', await codeOf(refused), 'BULK_DOWNLOAD_FORBIDDEN');
 
   const styled = await root.createStore('styled');
-  const target = await styleTarget({ style: 'https://tiles.example/maps/style.json', ...area, provider: styled.provider() });
+  const target = await styleTarget({
+    style: 'https://tiles.example/maps/style.json',
+    ...area,
+    provider: styled.provider(),
+  });
   await styled.download(target).done;
   const pack = await sqlJsDriver();
   await exportPack(styled, pack);
@@ -156,4 +160,4 @@ main()
     () => console.log('PASSED'),
     (error) => console.log(error.stack, error.cause?.stack ?? ''),
   )
-  .then(() => quit());
+  .then(() => endProgram());

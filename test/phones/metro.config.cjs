@@ -4,5 +4,7 @@ const config = require('@react-native/metro-config').getDefaultConfig(__dirname)
 module.exports = {
   ...config,
   serializer: { ...config.serializer, getModulesRunBeforeMainModule: () => [], getPolyfills: () => [] },
+  // Expo's default, under which every module runs at the start.
+  transformer: { ...config.transformer, getTransformOptions: async () => ({ transform: { inlineRequires: false } }) },
   resolver: { ...config.resolver, useWatchman: false },
 };

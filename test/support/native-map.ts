@@ -33,7 +33,10 @@ export async function drawNatively(folder: string, style: string, [lng, lat, zoo
   );
   // The proxy refuses all but loopback.
   const env = { PATH: process.env.PATH, HOME: folder, all_proxy: 'http://127.0.0.1:9', no_proxy: '127.0.0.1' };
-  const { child, exited } = start(findProgram('xvfb-run'), ['-a', findProgram('qmlscene'), page], { env, detached: true });
+  const { child, exited } = start(findProgram('xvfb-run'), ['-a', findProgram('qmlscene'), page], {
+    env,
+    detached: true,
+  });
   let last: Buffer;
   try {
     const look = () => {

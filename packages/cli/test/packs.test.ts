@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { sqliteBackend } from '@fmtc/backend-sqlite';
 import { decodeTile } from '@fmtc/core/format';
 import Database from 'better-sqlite3';
@@ -18,7 +18,9 @@ const VIEW = [8.2, 46.8, 6];
 
 /** That renderer needs to be told that a property is a number. Labels are red and icons are the only white. */
 function nativeStyle(origin, query = '') {
-  const style = JSON.parse(JSON.stringify(mapStyle(origin)).replaceAll('["get","minzoom"]', '["to-number",["get","minzoom"]]'));
+  const style = JSON.parse(
+    JSON.stringify(mapStyle(origin)).replaceAll('["get","minzoom"]', '["to-number",["get","minzoom"]]'),
+  );
   for (const layer of style.layers.filter(({ type }) => type === 'symbol')) {
     layer.paint = { 'text-color': '#ff0000' };
     delete layer.layout['symbol-sort-key'];
@@ -50,7 +52,8 @@ function settled(isDrawn) {
 }
 
 describe.skipIf(lacks('qmlscene') || lacks('xvfb-run'))('a native renderer', () => {
-  const hasLabelsAndIcons = (picture) => pixelsNear(picture, [255, 60, 55]) > 20 && pixelsNear(picture, [255, 255, 255]) > 20;
+  const hasLabelsAndIcons = (picture) =>
+    pixelsNear(picture, [255, 60, 55]) > 20 && pixelsNear(picture, [255, 255, 255]) > 20;
 
   test('draws a vector pack with labels and icons as it does online, and what it cached itself imports', async () => {
     const { at, origin, folder, fmtc, style } = await setUp('?key=s3cret');
@@ -59,15 +62,19 @@ describe.skipIf(lacks('qmlscene') || lacks('xvfb-run'))('a native renderer', () 
     await origin.close();
     await fmtc.json('export', at('pack.db'), '--format', 'maplibre', '--param', 'key=s3cret');
     const isSame = (picture) => comparePixels(online, picture).different === 0;
-    const offline = await drawNatively(folder('offline', at('pack.db')), style, VIEW, isSame);
-    if (process.env.KEEP) writeFileSync('/tmp/vector.png', offline);
+    await drawNatively(folder('offline', at('pack.db')), style, VIEW, isSame);
 
     const other = cli(at('other.db'));
     expect(await other.json('import', at('online', 'mapboxgl.db'))).toMatchObject([{ store: 'mapboxgl' }]);
-    const [ours, theirs] = await Promise.all(['fmtc.db', 'other.db'].map((name) => rootOn(sqliteBackend({ path: at(name) }))));
+    const [ours, theirs] = await Promise.all(
+      ['fmtc.db', 'other.db'].map((name) => rootOn(sqliteBackend({ path: at(name) }))),
+    );
     const [{ id }] = await ours.store('default').sources();
     const tile = [{ z: 5, x: 16, y: 11 }];
-    const [[downloaded], [imported]] = [await ours.store('default').readTiles(id, tile), await theirs.store('mapboxgl').readTiles(id, tile)];
+    const [[downloaded], [imported]] = [
+      await ours.store('default').readTiles(id, tile),
+      await theirs.store('mapboxgl').readTiles(id, tile),
+    ];
     expect(await decodeTile(imported.data)).toEqual(await decodeTile(downloaded.data));
     await theirs.close();
     expect(readFileSync(at('other.db')).includes('s3cret')).toBe(false);
@@ -85,8 +92,12 @@ describe.skipIf(lacks('qmlscene') || lacks('xvfb-run'))('a native renderer', () 
       PNG.bitblt(PNG.sync.read(picture), middle, 72, 72, 256, 256, 0, 0);
       return middle.data.filter((value, i) => Math.abs(value - tile.data[i]) < 8).length / tile.data.length;
     };
-    const picture = await drawNatively(folder('offline', at('pack.db')), regions[0].styleUrl, [8.4375, 47.04018, 6], settled((each) => likeness(each) > 0.97));
-    if (process.env.KEEP) writeFileSync('/tmp/raster.png', picture);
+    const picture = await drawNatively(
+      folder('offline', at('pack.db')),
+      regions[0].styleUrl,
+      [8.4375, 47.04018, 6],
+      settled((each) => likeness(each) > 0.97),
+    );
     expect(comparePixels(picture, picture).colours).toBeGreaterThan(20);
   });
 });
@@ -108,7 +119,9 @@ test('a pack needs its key again, says that it holds it, and is inspected withou
   const value = (sql) => db.prepare(sql).pluck().get();
   for (const item of ['tile', 'resource'])
     expect(value(`SELECT count(*) FROM ${item}s WHERE id NOT IN (SELECT ${item}_id FROM region_${item}s)`)).toBe(0);
-  expect(value('SELECT definition FROM regions')).toContain('"bounds":[40.0,-2.0,53.0,20.0],"min_zoom":0.0,"max_zoom":6.0');
+  expect(value('SELECT definition FROM regions')).toContain(
+    '"bounds":[40.0,-2.0,53.0,20.0],"min_zoom":0.0,"max_zoom":6.0',
+  );
   expect([value('PRAGMA user_version'), value('PRAGMA journal_mode')]).toEqual([6, 'delete']);
   db.close();
 

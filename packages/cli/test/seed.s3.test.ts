@@ -39,10 +39,10 @@ async function setUp() {
 describe.skipIf(!s3)('seeding a bucket', () => {
   test('1,000 tiles and more cost one PUT each and under 2% more, and are fetched by plain HTTP byte for byte', async () => {
     const { fmtc, server, proxy } = await setUp();
-    const area = { region: rectangle([-180, -85, 180, 85]), minZoom: 0, maxZoom: ZOOM };
+    const area = { region: rectangle([-180, -85, 180, 85]), minZoom: 0, maxZoom: 6 };
     const { code, stderr } = await fmtc.run(
       'download',
-      ...world(ZOOM),
+      ...world(6),
       '--url',
       server.syntheticUrl,
       '--concurrency',

@@ -4,7 +4,7 @@ import { findProgram } from '../../scripts/system-programs.mjs';
 import { freePort, start } from './programs.ts';
 
 /** A real MapProxy with one layer, `map`, from the cache and sources that are given. Resolves to its address. */
-export async function startMapProxy(configPath: string, cache: object, sources: object = {}) {
+export async function startMapProxy(configPath: string, cache: object, sources: object = {}, more: object = {}) {
   const config = {
     services: {
       tms: {},
@@ -14,6 +14,7 @@ export async function startMapProxy(configPath: string, cache: object, sources: 
     layers: [{ name: 'map', title: 'map', sources: ['tiles'] }],
     caches: { tiles: { grids: ['GLOBAL_WEBMERCATOR'], ...cache } },
     sources,
+    ...more,
   };
   writeFileSync(configPath, JSON.stringify(config));
   const port = await freePort();

@@ -22,7 +22,7 @@ export async function exportArchive(
   destination: ByteDestination,
   options: ExportOptions = {},
 ): Promise<ExportResult> {
-  check(exportSchema, options, 'exportArchive');
+  check(exportSchema(), options, 'exportArchive');
   const result: ExportResult = { stores: [], bytes: 0 };
   await writeBytes(destination, archiveChunks(contextOf(root), options, result));
   return result;
@@ -30,7 +30,7 @@ export async function exportArchive(
 
 /** The archive as a stream, made as it is read. For a Blob: `await new Response(stream).blob()`. */
 export function archiveStream(root: Root, options: ExportOptions = {}): ReadableStream<Uint8Array> {
-  check(exportSchema, options, 'archiveStream');
+  check(exportSchema(), options, 'archiveStream');
   return streamOf(archiveChunks(contextOf(root), options, { stores: [], bytes: 0 }));
 }
 
@@ -47,7 +47,7 @@ export async function importArchive(
   input: ByteInput,
   options: ImportArchiveOptions = {},
 ): Promise<ImportResult[]> {
-  check(importArchiveSchema, options, 'importArchive');
+  check(importArchiveSchema(), options, 'importArchive');
   return readArchive(contextOf(root), input, options);
 }
 
@@ -56,12 +56,12 @@ export async function importArchive(
  * target, one write a tile; a copy that was cut short is finished by copying again with `merge`.
  */
 export async function copyStores(from: Root, to: Root, options: ImportArchiveOptions = {}): Promise<ImportResult[]> {
-  check(importArchiveSchema, options, 'copyStores');
+  check(importArchiveSchema(), options, 'copyStores');
   return copyBetween(contextOf(from), contextOf(to), options);
 }
 
 /** Imports tiles as one store. No store changes unless `tiles` runs to its end. */
 export async function importTiles(root: Root, input: TileImport, options: ImportOptions = {}): Promise<ImportResult> {
-  check(optionsOf({}, importOptions), options, 'The import');
+  check(optionsOf({}, importOptions()), options, 'The import');
   return storeTiles(contextOf(root), input, options);
 }

@@ -1,7 +1,9 @@
 import type { Entry, StoreUsage } from '../backend/backend.ts';
 import { storeNotFound } from '../backend/entry.ts';
+import { versionOf } from '../backend/records.ts';
 import type { Report } from '../base/errors.ts';
 import { FmtcError } from '../base/errors.ts';
+import { itemAt } from '../base/lists.ts';
 import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
 import type { Schema } from '../base/validate.ts';
 import { listOf, optionsOf, text } from '../base/validate.ts';
@@ -13,7 +15,7 @@ import type { EntryRow, Reference } from './entry-rows.ts';
 import { rowOf } from './entry-rows.ts';
 import { FrameWriter } from './frames.ts';
 import type { ImportOptions } from './importer.ts';
-import type { RegionAllowance } from './store-description.ts';
+import type { RegionAllowance, StoreDescription } from './store-description.ts';
 import { readDescription, splitAllowances } from './store-description.ts';
 
 export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
@@ -34,7 +36,7 @@ export interface ExportServices extends RecordServices {
 
 const FRAME_ENTRIES = 1000;
 const FRAME_BYTES = 2 * 1024 * 1024;
-export const exportSchema: Schema = optionsOf({}, { stores: listOf(text), ...meterOptions });
+export const exportSchema = (): Schema => optionsOf({}, { stores: listOf(text), ...meterOptions });
 
 /** The chosen stores with their sizes, once what browsing has begun to write is in them. */
 export async function chooseStores(
@@ -89,11 +91,13 @@ export async function* archiveChunks(
   };
 
   const allowances: RegionAllowance[][] = [];
-  yield writer.start();
+  const descriptions: StoreDescription[] = [];
+  for (const { name } of stores) descriptions.push(await readDescription(storage, name));
+  yield writer.start(versionOf(JSON.stringify(descriptions)));
   yield await writer.frame('M', { createdAt: services.clock.now(), stores });
   for (const [index, { name }] of stores.entries()) {
     const written = { name, length: 0, size: 0 };
-    const [description, own] = splitAllowances(await readDescription(storage, name));
+    const [description, own] = splitAllowances(itemAt(descriptions, index));
     allowances.push(own);
     yield await writer.frame('S', description);
     for await (const entries of storage.entries(name)) {

@@ -6,9 +6,9 @@ import type { ByteReader } from './io.ts';
 
 // The container of a .fmtc archive. docs/formats.md is its specification.
 
-const MAGIC = Uint8Array.of(0x89, 0x46, 0x4d, 0x54, 0x43, 0x0d, 0x0a, 0x1a);
-const VERSION = 1;
-const FLUTTER_ENDING = Uint8Array.of(0xff, 0xff, 0x46, 0x4d, 0x54, 0x43);
+const MAGIC = /* @__PURE__ */ Uint8Array.of(0x89, 0x46, 0x4d, 0x54, 0x43, 0x0d, 0x0a, 0x1a);
+const VERSION = 2;
+const FLUTTER_ENDING = /* @__PURE__ */ Uint8Array.of(0xff, 0xff, 0x46, 0x4d, 0x54, 0x43);
 /** How far into a stream that is not ours to look for that ending. */
 const MAX_FOREIGN_STREAM = 2 ** 30;
 const HEAD_LENGTH = 16;
@@ -54,8 +54,8 @@ export class FrameWriter {
     return this.position + HEAD_LENGTH;
   }
 
-  start(): Uint8Array {
-    return this.#emit(concatBytes([MAGIC, words(VERSION)]));
+  start(version: number): Uint8Array {
+    return this.#emit(concatBytes([MAGIC, words(version)]));
   }
 
   async frame(type: FrameType, value: unknown, bodies: readonly Uint8Array[] = []): Promise<Uint8Array> {
@@ -93,7 +93,7 @@ async function assertArchive(reader: ByteReader): Promise<void> {
   if (start.length > 0 && equalBytes(start.subarray(0, MAGIC.length), MAGIC.subarray(0, start.length))) {
     if (start.length < MAGIC.length + 4) throw damaged(name, 'it is cut off');
     if (wordAt(start, 2) > VERSION) throw newerFormat(name, wordAt(start, 2), VERSION);
-    if (wordAt(start, 2) !== VERSION) throw damaged(name, 'its version is 0');
+    if (wordAt(start, 2) === 0) throw damaged(name, 'its version is 0');
     return;
   }
   throw new FmtcError(

@@ -43,7 +43,7 @@ interface IncomingStore {
   description?: StoreDescription;
 }
 
-export const importArchiveSchema: Schema = optionsOf({}, { ...importOptions, stores: listOf(text) });
+export const importArchiveSchema = (): Schema => optionsOf({}, { ...importOptions(), stores: listOf(text) });
 const manifestSchema = optionsOf({
   createdAt: duration,
   stores: listOf(optionsOf({ name: text, length: integer(0), size: integer(0) })),

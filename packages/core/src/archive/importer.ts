@@ -41,11 +41,11 @@ export interface ImportResult extends StoreUsage {
   outcome: 'created' | 'skipped' | 'replaced' | 'renamed' | 'merged';
 }
 
-export const importOptions: Record<string, Schema> = {
+export const importOptions = (): Record<string, Schema> => ({
   onConflict: oneOf('skip', 'replace', 'rename', 'merge'),
   as: text,
   ...meterOptions,
-};
+});
 const OUTCOMES = { skip: 'skipped', replace: 'replaced', rename: 'renamed', merge: 'merged' } as const;
 
 export interface ImportServices extends LeaseServices {

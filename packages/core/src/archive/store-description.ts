@@ -1,7 +1,18 @@
 import { parseKey } from '../backend/keys.ts';
 import { changeRecord, readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
-import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../base/validate.ts';
+import {
+  anObject,
+  check,
+  duration,
+  flag,
+  integer,
+  listOf,
+  optionsOf,
+  rule,
+  type Schema,
+  text,
+} from '../base/validate.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import type { MetadataPairs } from '../records/metadata.ts';
 import { addMetadata } from '../records/metadata.ts';
@@ -11,6 +22,8 @@ import { readSources, sourceRecordKey, withCleanAttribution } from '../records/s
 import type { StoreLimits } from '../records/store-records.ts';
 import { RECORDS, readLimits } from '../records/store-records.ts';
 import { parseArea } from '../region/area.ts';
+import { MAX_GRID_ZOOM, parseGrid } from '../region/grid.ts';
+import { MAX_ZOOM } from '../region/mercator.ts';
 import { toBounds } from '../region/region.ts';
 import { lacksKey } from '../source/needs.ts';
 import { keyOfResource } from '../source/resource.ts';
@@ -26,26 +39,38 @@ export interface StoreDescription {
   regions: Omit<RegionRecord, 'pieces'>[];
 }
 
-const zoom = integer(0, 64);
-const plan = optionsOf({
-  region: anObject,
-  minZoom: zoom,
-  maxZoom: zoom,
-  layers: listOf(optionsOf({ source: sourceInfoSchema, minZoom: zoom, maxZoom: integer(0, 24) })),
-  resources: listOf(resourceInfoSchema),
-});
-const id = rule((value) => typeof value === 'string' && /^\w{1,40}$/.test(value), 'an id');
-const schema = optionsOf({
-  limits: optionsOf({}, { maxLength: duration, maxBytes: duration, maxUnusedDuration: duration }),
-  metadata: listOf(
-    rule(
-      (pair) => Array.isArray(pair) && pair.length === 2 && pair.every((each) => typeof each === 'string'),
-      'a name and a value',
+function descriptionSchema(): Schema {
+  const [zoom, source] = [integer(0, 64), sourceInfoSchema()];
+  const spans = rule(
+    (xs) => Array.isArray(xs) && xs.length % 2 === 0 && xs.every((x, i) => Number.isInteger(x) && !(x <= xs[i - 1])),
+    'rising pairs of columns',
+  );
+  const cut = optionsOf({
+    of: text,
+    bands: listOf(listOf(optionsOf({ y: integer(-(2 ** 31)), height: integer(1), spans }))),
+  });
+  const plan = optionsOf({
+    region: anObject,
+    minZoom: zoom,
+    maxZoom: zoom,
+    layers: listOf(optionsOf({ source, minZoom: zoom, maxZoom: zoom }, { cut })),
+    resources: listOf(resourceInfoSchema()),
+  });
+  const id = rule((value) => typeof value === 'string' && /^\w{1,40}$/.test(value), 'an id');
+  return optionsOf({
+    limits: optionsOf({}, { maxLength: duration, maxBytes: duration, maxUnusedDuration: duration }),
+    metadata: listOf(
+      rule(
+        (pair) => Array.isArray(pair) && pair.length === 2 && pair.every((each) => typeof each === 'string'),
+        'a name and a value',
+      ),
     ),
-  ),
-  sources: listOf(sourceInfoSchema),
-  regions: listOf(optionsOf({ id, plan, total: integer(0), createdAt: duration, updatedAt: duration }, { name: text })),
-});
+    sources: listOf(source),
+    regions: listOf(
+      optionsOf({ id, plan, total: integer(0), createdAt: duration, updatedAt: duration }, { name: text }),
+    ),
+  });
+}
 
 /** A path means nothing on another machine, and one from another machine must not be opened here. */
 function withoutPaths(description: StoreDescription): StoreDescription {
@@ -70,14 +95,27 @@ export async function readDescription(storage: Storage, store: string): Promise<
 }
 
 export function parseDescription(value: unknown): StoreDescription {
-  check(schema, value, 'A store');
+  check(descriptionSchema(), value, 'A store');
   const description = value as StoreDescription;
-  for (const region of description.regions) Object.assign(region.plan, parseArea(region.plan));
-  for (const { bounds } of [
+  for (const { plan } of description.regions) {
+    Object.assign(
+      plan,
+      parseArea(
+        plan,
+        plan.layers.some(({ cut }) => cut),
+      ),
+    );
+    for (const { source, maxZoom, cut } of plan.layers) {
+      check(integer(0, cut ? MAX_GRID_ZOOM : MAX_ZOOM), maxZoom, "A layer's maxZoom");
+      if (source.matrixSet) check(anObject, cut, "A layer's cut");
+    }
+  }
+  for (const { bounds, matrixSet } of [
     ...description.sources,
     ...description.regions.flatMap((region) => region.plan.layers.map(({ source }) => source)),
   ]) {
     if (bounds) toBounds(bounds);
+    if (matrixSet) Object.assign(matrixSet, parseGrid(matrixSet));
   }
   return withoutPaths(description);
 }
@@ -88,8 +126,6 @@ export interface RegionAllowance {
   /** The places of its sparse layers. */
   sparse: number[];
 }
-
-const allowancesSchema = listOf(optionsOf({ allowAllMissing: flag, sparse: listOf(integer(0)) }));
 
 export function splitAllowances(description: StoreDescription): [StoreDescription, RegionAllowance[]] {
   const regions = description.regions.map(({ allowAllMissing: _allowed, plan, ...region }) => ({
@@ -104,7 +140,7 @@ export function splitAllowances(description: StoreDescription): [StoreDescriptio
 }
 
 export function withAllowances(description: StoreDescription, value: unknown = []): StoreDescription {
-  check(allowancesSchema, value, "A store's allowances");
+  check(listOf(optionsOf({ allowAllMissing: flag, sparse: listOf(integer(0)) })), value, "A store's allowances");
   const regions = description.regions.map((region, i) => {
     const { allowAllMissing, sparse = [] } = (value as RegionAllowance[])[i] ?? {};
     const layers = region.plan.layers.map((layer, at) => (sparse.includes(at) ? { ...layer, isSparse: true } : layer));

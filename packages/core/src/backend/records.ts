@@ -3,11 +3,17 @@ import { sleep } from '../base/timing.ts';
 import { newerFormat } from './entry.ts';
 import type { Storage } from './storage.ts';
 
-/** The version of every record that core stores: settings, sources, saved regions and jobs. */
-const RECORD_VERSION = 1;
+/** The newest version of the records that core stores: settings, sources, saved regions and jobs. */
+const RECORD_VERSION = 2;
+
+/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. All else stays at version 1. */
+export function versionOf(json: string): number {
+  return /"(matrixSet|tileLimits)":[[{]/.test(json) ? 2 : 1;
+}
 
 export function encodeRecord(value: unknown): string {
-  return JSON.stringify({ version: RECORD_VERSION, value });
+  const json = JSON.stringify(value);
+  return `{"version":${versionOf(json)},"value":${json}}`;
 }
 
 export function decodeRecord<T>(key: string, text: string): T {

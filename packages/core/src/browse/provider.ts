@@ -12,7 +12,9 @@ import { check } from '../base/validate.ts';
 import { contentTypeOf, formatNamed, sniffFormat } from '../http/content.ts';
 import { decodeTile } from '../http/decode.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
+import type { ImagePart } from '../platform/platform.ts';
 import { readSources } from '../records/source-records.ts';
+import { boxOf, type Grid, placementOf } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { splitUrl } from '../source/credentials.ts';
 import { withEmbeddedCredentials } from '../source/embedded-credentials.ts';
@@ -85,8 +87,17 @@ export function clockOf(provider: Provider): Clock {
   return Reflect.get(provider, CLOCK) ?? systemClock();
 }
 
-/** Further up, one pixel would fill the tile. */
-const MAX_ANCESTOR_LEVELS = 8;
+/** Of an ancestor's side. With less, one pixel would fill the tile. */
+const SMALLEST_PART = 1 / 256;
+
+/** The tile of a lower zoom in which a tile's north-west corner lies, and the part of it that the tile takes. */
+function placeAbove(tile: TileCoords, z: number, grid: Grid | undefined): ImagePart & { x: number; y: number } {
+  const [west, , east, north] = grid ? boxOf(grid, tile) : [tile.x, 0, tile.x + 1, -tile.y];
+  const [left, top, across, down] = grid ? placementOf(grid, z) : [0, 0, 2 ** (tile.z - z), 2 ** (tile.z - z)];
+  const [column, row] = [(west - left) / across, (top - north) / Math.abs(down)];
+  const [x, y] = [Math.floor(column + 1e-6), Math.floor(row + 1e-6)];
+  return { x, y: down < 0 ? -1 - y : y, left: column - x, top: row - y, side: (east - west) / across };
+}
 
 function keyOf(source: TileSource, tile: TileCoords): string {
   if (
@@ -161,16 +172,15 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
   };
 
   const fromAncestor = async (source: TileSource, tile: TileCoords): Promise<Uint8Array | undefined> => {
-    if ((source.info.grid ?? WEB_MERCATOR) !== WEB_MERCATOR) return undefined;
+    const { grid = WEB_MERCATOR, matrixSet } = source.info;
+    if (grid !== WEB_MERCATOR && !matrixSet) return undefined;
     const { first, fallback } = await stores.members(source.id);
-    for (let up = 1; up <= Math.min(tile.z, MAX_ANCESTOR_LEVELS); up++) {
-      const side = 2 ** -up;
-      const [x, y] = [Math.floor(tile.x * side), Math.floor(tile.y * side)];
-      const entry = bestCopy(
-        await stores.copies([...first, ...fallback], keyOf(source, { z: tile.z - up, x, y })),
-      )?.entry;
+    for (let z = tile.z - 1; z >= 0; z--) {
+      const { x, y, ...part } = placeAbove(tile, z, matrixSet);
+      // Where the levels do not nest, a tile may lie across two.
+      if (part.side < SMALLEST_PART || Math.max(part.left, part.top) + part.side > 1.001) continue;
+      const entry = bestCopy(await stores.copies([...first, ...fallback], keyOf(source, { z, x, y })))?.entry;
       if (!entry?.data) continue;
-      const part = { left: tile.x * side - x, top: tile.y * side - y, side };
       return platform.enlarge(await decodeStored(entry.data, entry.key), part).catch(() => undefined);
     }
     return undefined;

@@ -14,7 +14,7 @@ import { GuessedResources } from './guessed-resources.ts';
 import type { Task } from './task-supply.ts';
 import type { Result } from './write-guard.ts';
 
-/** The north-west corner of the map is open sea, and at this zoom nothing is drawn on it. */
+/** The north-west corner of the Web Mercator map is open sea, and at this zoom nothing is drawn on it. */
 const SEA_ZOOM = 17;
 /** Below this zoom, a source's corner tile is too large to be sure of. */
 const LOWEST_SEA_ZOOM = 8;
@@ -64,7 +64,9 @@ export class TaskFetcher {
     for (const [at, { info }] of this.#live.sources.entries()) {
       const z = Math.min(SEA_ZOOM, info.maxZoom ?? SEA_ZOOM);
       const answer =
-        z < LOWEST_SEA_ZOOM ? undefined : await this.#fetchers[at]?.fetch({ z, x: 0, y: 0 }, requestOptions);
+        z < LOWEST_SEA_ZOOM || info.matrixSet
+          ? undefined
+          : await this.#fetchers[at]?.fetch({ z, x: 0, y: 0 }, requestOptions);
       this.#seas[at] = answer?.kind === 'data' ? answer.decoded : undefined;
     }
   }

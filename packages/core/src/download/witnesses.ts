@@ -28,7 +28,7 @@ export async function storedWitness(
 export function likeliestTile(planItems: PlanItems, { source }: PlanLayer, at: number): Item | undefined {
   const [first] = planItems.layers[at]?.cover.tiles([[0, 1]]) ?? [];
   if (!first) return undefined;
-  const z = Math.min(first.z, source.minZoom ?? 0);
+  const z = source.matrixSet ? first.z : Math.min(first.z, source.minZoom ?? 0);
   const tile = { z, x: first.x >> (first.z - z), y: first.y >> (first.z - z) };
   return { index: -1, key: keyUnder(tilePrefix(source.id), tile), at, tile };
 }

@@ -7,7 +7,7 @@ import { PlanItems } from '../plan/plan-items.ts';
 import { inNewEdition } from '../records/edition.ts';
 import { heldTiles } from '../records/held-tiles.ts';
 import type { RecordServices } from '../records/store-records.ts';
-import { subtractBands } from '../region/bands.ts';
+import { maskBands } from '../region/bands.ts';
 import type { Band } from '../region/sweep.ts';
 import { keyOfResource } from '../source/resource.ts';
 
@@ -35,7 +35,10 @@ export async function removePlanned(
       const bands = (): Iterable<Band> =>
         needed
           .filter((other) => other.sourceId === sourceId)
-          .reduce((left: Iterable<Band>, other) => subtractBands(left, other.cover.bands(zoom)), cover.bands(zoom));
+          .reduce(
+            (left: Iterable<Band>, other) => maskBands(left, other.cover.bands(zoom), 'outside'),
+            cover.bands(zoom),
+          );
       for await (const tiles of heldTiles(storage, { store, sourceId, zoom, bands })) {
         await storage.delete(store, keysOf(tiles));
         removed += tiles.filter(({ holding }) => worthOf(holding).hasBytes).length;

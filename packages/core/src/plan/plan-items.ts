@@ -36,10 +36,17 @@ export class PlanItems {
 
   constructor(plan: Plan) {
     this.#plan = plan;
-    this.layers = plan.layers.map(({ source, minZoom, maxZoom }, at) => ({
+    this.layers = plan.layers.map(({ source, minZoom, maxZoom, cut }, at) => ({
       at,
       sourceId: source.id,
-      cover: new Cover({ region: plan.region, minZoom, maxZoom, clip: source.bounds as Bounds | undefined }),
+      cover: new Cover({
+        region: plan.region,
+        minZoom,
+        maxZoom,
+        ...(cut
+          ? { cutter: () => (zoom) => cut.bands[zoom - minZoom] ?? [] }
+          : { clip: source.bounds as Bounds | undefined, limits: source.tileLimits }),
+      }),
     }));
   }
 

@@ -3,6 +3,8 @@ import type { Schema } from '../base/validate.ts';
 import { anObject, check, flag, integer, listOf, optionsOf } from '../base/validate.ts';
 import type { Area } from '../region/area.ts';
 import { parseArea } from '../region/area.ts';
+import type { Projection } from '../region/grid.ts';
+import { MAX_GRID_ZOOM, unsupportedGrid } from '../region/grid.ts';
 import { MAX_ZOOM } from '../region/mercator.ts';
 import type { ResourceRequest } from '../source/resource.ts';
 import { keyOfResource, withOrderKept } from '../source/resource.ts';
@@ -16,7 +18,8 @@ import { WEB_MERCATOR } from '../source/source-options.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { fetcherOf } from '../source/tile-source.ts';
 import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
-import type { Plan, PlanLayer } from './plan.ts';
+import { cutOf } from './grid-cut.ts';
+import type { GridCut, Plan, PlanLayer } from './plan.ts';
 import { sourcesOf } from './plan.ts';
 
 /** A source with zooms of its own, for maps whose sources count zoom differently. */
@@ -28,6 +31,8 @@ export interface SourceZooms {
   maxZoom?: number;
   /** True if the server may have none of its tiles here, as long as it has some of another source. Default false. */
   isSparse?: boolean | undefined;
+  /** From `restoreTarget`, so that a source on another grid needs no projection. */
+  cut?: GridCut | undefined;
 }
 
 /** All that a map needs over an area. Zooms and region are narrowed to what each source says that it has. */
@@ -43,8 +48,8 @@ export interface DownloadTarget extends Area {
 export type TargetDescription = Plan;
 
 const MAX_RESOURCES = 100_000;
-const zoom = integer(0, MAX_ZOOM);
-const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom, isSparse: flag });
+const zoom = integer(0, MAX_GRID_ZOOM);
+const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom, isSparse: flag, cut: anObject });
 
 /** The fields of a target, for the schemas of options that include one. */
 export const targetOptions: Record<string, Schema> = {
@@ -56,21 +61,26 @@ export const targetOptions: Record<string, Schema> = {
   resources: listOf(resourceSchema),
 };
 
-export function layerOf(source: SourceInfo, zooms: Omit<SourceZooms, 'source'>, area: Area): PlanLayer {
-  const { id, grid = WEB_MERCATOR, minZoom = 0, maxZoom = MAX_ZOOM } = source;
-  if (grid !== WEB_MERCATOR) {
-    throw new FmtcError(
-      'UNSUPPORTED_GRID',
-      `The source "${id}" is on the grid ${grid}, and regions are cut on ${WEB_MERCATOR}. Its tiles can be cached by browsing.`,
+export function layerOf(
+  source: SourceInfo,
+  zooms: Omit<SourceZooms, 'source'>,
+  area: Area,
+  projection?: Projection,
+): PlanLayer {
+  const { id, grid = WEB_MERCATOR, matrixSet, minZoom = 0, maxZoom: last = Infinity } = source;
+  if (grid !== WEB_MERCATOR && !matrixSet)
+    throw unsupportedGrid(
+      `Nothing places the grid ${grid} of "${id}" on the Earth. Its tiles can be cached by browsing.`,
     );
-  }
+  const maxZoom = Math.min(last, matrixSet ? matrixSet.tileMatrices.length - 1 : MAX_ZOOM);
   // Above a source's last zoom, a map enlarges the tiles of that zoom, so those are the ones to keep.
-  return {
+  const layer: PlanLayer = {
     source,
-    minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), maxZoom),
+    minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), matrixSet ? maxZoom : last),
     maxZoom: Math.min(zooms.maxZoom ?? area.maxZoom, maxZoom),
     ...(zooms.isSparse && { isSparse: true }),
   };
+  return matrixSet ? { ...layer, cut: cutOf({ ...layer, cut: zooms.cut }, area.region, matrixSet, projection) } : layer;
 }
 
 /** What a source's remote file says of itself, without which it would not open offline. */
@@ -94,13 +104,17 @@ function fileHeaderOf(source: TileSource): ResourceRequest | undefined {
 
 /** Takes a target apart, into what may be stored and what has the credentials. */
 export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources } {
-  const area = parseArea(target);
+  check(anObject, target, 'The area');
   const given = [...(target.source ? [target.source] : []), ...(target.sources ?? [])].map((each): SourceZooms => {
     if (!('source' in each)) return { source: each };
     check(layerSchema, each, 'An item of sources');
     return each;
   });
   for (const { source } of given) fetcherOf(source);
+  const area = parseArea(
+    target,
+    given.some(({ source }) => source.info.matrixSet),
+  );
   const resources = (target.resources ?? []).map(withOrderKept);
   for (const header of given.flatMap(({ source }) => fileHeaderOf(source) ?? []))
     if (!resources.some((each) => keyOfResource(each) === keyOfResource(header))) resources.push(header);
@@ -111,7 +125,7 @@ export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources 
   return {
     plan: {
       ...area,
-      layers: given.map((each) => layerOf(each.source.info, each, area)),
+      layers: given.map((each) => layerOf(each.source.info, each, area, each.source.toOptions().projection)),
       resources: resources.map(resourceInfo),
     },
     live: { sources: given.map(({ source }) => source), resources },
@@ -147,5 +161,17 @@ export function restoreTarget(
     maxZoom,
     sources: layers.map((layer) => ({ ...layer, source: restorer.source(layer.source) })),
     resources: description.resources.map((resource) => restorer.resource(resource)),
+  };
+}
+
+/** A target that needs no projection, which cannot be posted to a worker. */
+export function withCuts<T extends DownloadTarget>(target: T): T {
+  const all = [target.source ?? [], target.sources ?? []].flat().map((each) => ('source' in each ? each.source : each));
+  if (!all.some((source) => source?.info?.matrixSet)) return target;
+  const { plan, live } = planOf(target);
+  return {
+    ...target,
+    source: undefined,
+    sources: plan.layers.map((layer, at) => ({ ...layer, source: live.sources[at] })),
   };
 }

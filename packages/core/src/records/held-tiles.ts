@@ -14,6 +14,8 @@ export interface HeldTile {
 
 /** Up to this many tiles are simply looked up. */
 const FEW = 100_000;
+/** Wider than any row, so that a tile packs into one number. On some grids x is below 0. */
+const ROW = 2 ** 26;
 
 /** Those of a zoom's stored tiles that lie in the bands, in the order y, x. */
 async function storedWithin(
@@ -23,18 +25,18 @@ async function storedWithin(
   z: number,
   bands: Iterable<Band>,
 ): Promise<Iterable<TileCoords>> {
-  const size = 2 ** z;
   const places: number[] = [];
   for await (const keys of storage.keys(store, tilePrefix(sourceId, z))) {
     for (const tile of keys.map(parseKey))
-      if (tile?.type === 'tile' && tile.x >= 0 && tile.x < size) places.push(tile.y * size + tile.x);
+      if (tile?.type === 'tile' && Math.abs(tile.x) < ROW / 2) places.push((tile.y + 0.5) * ROW + tile.x);
   }
   const sorted = Float64Array.from(places).sort();
   return (function* (): Generator<TileCoords, void> {
     let i = 0;
     for (const { y: top, height, spans } of bands) {
-      for (let place = sorted[i]; place !== undefined && place < (top + height) * size; place = sorted[++i]) {
-        const [x, y] = [place % size, Math.floor(place / size)];
+      for (let place = sorted[i]; place !== undefined && place < (top + height) * ROW; place = sorted[++i]) {
+        const y = Math.floor(place / ROW);
+        const x = place - (y + 0.5) * ROW;
         if (y >= top && spansInclude(spans, x)) yield { z, x, y };
       }
     }

@@ -11,12 +11,12 @@ export async function publishStore(storage: Storage, store: string): Promise<voi
   const regions = await readRecords<RegionRecord>(storage, store, RECORDS.region);
   const sources = (await readSources(storage, store))
     .map(withCleanAttribution)
-    .map(({ id, attribution, tileSize, vectorLayers, metadata }) => ({
+    .map(({ id, attribution, tileSize, vectorLayers, metadata, matrixSet }) => ({
       id,
       attribution,
       tileSize,
       vectorLayers,
-      metadata,
+      metadata: matrixSet ? { ...metadata, crs: matrixSet.crs } : metadata,
       bounds: savedBounds(regions, id),
     }));
   await storage.backend.publish(store, sources);

@@ -1,7 +1,9 @@
 import { FmtcError } from '../base/errors.ts';
 import { anObject, check, integer, optionsOf } from '../base/validate.ts';
-import type { CoverSpec } from './cover.ts';
 import { Cover } from './cover.ts';
+import type { Projection, TileMatrixSet } from './grid.ts';
+import { MAX_GRID_ZOOM, parseGrid } from './grid.ts';
+import { gridCutter } from './grid-cutter.ts';
 import type { TileCoords } from './mercator.ts';
 import { MAX_ZOOM } from './mercator.ts';
 import type { Range } from './ranges.ts';
@@ -12,9 +14,9 @@ import { parseRegion } from './region.ts';
 /** A region over a range of zooms. */
 export interface Area {
   region: Region;
-  /** 0–24. */
+  /** 0–24, or up to 30 on a grid of its own. */
   minZoom: number;
-  /** 0–24, included. */
+  /** Included. */
   maxZoom: number;
 }
 
@@ -28,17 +30,24 @@ export interface TileRange {
   shard?: { index: number; count: number };
 }
 
-const zoom = integer(0, MAX_ZOOM);
-const zooms = optionsOf({ minZoom: zoom, maxZoom: zoom });
+/** The grid to count or list on. */
+export interface GridOptions {
+  /** Default: Web Mercator. */
+  grid?: TileMatrixSet | undefined;
+  /** That of the grid's CRS. EPSG:4326 needs none. */
+  projection?: Projection | undefined;
+}
+
 const range = optionsOf(
   {},
   { start: integer(0), end: integer(0), shard: optionsOf({ index: integer(0), count: integer(1) }) },
 );
 
-export function parseArea(area: Area): CoverSpec {
+export function parseArea(area: Area, hasGrid = false): Area {
   check(anObject, area, 'The area');
   const { minZoom, maxZoom } = area;
-  check(zooms, { minZoom, maxZoom }, 'The area');
+  const zoom = integer(0, hasGrid ? MAX_GRID_ZOOM : MAX_ZOOM);
+  check(optionsOf({ minZoom: zoom, maxZoom: zoom }), { minZoom, maxZoom }, 'The area');
   if (minZoom > maxZoom) {
     throw new FmtcError('INVALID_ARGUMENT', `minZoom (${minZoom}) is above maxZoom (${maxZoom}). Swap them.`);
   }
@@ -61,9 +70,14 @@ export function resolveRange({ start, end, shard }: TileRange, total: number): R
   return shard ? shardOf(whole, shard) : whole;
 }
 
+function coverOf(area: Area & GridOptions): Cover {
+  const grid = area?.grid && parseGrid(area.grid);
+  return new Cover({ ...parseArea(area, !!grid), cutter: grid && gridCutter(grid, area.projection) });
+}
+
 /** The number of tiles at each zoom of an area, worked out without listing them. */
-export function countTilesByZoom(area: Area & TileRange): Record<number, number> {
-  const cover = new Cover(parseArea(area));
+export function countTilesByZoom(area: Area & TileRange & GridOptions): Record<number, number> {
+  const cover = coverOf(area);
   const [start, end] = resolveRange(area, cover.count);
   const counts: Record<number, number> = {};
   for (let z = cover.minZoom; z <= cover.maxZoom; z++) {
@@ -73,13 +87,13 @@ export function countTilesByZoom(area: Area & TileRange): Record<number, number>
 }
 
 /** The number of tiles that overlap an area, worked out without listing them. */
-export function countTiles(area: Area & TileRange): number {
+export function countTiles(area: Area & TileRange & GridOptions): number {
   return Object.values(countTilesByZoom(area)).reduce((sum, count) => sum + count, 0);
 }
 
 /** The tiles of an area in the order z, y, x, produced as they are asked for. */
-export function listTiles(area: Area & TileRange): IterableIterator<TileCoords> {
-  const cover = new Cover(parseArea(area));
+export function listTiles(area: Area & TileRange & GridOptions): IterableIterator<TileCoords> {
+  const cover = coverOf(area);
   const selected = resolveRange(area, area.shard ? cover.count : Infinity);
   return (function* (): Generator<TileCoords, void> {
     for (const { z, x, y } of cover.tiles([selected])) yield { z, x, y };

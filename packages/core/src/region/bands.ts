@@ -17,16 +17,24 @@ export function* tilesIn(bands: Iterable<Band>, z: number): Generator<TileCoords
   }
 }
 
-/** The tiles of `bands` that are not in `removed`. Both run from north to south. */
-export function* subtractBands(bands: Iterable<Band>, removed: Iterable<Band>): Generator<Band, void> {
-  const others = removed[Symbol.iterator]();
+/** The tiles of `bands` that are in `mask`, or those that are not. Both run from north to south. */
+export function* maskBands(
+  bands: Iterable<Band>,
+  mask: Iterable<Band>,
+  keep: 'inside' | 'outside',
+): Generator<Band, void> {
+  const others = mask[Symbol.iterator]();
   let other: Band | undefined = others.next().value;
   for (const { y: top, height, spans } of bands) {
     for (let y = top; y < top + height; ) {
       while (other && other.y + other.height <= y) other = others.next().value;
       const overlap = other && other.y <= y ? other : undefined;
       const until = Math.min(top + height, overlap ? overlap.y + overlap.height : (other?.y ?? Infinity));
-      const left = overlap ? combineSpans(spans, overlap.spans, (inBands, inRemoved) => inBands && !inRemoved) : spans;
+      const left = combineSpans(
+        spans,
+        overlap?.spans ?? [],
+        (inBands, inMask) => inBands && inMask === (keep === 'inside'),
+      );
       if (left.length > 0) yield { y, height: until - y, spans: left };
       y = until;
     }

@@ -1,11 +1,7 @@
 import { figuresOf } from './cover.ts';
-import { latitudeAt, longitudeAt } from './mercator.ts';
+import { latitudeAt, longitudeAt, wrapLongitude } from './mercator.ts';
 import type { Bounds, Region } from './region.ts';
 import { invalidRegion, parseRegion } from './region.ts';
-
-export function wrapLongitude(lng: number): number {
-  return Math.abs(lng) <= 180 ? lng : lng - 360 * Math.round(lng / 360);
-}
 
 export function boundsOf(region: Region): Bounds | undefined {
   const figures = figuresOf(region);

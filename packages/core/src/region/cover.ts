@@ -1,6 +1,7 @@
 import { pairsIn, placeIn } from '../base/lists.ts';
-import { countIn } from './bands.ts';
+import { countIn, maskBands } from './bands.ts';
 import { Cap } from './cap.ts';
+import type { TileLimits } from './grid.ts';
 import { lineFigures } from './line-figures.ts';
 import type { TileCoords } from './mercator.ts';
 import { MEAN_EARTH_RADIUS, RADIANS, worldX } from './mercator.ts';
@@ -9,7 +10,7 @@ import type { Range } from './ranges.ts';
 import { rectangleFigures } from './rectangle-figure.ts';
 import type { Bounds, Region, Shape } from './region.ts';
 import { shapesOf } from './region.ts';
-import { combineSpans, spansInclude, spansLength } from './row-spans.ts';
+import { spansInclude, spansLength } from './row-spans.ts';
 import type { Band, Figure } from './sweep.ts';
 import { sweep } from './sweep.ts';
 
@@ -33,41 +34,49 @@ export function figuresOf(region: Region): Figure[] {
     .sort((a, b) => a.top - b.top);
 }
 
+/** Gives a region's tiles at each zoom of one grid. */
+export type RegionCutter = (region: Region) => (zoom: number) => Iterable<Band>;
+
+function onWebMercator(region: Region): ReturnType<RegionCutter> {
+  const figures = figuresOf(region);
+  return (zoom) => sweep(figures, zoom);
+}
+
 /** A region over a range of zooms, already checked. `clip` leaves out the tiles that do not touch it. */
 export interface CoverSpec {
   region: Region;
   minZoom: number;
   maxZoom: number;
   clip?: Bounds;
+  limits?: TileLimits;
+  /** Default: on the Web Mercator grid. */
+  cutter?: RegionCutter;
 }
 
 /** The tiles of an area, in the order z, y, x. That order is stored: a checkpoint is an index into it. */
 export class Cover {
   readonly minZoom: number;
   readonly maxZoom: number;
-  readonly #figures: Figure[];
-  readonly #clip: Figure[] | undefined;
+  readonly #cut: ReturnType<RegionCutter>;
+  readonly #clip: ReturnType<RegionCutter> | undefined;
+  readonly #limits: TileLimits | undefined;
   readonly #counts: number[] = [];
   readonly #keptBands: Band[][] = [];
 
-  constructor({ region, minZoom, maxZoom, clip }: CoverSpec) {
+  constructor({ region, minZoom, maxZoom, clip, limits, cutter = onWebMercator }: CoverSpec) {
     this.minZoom = minZoom;
     this.maxZoom = maxZoom;
-    this.#figures = figuresOf(region);
-    this.#clip = clip && rectangleFigures(clip);
+    this.#cut = cutter(region);
+    this.#clip = clip && cutter({ type: 'rectangle', bounds: clip });
+    this.#limits = limits;
   }
 
-  *bands(zoom: number): Generator<Band, void> {
-    if (zoom < this.minZoom || zoom > this.maxZoom) return;
-    if (!this.#clip) return yield* sweep(this.#figures, zoom);
-    const [clip] = sweep(this.#clip, zoom);
-    if (!clip) return;
-    for (const band of sweep(this.#figures, zoom)) {
-      const y = Math.max(band.y, clip.y);
-      const height = Math.min(band.y + band.height, clip.y + clip.height) - y;
-      const spans = height > 0 ? combineSpans(band.spans, clip.spans, (a, b) => a && b) : [];
-      if (spans.length > 0) yield { y, height, spans };
-    }
+  bands(zoom: number): Iterable<Band> {
+    let bands = zoom < this.minZoom || zoom > this.maxZoom ? [] : this.#cut(zoom);
+    if (this.#clip) bands = maskBands(bands, this.#clip(zoom), 'inside');
+    if (!this.#limits) return bands;
+    const [x = 0, y = 0, lastX = -1, lastY = -1] = this.#limits[zoom] ?? [];
+    return maskBands(bands, [{ y, height: lastY + 1 - y, spans: [x, lastX + 1] }], 'inside');
   }
 
   /** Keeps the bands of each zoom that it is asked about. */

@@ -13,6 +13,10 @@ export const MAX_ZOOM = 24;
 export const MEAN_EARTH_RADIUS = 6_371_008.8;
 export const RADIANS: number = Math.PI / 180;
 
+export function wrapLongitude(lng: number): number {
+  return Math.abs(lng) <= 180 ? lng : lng - 360 * Math.round(lng / 360);
+}
+
 export function worldX(lng: number): number {
   return (lng + 180) / 360;
 }

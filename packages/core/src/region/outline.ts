@@ -1,9 +1,8 @@
 import { destination } from '@turf/destination';
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
 import { itemAt } from '../base/lists.ts';
-import { wrapLongitude } from './bounds.ts';
 import { figuresOf } from './cover.ts';
-import { MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS } from './mercator.ts';
+import { MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS, wrapLongitude } from './mercator.ts';
 import type { Position, Region, Shape } from './region.ts';
 import { parseRegion, shapesOf } from './region.ts';
 import { sweep } from './sweep.ts';

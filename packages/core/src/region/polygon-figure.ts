@@ -80,16 +80,17 @@ function xAt(edge: Edge, y: number): number {
   return y >= edge.bottom ? edge.xBottom : edge.xTop + (y - edge.top) * edge.slope;
 }
 
-/** One figure, or none if the polygon has no extent on the map. Rings must be closed. */
-export function polygonFigures(rings: readonly Position[][]): Figure[] {
+/** One figure, or none if the polygon has no extent on the map. Rings must be closed, and are in degrees unless `toWorld` is given. */
+export function polygonFigures(rings: readonly Position[][], toWorld?: (point: Position) => Position): Figure[] {
   const edges: Edge[] = [];
   let [top, bottom, left, right] = [Infinity, -Infinity, Infinity, -Infinity];
   rings.forEach((positions, ring) => {
     let x0 = 0;
     let y0 = 0;
     positions.forEach((position, i) => {
-      const x = snap(worldX(position[0]));
-      const y = snap(worldY(position[1]));
+      const point = toWorld?.(position);
+      const x = snap(point ? point[0] : worldX(position[0]));
+      const y = snap(point ? point[1] : worldY(position[1]));
       if (i > 0 && (x !== x0 || y !== y0)) {
         const slope = y === y0 ? 0 : (x - x0) / (y - y0);
         edges.push(

@@ -10,13 +10,15 @@ const PACK = 2 ** 25;
 export class RowSpans {
   readonly #size: number;
   readonly #slack: number;
+  readonly #columns: number | undefined;
   #packed = new Float64Array(64);
   #count = 0;
   #start = 0;
   #end = 0;
 
-  /** `size` is the number of tiles in a row. */
-  constructor(size: number) {
+  /** `size` is the number of tiles in a row. With `columns`, only those are kept, and nothing wraps. */
+  constructor(size: number, columns?: number) {
+    this.#columns = columns;
     this.#size = size;
     this.#slack = size * 1e-14;
   }
@@ -63,6 +65,10 @@ export class RowSpans {
 
   #close(): void {
     const size = this.#size;
+    if (this.#columns !== undefined) {
+      this.#start = Math.max(0, this.#start);
+      this.#end = Math.max(this.#start, Math.min(this.#columns, this.#end));
+    }
     const length = Math.min(this.#end - this.#start, size);
     const start = this.#start - Math.floor(this.#start / size) * size;
     this.#start = this.#end = 0;

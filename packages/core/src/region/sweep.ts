@@ -53,14 +53,19 @@ export interface Band {
   spans: Spans;
 }
 
-/** The cover of figures at one zoom, north to south. `figures` must be sorted by `top`. */
-export function* sweep(figures: readonly Figure[], zoom: number): Generator<Band, void> {
+/** The cover of figures at one zoom, north to south. `figures` must be sorted by `top`. With `columns`, x is cut off and does not wrap. */
+export function* sweep(
+  figures: readonly Figure[],
+  zoom: number,
+  columns?: number,
+  rows: number = 2 ** zoom,
+): Generator<Band, void> {
   const size = 2 ** zoom;
-  const spans = new RowSpans(size);
+  const spans = new RowSpans(size, columns);
   const row = new Row();
   const active: Cutter[] = [];
   let next = 0;
-  for (let y = 0; y < size; ) {
+  for (let y = 0; y < rows; ) {
     row.top = y / size;
     row.bottom = (y + 1) / size;
     let figure = figures[next];

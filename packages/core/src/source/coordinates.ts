@@ -1,3 +1,4 @@
+import type { Grid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 
 /** A number in a normal template: `{z}`, `{x}`, `{y}`, `{-y}` or JOSM's `{!y}`, as in `{17-z}`, `{x+1}` and `{y:08x}`. */
@@ -32,6 +33,6 @@ export function isCoordinate(name: string): boolean {
 }
 
 /** The row from the south, or from the equator. Each is its own reverse. */
-export function flipped(axis: Coordinate['axis'], { z, y }: Pick<TileCoords, 'z' | 'y'>): number {
-  return axis === 'y' ? y : 2 ** (axis === '-y' ? z : z - 1) - 1 - y;
+export function flipped(axis: Coordinate['axis'], { z, y }: Pick<TileCoords, 'z' | 'y'>, grid?: Grid): number {
+  return axis === 'y' ? y : (grid?.tileMatrices[z]?.matrixHeight ?? 2 ** z) / (axis === '-y' ? 1 : 2) - 1 - y;
 }

@@ -12,7 +12,7 @@ import { fetchUrl, MISSING_STATUSES, secretHeaders } from './resource.ts';
 import type { SourceInfo, TileLoader, TileSourceOptions } from './source-options.ts';
 import type { NormalTemplate } from './template.ts';
 import { invalidSource } from './template.ts';
-import { compileTemplate, nameTest, serverZoomOf } from './tile-url.ts';
+import { compileTemplate, nameTest } from './tile-url.ts';
 
 /** The working side of a source, which holds its credentials. */
 export interface TileFetcher {
@@ -30,15 +30,14 @@ const NO_TILE: Answer = { kind: 'missing', isPage: false, ...UNSTATED };
 
 function routesOf(info: SourceInfo, { urls, secrets }: NormalTemplate, given: Headers): Route[] {
   const { userAgent, format, credentials, referrerPolicy } = info;
-  const serverZoom = serverZoomOf(info);
   const userInfo = secrets.get(USER_INFO);
   const headers = withUserInfo(userInfo, given);
   const scrub = scrubber([...secrets.values(), ...Object.values(headers ?? {})], info.secretParams);
   const echoes = echoesOf([...secrets.values(), ...secretHeaders(headers).values()]);
   const missingStatuses = info.missingStatuses ?? MISSING_STATUSES;
   return urls.map((template) => {
-    const url = compileTemplate(template, serverZoom, secrets);
-    const publicUrl = compileTemplate(template, serverZoom);
+    const url = compileTemplate(template, info, secrets);
+    const publicUrl = compileTemplate(template, info);
     return {
       url,
       fetch: (tile, requestOptions) =>

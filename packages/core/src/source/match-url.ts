@@ -1,3 +1,4 @@
+import type { Grid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { type Coordinate, coordinateNamed, flipped } from './coordinates.ts';
 import { withoutCredentials } from './credentials.ts';
@@ -13,7 +14,7 @@ function patternOf(name: string): string {
   return name === 'quadkey' ? '([0-3]{0,30})' : '([^/?&]{1,200}?)';
 }
 
-function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number): TileCoords {
+function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number, grid?: Grid): TileCoords {
   const quadkey = found.get('quadkey');
   if (quadkey !== undefined) {
     const axis = (bit: number): number =>
@@ -21,7 +22,7 @@ function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number)
     return { z: quadkey.length, x: axis(0), y: axis(1) };
   }
   const bbox = found.get('bbox-epsg-3857');
-  if (bbox !== undefined) {
+  if (bbox !== undefined && !grid) {
     const [west = Number.NaN, , east = Number.NaN, north = Number.NaN] = bbox.split(/,|%2C/i).map(Number);
     const near = (value: number): number =>
       Math.abs(value - Math.round(value)) < 0.01 ? Math.round(value) + 0 : Number.NaN;
@@ -43,7 +44,7 @@ function tileOf(found: Map<string, string>, zoomNamed: (name: string) => number)
     else if (axis === 'x') tile.x = value;
     else [rows, tile.y] = [axis, value];
   }
-  return { ...tile, y: flipped(rows, tile) };
+  return { ...tile, y: flipped(rows, tile, grid) };
 }
 
 /** The reverse of a template: tells which tile some text names. */
@@ -57,10 +58,15 @@ export function templateMatcher(
   const pattern = new RegExp(`^${body.join('')}${suffix}$`);
   const serverZoom = serverZoomOf(info ?? {});
   const zooms = Array.from({ length: HIGHEST_ZOOM + 1 }, (_, z) => String(serverZoom(z)));
-  const zoomNamed = (name: string): number => (zooms.includes(name) ? zooms.indexOf(name) : Number.NaN);
+  // Servers that call a zoom 05 take 5 too.
+  const zoomNamed = (name: string): number => {
+    const z = zooms.findIndex((each) => each === name || each === `0${name}`);
+    return z < 0 ? Number.NaN : z;
+  };
   return (text) => {
     const match = pattern.exec(text);
-    const tile = match && tileOf(new Map(names.map((name, i) => [name, match[i + 1] ?? ''])), zoomNamed);
+    const tile =
+      match && tileOf(new Map(names.map((name, i) => [name, match[i + 1] ?? ''])), zoomNamed, info?.matrixSet);
     return tile && [tile.z, tile.x, tile.y].every(Number.isInteger) ? tile : undefined;
   };
 }

@@ -49,7 +49,8 @@ export const resourceSchema: Schema = optionsOf(
   { url: text },
   { ...resourceOptions, headers: anObject, transformRequest: callback },
 );
-export const resourceInfoSchema: Schema = optionsOf(
-  { url: text },
-  { ...resourceOptions, paramNames: listOf(text), headerNames: listOf(text), isTransformed: flag },
-);
+export const resourceInfoSchema = (): Schema =>
+  optionsOf(
+    { url: text },
+    { ...resourceOptions, paramNames: listOf(text), headerNames: listOf(text), isTransformed: flag },
+  );

@@ -105,7 +105,7 @@ export function traitsOf({
   maxZoom = 0,
   grid = WEB_MERCATOR,
   tileMatrices,
-}: Omit<SourceInfo, 'id' | 'urls'>): string[] {
+}: Pick<SourceInfo, 'zoomOffset' | 'zoomReverse' | 'maxZoom' | 'grid' | 'tileMatrices'>): string[] {
   return [
     zoomReverse ? `z=${maxZoom + zoomOffset}-z` : zoomOffset !== 0 && `z=z+${zoomOffset}`,
     grid !== WEB_MERCATOR && `grid=${grid}`,

@@ -14,6 +14,8 @@ import {
 } from '../base/validate.ts';
 import type { TileFormat } from '../http/content.ts';
 import { TILE_FORMATS } from '../http/content.ts';
+import type { Grid, Projection, TileLimits, TileMatrixSet } from '../region/grid.ts';
+import { gridName, parseGrid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import type { RequestPolicy } from '../transport/transport.ts';
 import { REFERRER_POLICIES } from '../transport/transport.ts';
@@ -79,8 +81,14 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   vectorLayers?: readonly unknown[];
   /** Further fields of TileJSON and MBTiles, such as a terrain's `encoding`, for serving and exporting. Default: none. */
   metadata?: Readonly<Record<string, string>>;
-  /** The name of the tile grid. Regions can be downloaded only on the default, `EPSG:3857`. */
-  grid?: string;
+  /** The tile grid, or a name for it. One that has only a name is cached by browsing alone. Default `EPSG:3857`. */
+  grid?: string | TileMatrixSet;
+  /** What the name in `grid` stands for. Default: none. */
+  matrixSet?: TileMatrixSet;
+  /** That of the grid's CRS, for cutting regions. EPSG:4326 needs none, and neither does resuming. Default: none. */
+  projection?: Projection;
+  /** The tiles that the server has at each zoom. Downloads leave out the others. Default: all of the grid. */
+  tileLimits?: TileLimits;
   /** The statuses that mean "no such tile". Default `[204, 404, 410]`. */
   missingStatuses?: readonly number[];
 }
@@ -104,11 +112,14 @@ export interface SourceInfo
       | 'format'
       | 'vectorLayers'
       | 'metadata'
-      | 'grid'
+      | 'tileLimits'
       | 'missingStatuses'
     >,
     RequestPolicy {
   id: string;
+  /** The name of its grid, and the grid itself where that is known. Absent for Web Mercator. */
+  grid?: string;
+  matrixSet?: Grid;
   /** Templates, one for each host, with a placeholder for each credential. Empty if the source is a function. */
   urls: readonly string[];
   /** The names of the headers that it was given. */
@@ -148,6 +159,8 @@ export const recordedOptions: Record<string, Schema> = {
   vectorLayers: listOf(anObject),
   metadata: recordOf(text),
   grid: text,
+  matrixSet: anObject,
+  tileLimits: listOf(listOf(integer(-(2 ** 31)))),
   missingStatuses: listOf(integer(200, 599)),
   ...policyOptions,
 };
@@ -173,6 +186,7 @@ export const sourceSchema: Schema = optionsOf(
     ),
     load: callback,
     prepare: callback,
+    projection: anObject,
     id,
     fallbackUrl: text,
     subdomains: rule((value) => typeof value === 'string' || isStrings(value), 'a string or a list of strings'),
@@ -183,7 +197,19 @@ export const sourceSchema: Schema = optionsOf(
   },
 );
 
-export const sourceInfoSchema: Schema = optionsOf(
-  { id, urls: listOf(text) },
-  { fallbackUrl: text, headerNames: listOf(text), isTransformed: flag, ...recordedOptions },
-);
+export function sourceInfoSchema(): Schema {
+  return optionsOf(
+    { id, urls: listOf(text) },
+    { fallbackUrl: text, headerNames: listOf(text), isTransformed: flag, ...recordedOptions },
+  );
+}
+
+/** The options with a grid's matrix set apart from its name. */
+export function withNamedGrid<T extends Pick<TileSourceOptions, 'grid' | 'matrixSet'>>(
+  options: T,
+): T & Pick<SourceInfo, 'grid' | 'matrixSet'> {
+  const { grid, matrixSet = typeof grid === 'object' ? grid : undefined } = options ?? {};
+  if (!matrixSet) return options as T & Pick<SourceInfo, 'grid' | 'matrixSet'>;
+  const parsed = parseGrid(matrixSet);
+  return { ...options, matrixSet: parsed, grid: typeof grid === 'string' ? grid : gridName(parsed) };
+}

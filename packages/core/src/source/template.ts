@@ -20,6 +20,7 @@ export interface TemplateOptions {
   scheme?: 'xyz' | 'tms' | undefined;
   tileSize?: number | undefined;
   transformRequest?: unknown;
+  matrixSet?: { crs: string } | undefined;
 }
 
 export interface NormalTemplate {
@@ -103,7 +104,8 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
       const name = value === undefined ? respelt(written) : written;
       if (value === undefined) {
         if (isCoordinate(name)) return `{${options.scheme === 'tms' ? name.replace(/^y/, '-y') : name}}`;
-        if (name === 'proj' || name === 'wkid') return name === 'proj' ? 'EPSG:3857' : '3857';
+        if (name === 'proj' || name === 'wkid')
+          return encodeURI(options.matrixSet?.crs ?? 'EPSG:3857').replace(name === 'proj' ? '' : /.*:/, '');
         if (name === 'width' || name === 'height') return String(options.tileSize ?? 256);
         if (name === 'r' || name === 'ratio') return (options.pixelRatio ?? 1) > 1 ? '@2x' : '';
         hosts = hostRange(name) ?? hosts;

@@ -15,6 +15,7 @@ import {
 import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
 import { baseSourceId, hashOfList, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
+import { withNamedGrid } from './source-options.ts';
 import { absoluteUrl, invalidSource, parseUrl } from './template.ts';
 import { describedBy, tileJsonBase } from './tile-json-fields.ts';
 import type { TileSource } from './tile-source.ts';
@@ -115,7 +116,7 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
 function idOf(url: string, options: TileJsonSourceOptions, document: TileSourceOptions): string {
   const { secretParams, scheme } = options;
   const isFlipped = scheme !== undefined && scheme !== (document.scheme ?? 'xyz');
-  const traits = traitsOf({ ...options, maxZoom: options.maxZoom ?? document.maxZoom });
+  const traits = traitsOf({ ...withNamedGrid(options), maxZoom: options.maxZoom ?? document.maxZoom });
   return variantId(baseSourceId([resourceUrl(url, secretParams)], ['tilejson']), {
     order: templateOrder([url], secretParams),
     traits: hashOfList(isFlipped ? [...traits, `scheme=${scheme}`] : traits),

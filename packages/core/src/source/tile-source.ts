@@ -10,7 +10,7 @@ import { sourceMatcher } from './match-url.ts';
 import { formatOfUrl, secretHeaders } from './resource.ts';
 import { baseSourceId, isVariantId, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { SourceInfo, TileSourceOptions } from './source-options.ts';
-import { recordedOptions, sourceSchema } from './source-options.ts';
+import { recordedOptions, sourceSchema, withNamedGrid } from './source-options.ts';
 import type { NormalTemplate } from './template.ts';
 import { absoluteUrl, invalidSource, normalizeTemplate } from './template.ts';
 
@@ -48,8 +48,11 @@ function keepSecretsApart(templates: readonly NormalTemplate[], fallback: Normal
 }
 
 /** A source of raster or vector tiles. Throws `INVALID_SOURCE` for a template that could not name every tile. */
-export function tileSource(options: TileSourceOptions): TileSource {
+export function tileSource(given: TileSourceOptions): TileSource {
+  const options = withNamedGrid(given);
   check(sourceSchema, options, 'tileSource', 'INVALID_SOURCE');
+  if (options.matrixSet && /\{TileMatrix\}/i.test(String(options.url)))
+    options.tileMatrices ??= options.matrixSet.tileMatrices.map(({ id }) => id);
   const { url, load, minZoom = 0, maxZoom = Infinity } = options;
   if ((url === undefined) === (load === undefined)) throw invalidSource('A source needs either url or load.');
   if (minZoom > maxZoom) throw invalidSource(`The source's minZoom (${minZoom}) is above its maxZoom (${maxZoom}).`);
@@ -60,7 +63,7 @@ export function tileSource(options: TileSourceOptions): TileSource {
   // A parameter goes only to the server that it is meant for: the fallback gets just what its placeholders name.
   const names = (text: string | undefined, name: string): boolean =>
     !!text?.toLowerCase().includes(`{${name.toLowerCase()}}`);
-  const withParams = (keep: (name: string) => boolean): TileSourceOptions => ({
+  const withParams = (keep: (name: string) => boolean): typeof options => ({
     ...options,
     params: Object.fromEntries(Object.entries(options.params ?? {}).filter(([name]) => keep(name))),
   });

@@ -1,3 +1,4 @@
+import { boxOf, type Grid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { type Coordinate, coordinateNamed, flipped } from './coordinates.ts';
 import { USER_INFO } from './credentials.ts';
@@ -36,8 +37,13 @@ export function serverZoomOf({
 type ServerZoom = ReturnType<typeof serverZoomOf>;
 
 /** Text for a zoom that has a name. */
-function numberOf({ axis, sign, offset }: Coordinate, tile: TileCoords, serverZoom: ServerZoom): string | number {
-  const base = axis === 'z' ? serverZoom(tile.z) : axis === 'x' ? tile.x : flipped(axis, tile);
+function numberOf(
+  { axis, sign, offset }: Coordinate,
+  tile: TileCoords,
+  serverZoom: ServerZoom,
+  grid?: Grid,
+): string | number {
+  const base = axis === 'z' ? serverZoom(tile.z) : axis === 'x' ? tile.x : flipped(axis, tile, grid);
   return typeof base === 'string' ? base : offset + sign * base;
 }
 
@@ -65,12 +71,21 @@ export function nameTest(info: SourceInfo): (tile: TileCoords) => boolean {
 /** Turns a normal template into a function. Credentials that are not given stay as placeholders. */
 export function compileTemplate(
   template: string,
-  serverZoom: ServerZoom,
+  info: SourceInfo,
   secrets?: ReadonlyMap<string, string>,
 ): (tile: TileCoords) => string {
+  const [serverZoom, grid] = [serverZoomOf(info), info.matrixSet];
+  // WMS 1.3.0, which says CRS for SRS, follows the order of the axes.
+  const isSwapped = new RegExp(`[?&]CRS=${grid?.orderedAxes?.[0] === 'N' ? '' : 'EPSG(:|%3A)4326'}`, 'i').test(
+    template,
+  );
+  const boxOnGrid = (on: Grid) => (tile: TileCoords) => {
+    const [left, bottom, right, top] = boxOf(on, tile);
+    return String(isSwapped ? [bottom, left, top, right] : [left, bottom, right, top]);
+  };
   const coordinates = new Map<string, Piece>([
     ['quadkey', quadkey],
-    ['bbox-epsg-3857', bbox],
+    ['bbox-epsg-3857', grid ? boxOnGrid(grid) : bbox],
     ['prefix', ({ x, y }) => (x % 16).toString(16) + (y % 16).toString(16)],
   ]);
   const pieces = template
@@ -79,7 +94,7 @@ export function compileTemplate(
     .map((text, i): Piece => {
       if (i % 2 === 0) return text;
       const coordinate = coordinateNamed(text);
-      if (coordinate) return (tile) => spelt(coordinate, numberOf(coordinate, tile, serverZoom));
+      if (coordinate) return (tile) => spelt(coordinate, numberOf(coordinate, tile, serverZoom, grid));
       return coordinates.get(text) ?? secrets?.get(text) ?? `{${text}}`;
     });
   return (tile) => {

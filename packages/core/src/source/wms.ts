@@ -2,6 +2,7 @@ import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '..
 import { formatNamed } from '../http/content.ts';
 import { decodeText, joinUrl, splitParam } from './credentials.ts';
 import type { TileSourceOptions } from './source-options.ts';
+import { withNamedGrid } from './source-options.ts';
 import { parseUrl } from './template.ts';
 import type { TileSource } from './tile-source.ts';
 import { tileSource } from './tile-source.ts';
@@ -34,7 +35,7 @@ const schema = optionsOf(
   { styles: names, version: oneOf('1.1.1', '1.3.0'), format: text, transparent: flag, tileSize: integer(1, 8192) },
 );
 
-/** A WMS, cut into tiles on the Web Mercator grid. Further request parameters go in `params`. */
+/** A WMS, cut into tiles on `grid`. Further request parameters go in `params`. */
 export function wmsSource(options: WmsSourceOptions): TileSource {
   check(anObject, options, 'wmsSource', 'INVALID_SOURCE');
   check(text, options.url, 'wmsSource: url', 'INVALID_SOURCE');
@@ -44,6 +45,7 @@ export function wmsSource(options: WmsSourceOptions): TileSource {
   const given = new Map(
     Object.entries(options.params ?? {}).map(([name, value]) => [name.toUpperCase(), String(value)]),
   );
+  const { crs = 'EPSG:3857', tileMatrices: [matrix] = [] } = withNamedGrid(options).matrixSet ?? {};
   const pastedFormat = written.get('FORMAT');
   const {
     url,
@@ -52,7 +54,7 @@ export function wmsSource(options: WmsSourceOptions): TileSource {
     version = (given.get('VERSION') ?? written.get('VERSION')) === '1.3.0' ? '1.3.0' : '1.1.1',
     format = (formatNamed(pastedFormat) && pastedFormat) ?? 'image/png',
     transparent = written.get('TRANSPARENT')?.toUpperCase() === 'TRUE',
-    tileSize = 256,
+    tileSize = matrix?.tileWidth ?? 256,
     ...rest
   } = options;
   check(schema, { url, layers, styles, version, format, transparent, tileSize }, 'wmsSource', 'INVALID_SOURCE');
@@ -66,8 +68,8 @@ export function wmsSource(options: WmsSourceOptions): TileSource {
     FORMAT: format,
     TRANSPARENT: transparent ? 'TRUE' : 'FALSE',
     WIDTH: side,
-    HEIGHT: side,
-    [version === '1.3.0' ? 'CRS' : 'SRS']: 'EPSG:3857',
+    HEIGHT: matrix ? Math.round((side * matrix.tileHeight) / matrix.tileWidth) : side,
+    [version === '1.3.0' ? 'CRS' : 'SRS']: crs,
   };
   const replaced = [...Object.keys(request), 'CRS', 'SRS', 'BBOX'];
   const query = [

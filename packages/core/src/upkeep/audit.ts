@@ -1,4 +1,5 @@
 import type { FeatureCollection, MultiPolygon } from 'geojson';
+import { itemAt } from '../base/lists.ts';
 import { anObject, check, optionsOf } from '../base/validate.ts';
 import type { Plan } from '../plan/plan.ts';
 import type { DownloadTarget } from '../plan/target.ts';
@@ -7,8 +8,9 @@ import { planInStore } from '../records/source-records.ts';
 import type { RecordServices } from '../records/store-records.ts';
 import { describeSources } from '../records/stored-sources.ts';
 import { parseArea } from '../region/area.ts';
-import { toDegrees, traceBands } from '../region/trace.ts';
-import type { Coverage } from './survey.ts';
+import { cornerOf, type Grid, type Projection, requireProjection } from '../region/grid.ts';
+import { type Corner, toDegrees, traceBands } from '../region/trace.ts';
+import type { Coverage, ZoomSurvey } from './survey.ts';
 import { sumOf, survey } from './survey.ts';
 
 /** With no source and no resources, it stands for every source that the store holds. */
@@ -38,11 +40,25 @@ const coverageOf = ({ total, cached, stale, uncached, missing }: Coverage): Cove
   missing,
 });
 
-async function planFor(services: RecordServices, store: string, options: AuditOptions): Promise<Plan> {
-  if (options.source || options.sources || options.resources)
-    return planInStore(services.storage, store, planOf(options).plan);
-  const area = parseArea(options);
+/** A ring of a grid's tile corners, in degrees. Its sides bend there, so each tile's corner is kept. */
+function gridToDegrees(ring: readonly Corner[], z: number, grid: Grid, given: Projection | undefined): number[][] {
+  const projection = requireProjection(grid, given);
+  const points = ring.flatMap(([x, y], i) => {
+    const [nextX, nextY] = itemAt(ring, (i + 1) % ring.length);
+    const length = Math.abs(nextX - x + nextY - y);
+    return Array.from({ length }, (_, step) =>
+      projection.inverse(cornerOf(grid, { z, x: x + Math.sign(nextX - x) * step, y: y + Math.sign(nextY - y) * step })),
+    );
+  });
+  return [...points, ...points.slice(0, 1)];
+}
+
+async function planOfStore(services: RecordServices, store: string, options: AuditOptions): Promise<Plan> {
   const held = await describeSources(services.storage, store);
+  const area = parseArea(
+    options,
+    held.some(({ matrixSet }) => matrixSet),
+  );
   // A file's zooms say what was imported, not where the map ends, so they excuse no gap.
   const sources = held.map((source) =>
     source.urls.length > 0 ? source : { ...source, minZoom: undefined, maxZoom: undefined },
@@ -56,7 +72,14 @@ async function planFor(services: RecordServices, store: string, options: AuditOp
 
 export async function audit(services: RecordServices, store: string, options: AuditOptions): Promise<Audit> {
   check(schema, options, 'audit');
-  const plan = await planFor(services, store, options);
+  const given = (options.source || options.sources || options.resources) && planOf(options);
+  const plan = await (given ? planInStore(services.storage, store, given.plan) : planOfStore(services, store, options));
+  const inDegrees = (ring: Corner[], { at, zoom }: ZoomSurvey): number[][] => {
+    const grid = plan.layers[at]?.source.matrixSet;
+    return grid
+      ? gridToDegrees(ring, zoom, grid, given?.live.sources[at]?.toOptions().projection)
+      : toDegrees(ring, zoom);
+  };
   const { zooms, resources } = await survey(services, store, plan, { signal: options.signal });
   let gaps: Audit['gaps'] | undefined;
   const trace = (): Audit['gaps'] => ({
@@ -68,7 +91,7 @@ export async function audit(services: RecordServices, store: string, options: Au
         properties: { sourceId: plan.layers[each.at]?.source.id ?? '', zoom: each.zoom, tiles: each.uncached },
         geometry: {
           type: 'MultiPolygon',
-          coordinates: traceBands(each.gaps()).map((rings) => rings.map((ring) => toDegrees(ring, each.zoom))),
+          coordinates: traceBands(each.gaps()).map((rings) => rings.map((ring) => inDegrees(ring, each))),
         },
       })),
   });

@@ -5,7 +5,7 @@ import { PlanItems } from '../plan/plan-items.ts';
 import { heldTiles } from '../records/held-tiles.ts';
 import type { EntrySummary, Stat } from '../records/holdings.ts';
 import type { RecordServices } from '../records/store-records.ts';
-import { appendTile, subtractBands } from '../region/bands.ts';
+import { appendTile, maskBands } from '../region/bands.ts';
 import type { Band } from '../region/sweep.ts';
 import { keyOfResource } from '../source/resource.ts';
 
@@ -90,7 +90,7 @@ export async function survey(
         signal?.throwIfAborted();
         for (const { tile, holding } of tiles) if (add(count, holding)) appendTile(held, tile);
       }
-      zooms.push({ ...count, at, zoom, gaps: () => subtractBands(bands(), held) });
+      zooms.push({ ...count, at, zoom, gaps: () => maskBands(bands(), held, 'outside') });
     }
   }
   const resources = { ...nothingOf(plan.resources.length), gaps: [] as number[] };

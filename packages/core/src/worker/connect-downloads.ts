@@ -9,6 +9,7 @@ import { keepAwakeFor } from '../download/keep-awake.ts';
 import type { DownloadSummary } from '../download/progress.ts';
 import { startingProgress } from '../download/progress.ts';
 import type { ResumeOptions } from '../download/recovery.ts';
+import { withCuts } from '../plan/target.ts';
 import { randomId } from '../platform/runtime.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { RefreshOptions } from '../upkeep/refresh.ts';
@@ -148,7 +149,12 @@ export function connectDownloads(
     download(store, { signal, ...options }) {
       const [run, jobId] = [randomId(), options.jobId ?? randomId()];
       const resources = options.resources?.map((resource) => ({ ...resource, url: absoluteUrl(resource.url) }));
-      return track(run, jobId, { type: 'start', run, store, options: { ...options, resources, jobId } }, signal);
+      return track(
+        run,
+        jobId,
+        { type: 'start', run, store, options: { ...withCuts(options), resources, jobId } },
+        signal,
+      );
     },
     refresh(store, { signal, ...options } = {}) {
       const [run, jobId] = [randomId(), options.jobId ?? randomId()];

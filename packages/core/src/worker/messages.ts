@@ -57,7 +57,7 @@ function pack(value: object): unknown {
   // A worker would resolve a relative URL against its own script.
   const url =
     typeof options.url === 'function' ? options.url : [options.url ?? []].flat().map((each) => absoluteUrl(each));
-  return { packedSource: { ...options, url } };
+  return { packedSource: { ...options, url, projection: undefined } };
 }
 
 function unpack(value: object): unknown {

@@ -41,7 +41,7 @@ function parsed(json: string | undefined): unknown {
   }
 }
 
-/** One source of a store on its way into a file, which holds a single kind of tile on the Web Mercator grid. */
+/** One source of a store on its way into a file, which holds a single kind of tile. */
 export class TileExport {
   readonly source: StoredSource;
   readonly result: TilesetExportResult = { length: 0, size: 0, warnings: [] };
@@ -62,7 +62,7 @@ export class TileExport {
   static async plan(
     store: Store,
     options: TilesetExportOptions,
-    { gzipsVectors }: { gzipsVectors: boolean },
+    { gzipsVectors, takesGrids }: { gzipsVectors: boolean; takesGrids?: boolean },
   ): Promise<TileExport> {
     const all = await store.sources();
     const [source, other] = all.filter(({ id }) => id === (options.sourceId ?? id));
@@ -73,13 +73,23 @@ export class TileExport {
         `The store "${store.name}" ${all.length === 0 ? 'holds no tiles.' : `has ${other ? 'several sources' : 'no such source'}. ${choice}`}`,
       );
     }
-    if (source.grid !== undefined && source.grid !== 'EPSG:3857') {
+    if (source.grid !== undefined && source.grid !== 'EPSG:3857' && !(takesGrids && source.matrixSet)) {
       throw new FmtcError(
         'UNSUPPORTED_GRID',
-        `The source "${source.id}" is on the grid ${source.grid}, which this format cannot hold. Export a .fmtc archive.`,
+        `The source "${source.id}" is on the grid ${source.grid}, which this format cannot hold. Export ${source.matrixSet ? 'a GeoPackage (.gpkg) or ' : ''}a .fmtc archive.`,
       );
     }
     return new TileExport(store, source, options, gzipsVectors);
+  }
+
+  /** For formats that hold only pictures. */
+  assertRaster(kind: string): void {
+    const { id, format = 'png' } = this.source;
+    if (!/^(png|jpe?g|webp)$/.test(format))
+      throw new FmtcError(
+        'INVALID_ARGUMENT',
+        `${kind} holds PNG, JPEG and WebP, and the tiles of "${id}" are ${format}. Export MBTiles, PMTiles or a .fmtc archive.`,
+      );
   }
 
   /** Stored bytes as the file wants them. The same bytes always give the same result. */
@@ -104,7 +114,7 @@ export class TileExport {
     for await (const entry of this.#store.entries({ sourceId: source.id })) {
       signal?.throwIfAborted();
       if (entry.type !== 'tile' || !entry.data) continue;
-      if (!isOnGrid(entry)) {
+      if (!source.matrixSet && !isOnGrid(entry)) {
         warn("Left out tiles that lie outside their zoom's grid.");
         continue;
       }

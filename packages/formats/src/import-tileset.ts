@@ -3,11 +3,12 @@ import {
   type ImportOptions,
   type ImportResult,
   type Root,
+  type SourceInfo,
   type TileSource,
   type TileSourceOptions,
   tileSource,
 } from '@fmtc/core';
-import { importTiles } from '@fmtc/core/format';
+import { alignment, type ImportedTile, importTiles, webMercatorGrid } from '@fmtc/core/format';
 import { type CachedTileset, SOURCE } from './pmtiles/cached-pmtiles.ts';
 import { damagedFile, isVector, sourceMetadataOf, type Tileset } from './tileset.ts';
 
@@ -27,7 +28,7 @@ export interface TilesetImportResult extends ImportResult {
  */
 export function tilesetSource(
   tileset: Tileset,
-  options: Pick<TileSourceOptions, 'id' | 'attribution' | 'tileSize'> = {},
+  options: Pick<TileSourceOptions, 'id' | 'attribution' | 'tileSize' | 'projection'> = {},
 ): TileSource {
   const cached = (tileset as CachedTileset)[SOURCE];
   if (cached) return cached(options);
@@ -41,11 +42,28 @@ export function tilesetSource(
     load: (tile, { signal }) => tileset.getTile(tile, { signal }),
     prepare: tileset.prepare?.bind(tileset),
     file,
+    grid: tileset.info.grid,
+    projection: options.projection,
     format,
     minZoom,
     maxZoom,
     vectorLayers,
   });
+}
+
+/** A file's tiles as another source numbers them. */
+async function* renumbered(tileset: Tileset, own: SourceInfo, bound: SourceInfo): AsyncGenerator<ImportedTile, void> {
+  const [from, to] = [own.matrixSet ?? webMercatorGrid(), bound.matrixSet ?? webMercatorGrid()];
+  const levels = from.tileMatrices.map((_matrix, z) => alignment(from, z, to));
+  for await (const tile of tileset.tiles()) {
+    const level = levels[tile.z];
+    if (!level)
+      throw new FmtcError(
+        'UNSUPPORTED_GRID',
+        `The file's zoom ${tile.z}, in ${from.crs}, is no level of the source's grid, in ${to.crs}. Give the source its grid (--grid).`,
+      );
+    yield { ...level.to(tile), data: tile.data };
+  }
 }
 
 /** Imports a file's tiles as one store, named after the file. No store changes unless the whole file can be read. */
@@ -74,7 +92,7 @@ export async function importTileset(
       metadata: info.metadata,
       total: info.length,
       fetchedAt: info.modifiedAt,
-      tiles: tileset.tiles(),
+      tiles: bound && (own.matrixSet || bound.matrixSet) ? renumbered(tileset, own, bound) : tileset.tiles(),
       onInvalid({ z, x, y }, fault) {
         // Scraped folders and MBTiles often hold an error page or two; a PMTiles file has no such excuse.
         if (info.kind === 'pmtiles') throw damagedFile(info.location ?? info.name, `tile ${z}/${x}/${y} is ${fault}`);

@@ -1,9 +1,11 @@
-import { type Bounds, FmtcError, type TileCoords, type TileFormat } from '@fmtc/core';
+import { type Bounds, FmtcError, type TileCoords, type TileFormat, type TileMatrixSet } from '@fmtc/core';
 import { formatNamed, type ImportedTile } from '@fmtc/core/format';
 
 /** What a file says of itself. Whatever it leaves out that its tiles can tell is worked out from them. */
 export interface TilesetInfo {
-  kind: 'mbtiles' | 'pmtiles' | 'folder';
+  kind: 'mbtiles' | 'pmtiles' | 'folder' | 'geopackage';
+  /** Absent for Web Mercator. */
+  grid?: TileMatrixSet | undefined;
   /** The file's name without its extension. */
   name: string;
   /** Its path or URL, if it has one. A URL here holds no credentials. */
@@ -24,7 +26,7 @@ export interface TilesetInfo {
   modifiedAt: number | undefined;
 }
 
-/** An MBTiles file, a PMTiles file or a z/x/y folder, opened read-only. Coordinates are XYZ. */
+/** An MBTiles, PMTiles or GeoPackage file, or a z/x/y folder, opened read-only. Coordinates are XYZ. */
 export interface Tileset {
   readonly info: TilesetInfo;
   /** Oddities that were worked round. Reading may add to them. */
@@ -54,7 +56,7 @@ export function nameOf(location: string): string {
   const last = location.replace(/\?.*/, '').split(/[\\/]/).findLast(Boolean) ?? '';
   return (
     last
-      .replace(/\.(mbtiles|pmtiles)$/i, '')
+      .replace(/\.(mbtiles|pmtiles|gpkg)$/i, '')
       .replace(/[\p{Cc}\p{Cs}]/gu, '')
       .slice(0, 80) || 'tiles'
   );

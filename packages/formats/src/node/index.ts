@@ -1,3 +1,5 @@
+export { exportGeoPackage, type GeoPackageExportOptions } from './export-geopackage.ts';
 export { exportMbtiles } from './export-mbtiles.ts';
+export { exportOsmAnd } from './export-osmand.ts';
 export { exportFolder } from './folder.ts';
 export { type OpenTilesetOptions, openTileset } from './open-tileset.ts';

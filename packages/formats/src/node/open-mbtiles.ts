@@ -4,18 +4,10 @@ import { FmtcError, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
 import type Database from 'better-sqlite3';
 import { Extent } from '../extent.ts';
-import {
-  damagedFile,
-  describedBy,
-  isOnGrid,
-  MAX_TILE_BYTES,
-  MAX_ZOOM,
-  nameOf,
-  type Tileset,
-  unsniffed,
-} from '../tileset.ts';
+import { describedBy, isOnGrid, MAX_TILE_BYTES, MAX_ZOOM, nameOf, type Tileset, unsniffed } from '../tileset.ts';
+import { describeGeoPackage, type GeoPackageOptions } from './open-geopackage.ts';
 import { chooseScheme, inScheme, type SchemeOptions, schemeShownBy } from './scheme.ts';
-import { loadSqlite, sqliteCode } from './sqlite-file.ts';
+import { hasTable, readingError, readSqlite } from './sqlite-file.ts';
 
 interface ZoomRow {
   z: number;
@@ -30,23 +22,10 @@ interface ZoomRow {
 const PLACES = 'zoom_level + 0 z, tile_column + 0 x, tile_row + 0 y';
 const DATA = 'CAST(tile_data AS BLOB)';
 
-function translate(error: unknown, path: string): unknown {
-  const code = sqliteCode(error);
-  if (!code) return error;
-  if (/CANTOPEN|READONLY|BUSY/.test(code))
-    return new FmtcError('FILE_UNAVAILABLE', `${path} cannot be opened: ${(error as Error).message}.`, {
-      cause: error,
-    });
-  if (/ERROR|NOTADB/.test(code))
-    return new FmtcError('UNKNOWN_FORMAT', `${path} is not an MBTiles file: ${(error as Error).message}.`, {
-      cause: error,
-    });
-  return damagedFile(path, (error as Error).message, error);
-}
+const KIND = 'an MBTiles file';
 
 async function describe(db: Database.Database, path: string, options: SchemeOptions): Promise<Tileset> {
-  const has = (table: string): boolean =>
-    db.prepare('SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE').get(table) !== undefined;
+  const has = (table: string): boolean => hasTable(db, table);
   const fields = Object.fromEntries(
     has('metadata')
       ? db.prepare<[], [string, string]>('SELECT name, CAST(value AS TEXT) FROM metadata').raw().all()
@@ -108,7 +87,7 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
         const data = one.get(z, x, y);
         return data?.length ? data : null;
       } catch (error) {
-        throw translate(error, path);
+        throw readingError(error, path, KIND);
       }
     },
     async *tiles(): AsyncGenerator<ImportedTile, void> {
@@ -120,7 +99,7 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
           else outside++;
         }
       } catch (error) {
-        throw translate(error, path);
+        throw readingError(error, path, KIND);
       }
       if (outside > 0) warnings.push(`Skipped ${outside} rows that lie outside their zoom's grid.`);
     },
@@ -128,18 +107,9 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
   };
 }
 
-/** Opens an MBTiles file, read-only. */
-export async function openMbtiles(path: string, options: SchemeOptions = {}): Promise<Tileset> {
-  const Sqlite = await loadSqlite();
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile())
-    throw new FmtcError('FILE_UNAVAILABLE', `${path} does not exist, or is not a file.`);
-  let db: Database.Database | undefined;
-  try {
-    db = new Sqlite(path, { readonly: true });
-    db.pragma('trusted_schema = OFF');
-    return await describe(db, path, options);
-  } catch (error) {
-    db?.close();
-    throw translate(error, path);
-  }
+/** Opens an MBTiles file or a GeoPackage, read-only. */
+export function openSqliteTiles(path: string, options: SchemeOptions & GeoPackageOptions = {}): Promise<Tileset> {
+  return readSqlite(path, KIND, (db) =>
+    hasTable(db, 'gpkg_contents') ? describeGeoPackage(db, path, options) : describe(db, path, options),
+  );
 }

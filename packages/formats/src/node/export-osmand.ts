@@ -1,0 +1,33 @@
+import type { Store } from '@fmtc/core';
+import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
+import { writeSqlite } from './sqlite-file.ts';
+
+/** Zooms count down from this one, which is the form that every reader of these files knows. */
+const BIG_PLANET = 17;
+
+const SCHEMA = `
+  CREATE TABLE android_metadata (locale TEXT);
+  CREATE TABLE tiles (x INTEGER, y INTEGER, z INTEGER, s INTEGER, image BLOB, PRIMARY KEY (x, y, z, s));
+  CREATE TABLE info (tilenumbering TEXT, minzoom INTEGER, maxzoom INTEGER, ellipsoid INTEGER, inverted_y INTEGER,
+    timecolumn TEXT, expireminutes INTEGER, tilesize INTEGER);`;
+
+/** Writes one raster source of a store as OsmAnd's `.sqlitedb`. */
+export async function exportOsmAnd(
+  store: Store,
+  path: string,
+  options: TilesetExportOptions = {},
+): Promise<TilesetExportResult> {
+  const tiles = await TileExport.plan(store, options, { gzipsVectors: false });
+  tiles.assertRaster("OsmAnd's file");
+  await writeSqlite(path, async (db) => {
+    const addTile = db.exec(SCHEMA).prepare(`INSERT INTO tiles VALUES (:x, :y, ${BIG_PLANET} - :z, 0, :data)`);
+    for await (const tile of tiles.tiles()) addTile.run(tile);
+    const { minZoom, maxZoom } = await tiles.summary();
+    db.prepare("INSERT INTO info VALUES ('BigPlanet', ?, ?, 0, 0, 'no', -1, ?)").run(
+      BIG_PLANET - maxZoom,
+      BIG_PLANET - minZoom,
+      tiles.source.tileSize ?? 256,
+    );
+  });
+  return tiles.result;
+}

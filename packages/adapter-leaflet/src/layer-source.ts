@@ -1,8 +1,8 @@
 import { type TileCoords, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { type Coords, LatLngBounds, type LatLngTuple, Point } from 'leaflet';
-import { overridden, policyOf, type SourceOptions } from '../../adapter-shared/src/source-options.ts';
+import { overridden, policyOf, type SourceOptions, withId } from '../../adapter-shared/src/source-options.ts';
 import type { Grid } from './grid.ts';
-import { gridOf } from './grid.ts';
+import { gridOf, isOnEarth, placeOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 
 /** What a tile layer and a WMS layer tell core alike. */
@@ -60,7 +60,7 @@ export function sourceKeeper<Options extends Pick<SourceOptions, 'params'>>(
     const { subdomains, attribution, bounds, detectRetina } = layer.options;
     const grid = gridOf(layer);
     const { url, params, variesByTile } = fillPlaceholders(layer, String(layer._url));
-    const box = bounds && !grid.name && new LatLngBounds([]).extend(bounds as LatLngTuple[]);
+    const box = bounds && (!grid.name || isOnEarth(layer)) && new LatLngBounds([]).extend(bounds as LatLngTuple[]);
     const common: CommonOptions = {
       ...policyOf(layer.options),
       url,
@@ -82,7 +82,13 @@ export function sourceKeeper<Options extends Pick<SourceOptions, 'params'>>(
       if (needsFunction) {
         // Off the Web Mercator grid, detectRetina gives a key another picture, so a given id must tell them apart.
         const pixelRatio = detectRetina && grid.name ? devicePixelRatio : 1;
-        source = tileSource({ ...source.toOptions(), id: source.id, url: stockUrl(layer, grid), pixelRatio });
+        const place = grid.name ? placeOf(layer) : {};
+        source = tileSource({ ...place, ...source.toOptions(), id: source.id, url: stockUrl(layer, grid), pixelRatio });
+        // A template, unlike a function, can be stored for resuming. Core counts rows from the south as Leaflet does
+        // only within an extent that begins at the origin.
+        const countsAlike = place.tileLimits?.[0]?.[1] === 0 || !(layer.options.tms || url.includes('{-y}'));
+        if (place.matrixSet && countsAlike && !variesByTile && !grid.name?.includes(' as '))
+          source = withId(build({ ...place, ...options, url }), source.id);
       }
       kept = { state, source };
     }

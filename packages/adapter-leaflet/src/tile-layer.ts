@@ -39,7 +39,9 @@ export function offlineTileLayer(url: string | TileSource, options: OfflineTileL
   const info = typeof url === 'string' ? undefined : url.info;
   const stock = new TileLayer(url as string, { ...(info?.tileSize && { tileSize: info.tileSize }), ...own });
   const layer = stock as unknown as LayerInternals;
-  for (const [name, value] of Object.entries(info ? defaultsFrom(info, gridOf(layer).shift) : {})) {
+  for (const [name, value] of Object.entries(
+    info ? defaultsFrom(info, info.matrixSet ? 0 : gridOf(layer).shift) : {},
+  )) {
     if (own[name] === undefined) layer.options[name] = value;
   }
   const fromTemplate = sourceKeeper(

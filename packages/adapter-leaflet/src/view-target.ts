@@ -1,5 +1,6 @@
 import { type Area, type DownloadTarget, FmtcError, type Region, rectangle, type TileSource } from '@fmtc/core';
 import type { Map as LeafletMap } from 'leaflet';
+import { regionAround } from '../../adapter-shared/src/grid-view.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 
@@ -29,9 +30,17 @@ export function viewTarget(layer: LayerInternals, source: TileSource, area: Part
   const { minZoom = 0, maxZoom = Infinity } = layer.options;
   const { name, shift } = gridOf(layer);
   const tileZoom = (zoom: number): number =>
-    clamp(layer._clampZoom(clamp(Math.round(zoom), minZoom, maxZoom)) + shift, 0, 24);
+    clamp(layer._clampZoom(clamp(Math.round(zoom), minZoom, maxZoom)) + shift, 0, name ? 30 : 24);
   const isHidden = Math.round(to) < minZoom || Math.round(from) > maxZoom;
-  // On another grid the view may not be in degrees, and core refuses the source whatever the region.
-  const region = isHidden || name ? rectangle([0, 0, 0, 0]) : (area.region ?? viewRegion(map()));
+  const positionAt = (u: number, v: number): number[] => {
+    const { x, y } = map().getSize();
+    const { lng, lat } = map().containerPointToLatLng([u * x, v * y]);
+    return [lng, lat];
+  };
+  // A plain image has no degrees, and core refuses its source whatever the region.
+  const region =
+    isHidden || (name && !source.info.matrixSet)
+      ? rectangle([0, 0, 0, 0])
+      : (area.region ?? (name ? regionAround(positionAt) : viewRegion(map())));
   return { source, region, minZoom: tileZoom(from), maxZoom: tileZoom(to) };
 }

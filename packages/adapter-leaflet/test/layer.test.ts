@@ -228,13 +228,13 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       expect(await page.locator('img[src*="/synthetic/4/"]').count()).toBeGreaterThan(1);
     });
 
-    it('caches on other grids, apart from each other, and refuses to download there', async () => {
+    it('caches on other grids, apart from each other, and downloads wherever they lie on the Earth', async () => {
       const { server, page, url } = await setUp();
       const body = server.body('/synthetic/0/0/0.png');
       server.setFault(() => ({ type: 'status', status: 200, body, headers: { 'content-type': 'image/png' } }));
-      const visit = (isStock) =>
+      const visit = (isStock, downloads = false) =>
         page.evaluate(
-          async ([url, wmsUrl, isStock]) => {
+          async ([url, wmsUrl, isStock, downloads]) => {
             const [tiles, wms] = isStock
               ? [(...given) => new L.TileLayer(...given), (...given) => new L.TileLayer.WMS(...given)]
               : [offlineTileLayer, offlineWmsLayer];
@@ -248,22 +248,27 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
             ]) {
               const failed = await show(each, { crs, zoom: 2 });
               if (isStock) continue;
-              const refusal = await (async () => store.download(each.downloadTarget()).done)().catch(
+              const outcome = await (async () =>
+                downloads && store.download({ ...each.downloadTarget(), skipExistingTiles: true }).done)().catch(
                 ({ code }) => code,
               );
-              found.push({ failed, refusal, id: each.getTileSource().id });
+              found.push({ failed, outcome, id: each.getTileSource().id });
             }
             return found;
           },
-          [url, server.wmsUrl, isStock],
+          [url, server.wmsUrl, isStock, downloads],
         );
       await visit(false);
       const requests = takeRequests(server);
       await visit(true);
       expect(requests).toEqual(takeRequests(server));
+      const found = await visit(false, true);
       await server.close();
-      const found = await visit(false);
-      expect(found).toMatchObject(Array(4).fill({ failed: 0, refusal: 'UNSUPPORTED_GRID' }));
+      expect(await visit(false)).toMatchObject(Array(4).fill({ failed: 0 }));
+      expect(found).toMatchObject([
+        { failed: 0, outcome: 'UNSUPPORTED_GRID' },
+        ...Array(3).fill({ failed: 0, outcome: { status: 'completed' } }),
+      ]);
       expect(new Set([tileSource({ url }).id, ...found.map(({ id }) => id)]).size).toBe(5);
     });
 

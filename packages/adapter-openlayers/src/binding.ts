@@ -6,14 +6,15 @@ import {
   tileBounds,
   tileSource,
 } from '@fmtc/core';
+import type { Projection } from 'ol/proj.js';
 import { toSize } from 'ol/size.js';
 import type UrlTile from 'ol/source/UrlTile.js';
 import type { UrlFunction } from 'ol/Tile.js';
 import type TileGrid from 'ol/tilegrid/TileGrid.js';
 import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
-import { overridden, policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
+import { overridden, policyOf, withId, withPolicy } from '../../adapter-shared/src/source-options.ts';
 import type { Grid } from './grid.ts';
-import { gridOf, otherGrid, webMercator } from './grid.ts';
+import { gridOf, otherGrid, projectionOf, tileGridOf, webMercator } from './grid.ts';
 import type { OfflineOptions } from './options.ts';
 
 /** The core source behind an OpenLayers source, and how their zooms relate. */
@@ -44,7 +45,7 @@ export function describe(tileGrid: TileGrid, options: Options): TileSourceOption
 /** A source whose addresses come from OpenLayers. */
 export function functionBinding(
   options: TileSourceOptions,
-  { name, shift }: Grid,
+  { name, shift, place }: Grid,
   urlOf: (tileCoord: number[]) => string | undefined,
 ): Binding {
   const url = ({ z, x, y }: TileCoords): string => {
@@ -52,7 +53,21 @@ export function functionBinding(
     if (address !== undefined) return address;
     throw new FmtcError('INVALID_SOURCE', `tileUrlFunction gives no URL for the tile ${z - shift}/${x}/${y}.`);
   };
-  return { source: tileSource({ ...options, grid: name, url }), shift };
+  return { source: tileSource({ ...place, ...options, grid: name, url }), shift };
+}
+
+/** The same binding with templates, where its grid is known. Unlike a function, they can be stored for resuming. */
+export function storable(stock: Binding, { name, place }: Grid, options: TileSourceOptions): Binding {
+  return place
+    ? { ...stock, source: withId(tileSource({ ...place, ...options, grid: name }), stock.source.id) }
+    : stock;
+}
+
+/** An app's own source, with the layer's policy, and the map's projection if it has none. */
+export function ownSource(source: TileSource, options: Options, projection: Projection): TileSource {
+  const own = withPolicy(source, policyOf(options));
+  const lacksProjection = own.info.matrixSet && !own.toOptions().projection;
+  return lacksProjection ? tileSource({ ...own.toOptions(), projection: projectionOf(projection) }) : own;
 }
 
 /** OpenLayers' options for showing a core source. The URLs are only names: no request is made for one. */
@@ -61,9 +76,10 @@ export function optionsFor({ id, info }: TileSource): {
   maxZoom: number | undefined;
   tileSize: number | undefined;
   tileUrlFunction: UrlFunction;
-} {
-  const { attribution, maxZoom, tileSize } = info;
+} & Partial<ReturnType<typeof tileGridOf>> {
+  const { attribution, maxZoom, tileSize, matrixSet } = info;
   return {
+    ...(matrixSet && tileGridOf(matrixSet)),
     // Without a DOM there is nothing to show it in.
     attributions: attribution && typeof DOMParser !== 'undefined' ? safeAttribution(attribution) : undefined,
     maxZoom,
@@ -73,9 +89,15 @@ export function optionsFor({ id, info }: TileSource): {
 }
 
 /** False where a source says that it has no tiles. */
-export function covers({ info: { minZoom = 0, bounds, grid = 'EPSG:3857' } }: TileSource, tile: TileCoords): boolean {
-  if (tile.z < minZoom) return false;
-  if (!bounds || grid !== 'EPSG:3857') return true;
+export function covers({ info }: TileSource, tile: TileCoords): boolean {
+  const { minZoom = 0, bounds, grid = 'EPSG:3857', tileLimits } = info;
+  const [left = -Infinity, top = -Infinity, right = Infinity, bottom = Infinity] = tileLimits?.[tile.z] ?? [];
+  if (tile.z < minZoom || tile.x < left || tile.x > right || tile.y < top || tile.y > bottom) return false;
+  return isInBounds(tile, grid === 'EPSG:3857' ? bounds : undefined);
+}
+
+function isInBounds(tile: TileCoords, bounds: readonly number[] | undefined): boolean {
+  if (!bounds) return true;
   const [west = 0, south = 0, east = 0, north = 0] = bounds;
   const [left, bottom, right, top] = tileBounds(tile);
   return bottom < north && top > south && (west > east || west < -180 || east > 180 || (left < east && right > west));
@@ -109,7 +131,8 @@ function bindTemplates(urls: string[], urlFunction: UrlFunction, owner: UrlTile,
   // The template only names the source here, and core wants all three coordinates in it.
   const names = urls.map((url) => (url.includes('{z}') ? url : `${url}${url.includes('?') ? '&' : '?'}z={z}`));
   const { id } = tileSource({ ...common, url: names, grid: grid.name });
-  return functionBinding({ ...common, id }, grid, (tileCoord) => urlFunction(tileCoord, 1, projection));
+  const stock = functionBinding({ ...common, id }, grid, (tileCoord) => urlFunction(tileCoord, 1, projection));
+  return urls.every((url) => url.includes('{z}')) ? storable(stock, grid, { ...common, url: urls }) : stock;
 }
 
 /** Returns a function that gives the present binding of a source with templates, a URL function or a core source. */
@@ -126,7 +149,10 @@ export function urlBinder(
     if (urls) return bindTemplates(urls, urlFunction, owner, common);
     const grid = gridOf(tileGrid, projection);
     if (options.tileSource && urlFunction === standsForTileSource)
-      return { source: withPolicy(options.tileSource, policyOf(options)), shift: grid.shift };
+      return {
+        source: ownSource(options.tileSource, options, projection),
+        shift: options.tileSource.info.matrixSet ? 0 : grid.shift,
+      };
     if (common.id === undefined) {
       throw new FmtcError(
         'INVALID_SOURCE',

@@ -4,9 +4,8 @@ import type OlMap from 'ol/Map.js';
 import type { Projection } from 'ol/proj.js';
 import TileWMS, { type Options } from 'ol/source/TileWMS.js';
 import { createXYZ } from 'ol/tilegrid.js';
-import { policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
 import type { Binding } from './binding.ts';
-import { describe, functionBinding, optionsFor } from './binding.ts';
+import { describe, functionBinding, optionsFor, ownSource, storable } from './binding.ts';
 import { gridOf, otherGrid, webMercator } from './grid.ts';
 import type { OfflineRasterOptions, OfflineSource } from './options.ts';
 import { checkOptions } from './options.ts';
@@ -44,7 +43,8 @@ function bindWms(options: OfflineTileWMSOptions, urls: string[], ratio: number, 
     return { source: tileSource({ maxZoom, ...common, url }), shift: grid.shift };
   }
   const { id } = tileSource({ ...common, url, grid: grid.name });
-  return functionBinding({ ...common, id }, grid, (tileCoord) => urlOf(stock, tileCoord));
+  const binding = functionBinding({ ...common, id }, grid, (tileCoord) => urlOf(stock, tileCoord));
+  return gutter ? binding : storable(binding, grid, { ...common, url });
 }
 
 /** `ol/source/TileWMS`, with its tiles cached. */
@@ -61,8 +61,8 @@ export class OfflineTileWMS extends TileWMS implements OfflineSource {
     const defaults = given && {
       url: NO_URL,
       attributions: given.attributions,
-      projection: 'EPSG:3857',
-      tileGrid: createXYZ({ maxZoom: given.maxZoom, tileSize: given.tileSize }),
+      projection: given.projection ?? 'EPSG:3857',
+      tileGrid: given.tileGrid ?? createXYZ({ maxZoom: given.maxZoom, tileSize: given.tileSize }),
     };
     const merged = { params: {}, ...defaults, ...options };
     super(merged);
@@ -121,7 +121,7 @@ export class OfflineTileWMS extends TileWMS implements OfflineSource {
       const source = urls[0] === NO_URL && this.#options.tileSource;
       const binding = source
         ? {
-            source: withPolicy(source, policyOf(this.#options)),
+            source: ownSource(source, this.#options, projection),
             shift: gridOf(this.getTileGridForProjection(projection), projection).shift,
           }
         : bindWms({ ...this.#options, params }, urls, ratio, projection);

@@ -6,7 +6,9 @@ import { equivalent, type Projection, transform, transformExtent } from 'ol/proj
 import { calculateSourceResolution } from 'ol/reproj.js';
 import type OlTileSource from 'ol/source/Tile.js';
 import VectorTile from 'ol/source/VectorTile.js';
+import { regionAround } from '../../adapter-shared/src/grid-view.ts';
 import type { Binding } from './binding.ts';
+import { webMercator } from './grid.ts';
 
 const MAX_ZOOM = 24;
 
@@ -24,6 +26,9 @@ function viewRegion(map: OlMap): Region {
   // Unlike calculateExtent, this takes in what lies under the view's padding.
   const { center, resolution, rotation, projection } = map.getView().getState();
   const extent = getForViewAndSize(center, resolution, rotation, size);
+  const [x = 0, y = 0, maxX = 0, maxY = 0] = extent;
+  if (!equivalent(projection, webMercator()))
+    return regionAround((u, v) => transform([x + (maxX - x) * u, y + (maxY - y) * v], projection, 'EPSG:4326'));
   const [west = 0, south = 0, east = 0, north = 0] = transformExtent(extent, projection, 'EPSG:4326', 8);
   const wrap = (lng: number): number => lng - 360 * Math.round(lng / 360);
   const [left, right] = east - west >= 360 ? [-180, 180] : [wrap(west), wrap(east)];
@@ -65,8 +70,10 @@ export function viewTarget(
   if (!(Number.isFinite(from) && Number.isFinite(to) && from <= to)) {
     throw new FmtcError('INVALID_ARGUMENT', `minZoom (${from}) and maxZoom (${to}) must be numbers, lowest first.`);
   }
-  // On another grid the view may have no place on Earth, and core refuses the source whatever the region.
-  if ((source.info.grid ?? 'EPSG:3857') !== 'EPSG:3857') {
+  const { grid = 'EPSG:3857', matrixSet } = source.info;
+  const highest = matrixSet ? 30 : MAX_ZOOM;
+  // Such a view has no place on Earth, and core refuses the source whatever the region.
+  if (grid !== 'EPSG:3857' && !matrixSet) {
     return { source, region: rectangle([0, 0, 0, 0]), minZoom: 0, maxZoom: 0 };
   }
   const region = area.region ?? viewRegion(map);
@@ -74,6 +81,6 @@ export function viewTarget(
     // The way to a zoom and back can round a resolution to the other side of a tile zoom.
     .map((zoom) => (zoom === view.getZoom() && view.getResolution()) || view.getResolutionForZoom(zoom))
     .flatMap((resolution) => zoomsAt(owner, resolution, view.getProjection(), region))
-    .map((z) => clamp(z + shift, 0, Math.min(source.info.maxZoom ?? MAX_ZOOM, MAX_ZOOM)));
+    .map((z) => clamp(z + shift, 0, Math.min(source.info.maxZoom ?? highest, highest)));
   return { source, region, minZoom: Math.min(...zooms), maxZoom: Math.max(...zooms) };
 }

@@ -269,7 +269,7 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
     expect(await page.evaluate(async () => [await keys(), warnings])).toEqual([[], [expect.stringContaining('CORS')]]);
   });
 
-  it('caches on other grids, apart from each other, and refuses to download there', async () => {
+  it('caches on other grids, apart from each other, and downloads wherever they lie on the Earth', async () => {
     const { server, page, url } = await setUp();
     const body = server.body('/synthetic/0/0/0.png');
     server.setFault(() => ({ type: 'status', status: 200, body, headers: { 'content-type': 'image/png' } }));
@@ -280,29 +280,31 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       ['TileWMS', wms, { projection: 'EPSG:4326' }],
       ['TileWMS', { ...wms, gutter: 10 }],
     ];
-    const visit = (make) =>
+    const visit = (make, downloads = false) =>
       page.evaluate(
-        async ([cases, make]) => {
+        async ([cases, make, downloads]) => {
           const found = [];
           for (const [kind, options, view] of cases) {
             const failed = await show(window[make](kind, options), view);
             if (make === 'stock') continue;
-            const refusal = await (async () => store.download(source.downloadTarget(map)).done)().catch(
+            const outcome = await (async () =>
+              downloads && store.download({ ...source.downloadTarget(map), skipExistingTiles: true }).done)().catch(
               ({ code }) => code,
             );
-            found.push({ failed, refusal, id: source.getTileSource().id });
+            found.push({ failed, outcome, id: source.getTileSource().id });
           }
           return found;
         },
-        [cases, make],
+        [cases, make, downloads],
       );
     await visit('offline');
     const requests = takeRequests(server);
     await visit('stock');
     expect(requests).toEqual(takeRequests(server));
+    const found = await visit('offline', true);
     await server.close();
-    const found = await visit('offline');
-    expect(found).toMatchObject(Array(4).fill({ failed: 0, refusal: 'UNSUPPORTED_GRID' }));
+    expect(await visit('offline')).toMatchObject(Array(4).fill({ failed: 0 }));
+    expect(found).toMatchObject(Array(4).fill({ failed: 0, outcome: { status: 'completed' } }));
     expect(new Set([tileSource({ url }).id, ...found.map(({ id }) => id)]).size).toBe(5);
   });
 

@@ -57,7 +57,7 @@ function element<Tag extends keyof HTMLElementTagNameMap>(
 
 /** One target for several layers over the same view. */
 export function joinTargets(targets: readonly DownloadTarget[]): Planned {
-  const parts = targets.filter((part) => part.source?.info.grid || countTiles(part) > 0);
+  const parts = targets.filter((part) => (part.source?.info.grid ? countDownload : countTiles)(part) > 0);
   const [first] = parts;
   const sources = parts.map(({ region: _region, ...zooms }) => zooms as SourceZooms);
   return first && { region: first.region, minZoom: first.minZoom, maxZoom: first.maxZoom, sources };

@@ -35,3 +35,11 @@ export function overridden<Options extends Pick<SourceOptions, 'params'>>(
   const defined = Object.entries(given).filter(([, value]) => value !== undefined);
   return { ...derived, ...Object.fromEntries(defined), params: { ...derived.params, ...given.params } };
 }
+
+/** A source that the map has named already, with that id. */
+export function withId(source: TileSource, id: string): TileSource {
+  const { url, pixelRatio = 1, ...options } = source.toOptions();
+  // Left in, {r} would add @2x to the id.
+  const urls = [url].flat().map((each) => String(each).replace(/\{r(atio)?\}/g, pixelRatio > 1 ? '@2x' : ''));
+  return tileSource({ ...options, id, url: urls });
+}

@@ -57,8 +57,19 @@ export function tileImages(provider: Provider, wantsAncestors: boolean, reload: 
   };
 
   return async (image, source, tile, signal) => {
-    const get = (ancestorFallback: boolean): Promise<TileResult> =>
-      provider.getTile(source, tile, { signal, ancestorFallback });
+    const get = async (ancestorFallback: boolean): Promise<TileResult> => {
+      const own = provider.getTile(source, tile, { signal, ancestorFallback });
+      const { matrixSet, urls } = source.info;
+      // Each program names another grid in its own way, so what another has stored is found by its address.
+      const isLacking =
+        matrixSet &&
+        urls[0] &&
+        (await own.then(
+          ({ from }) => from === 'ancestor',
+          () => !signal.aborted,
+        ));
+      return (isLacking && (await provider.findTile?.(source.tileUrl(tile)))) || own;
+    };
     const triesPlainFirst = needsPlain;
     let result: TileResult;
     try {

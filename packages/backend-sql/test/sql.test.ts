@@ -52,7 +52,8 @@ test.each([
   expect(await driverAt(path).query('SELECT count(*) AS count FROM blobs', [])).toEqual([{ count: 85 }]);
   await reader.store('a').delete();
   await expectWhole(reader.store('b'), server, worldTo(3));
-  for (const kind of [first, second]) expect((await (await rootOn(BACKENDS[kind](path))).verify()).problems).toEqual([]);
+  for (const kind of [first, second])
+    expect((await (await rootOn(BACKENDS[kind](path))).verify()).problems).toEqual([]);
 });
 
 test("200 tiles take a handful of calls, and the driver's own hash in one", async () => {

@@ -9,11 +9,13 @@ import {
   tileSource,
   wmsSource,
 } from '@fmtc/core';
-import type { Tileset } from '@fmtc/formats';
+import { parseGrid } from '@fmtc/core/format';
+import type { Tileset, WmtsSourceOptions } from '@fmtc/formats';
 import { UsageError } from './exit-code.ts';
 import type { CredentialFlags, SourceFlags } from './flags/source.ts';
 import type { TransferFlags } from './flags/transfer.ts';
 import { tell } from './output.ts';
+import { projectionFor, readGrid } from './read-grid.ts';
 
 export function pairs(
   texts: readonly string[] | undefined,
@@ -68,7 +70,7 @@ export function readTransfer({
 }
 
 export function namesSource(flags: SourceFlags): boolean {
-  return flags.url !== undefined || flags.tilejson !== undefined;
+  return flags.url !== undefined || flags.tilejson !== undefined || flags.wmts !== undefined;
 }
 
 /**
@@ -95,7 +97,7 @@ export function withStandIns<T extends SourceFlags>(flags: T): T {
 }
 
 function namesFile(url: string): boolean {
-  return !url.includes('{') && (/\.(pm|mb)tiles(\?|$)/i.test(url) || existsSync(url));
+  return !url.includes('{') && (/\.((pm|mb)tiles|gpkg)(\?|$)/i.test(url) || existsSync(url));
 }
 
 export function withQuery(url: string, params: Record<string, unknown>): string {
@@ -110,6 +112,7 @@ export async function openFile(location: string, flags: SourceFlags): Promise<Ti
   const address = /^https?:/i.test(location) ? withQuery(location, params) : location;
   return openTileset(address, {
     scheme: flags.scheme,
+    table: flags.wmts === undefined ? flags.layer : undefined,
     secretParams: flags.secretParam,
     headers: { ...(flags.userAgent && { 'user-agent': flags.userAgent }), ...headers },
   });
@@ -119,7 +122,12 @@ export async function openFile(location: string, flags: SourceFlags): Promise<Ti
 async function fileSource(location: string, flags: SourceFlags): Promise<TileSource> {
   const tileset = await openFile(location, flags);
   for (const warning of tileset.warnings) tell(`warning: ${warning}`);
-  return (await import('@fmtc/formats')).tilesetSource(tileset, { id: flags.sourceId, attribution: flags.attribution });
+  const projection = await projectionFor(tileset.info.grid && parseGrid(tileset.info.grid), flags);
+  return (await import('@fmtc/formats')).tilesetSource(tileset, {
+    id: flags.sourceId,
+    attribution: flags.attribution,
+    projection,
+  });
 }
 
 function hostOf(url: string | undefined): string | undefined {
@@ -158,7 +166,35 @@ export function missingStatusesOf({ missingStatus }: SourceFlags): number[] | un
   return missingStatus && [204, 404, 410, ...missingStatus];
 }
 
-export async function readSource(flags: SourceFlags): Promise<TileSource> {
+async function readWmts(url: string, flags: SourceFlags, offline: OfflineWmts): Promise<TileSource> {
+  const [{ wmtsSource }, { projectionOf }] = [await import('@fmtc/formats'), await import('./crs.ts')];
+  const source = await wmtsSource({
+    ...readCredentials(flags),
+    ...flags.sourceZoom,
+    ...offline,
+    url,
+    layer: flags.layer,
+    style: flags.layerStyle,
+    format: flags.layerFormat,
+    matrixSet: flags.matrixSet,
+    dimensions: pairs(flags.dimension, '=', '--dimension takes NAME=VALUE.'),
+    projection: (crs) => projectionOf(crs, flags.proj),
+    id: flags.sourceId,
+    secretParams: flags.secretParam,
+    userAgent: flags.userAgent,
+    attribution: flags.attribution,
+    missingStatuses: missingStatusesOf(flags),
+  });
+  const { matrixSet } = source.info;
+  return matrixSet && flags.proj
+    ? tileSource({ ...source.toOptions(), matrixSet: { ...matrixSet, definition: flags.proj } })
+    : source;
+}
+
+type OfflineWmts = Pick<WmtsSourceOptions, 'store' | 'fetch'>;
+
+export async function readSource(flags: SourceFlags, offline: OfflineWmts = {}): Promise<TileSource> {
+  if (flags.wmts !== undefined) return readWmts(flags.wmts, flags, offline);
   const {
     url = [],
     fallbackUrl,
@@ -173,6 +209,7 @@ export async function readSource(flags: SourceFlags): Promise<TileSource> {
   const options = {
     ...readCredentials(flags),
     ...flags.sourceZoom,
+    ...(await readGrid(flags)),
     id: flags.sourceId,
     secretParams: flags.secretParam,
     fallbackUrl,
@@ -186,7 +223,7 @@ export async function readSource(flags: SourceFlags): Promise<TileSource> {
   if (flags.tilejson !== undefined)
     return tileJsonSource({ ...options, scheme, zoomOffset, format, url: flags.tilejson });
   const [first] = url;
-  if (first === undefined) throw new UsageError('Name a source with --url, --tilejson or --style.');
+  if (first === undefined) throw new UsageError('Name a source with --url, --tilejson, --wmts or --style.');
   if (wmsLayers === undefined && url.length === 1 && namesFile(first)) return fileSource(first, flags);
   if (
     wmsLayers !== undefined ||

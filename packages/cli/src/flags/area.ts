@@ -22,7 +22,11 @@ export const areaFlags = (): Option[] =>
       'the decimals of an encoded polyline (default: 5, or 6 if need be)',
       values.integer(1, 9),
     ),
-    flag('--zoom <min-max>', 'zooms, from 0 to 24', values.zooms).makeOptionMandatory(),
+    flag(
+      '--zoom <min-max>',
+      'zooms, from 0 to 24; on another grid, the places of its matrices',
+      values.zooms,
+    ).makeOptionMandatory(),
   ]);
 
 export interface ShardFlags {

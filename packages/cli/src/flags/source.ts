@@ -1,6 +1,7 @@
 import type { TileFormat } from '@fmtc/core';
 import type { Option } from 'commander';
 import { flag, group } from './flag.ts';
+import { type GridFlags, gridFlags } from './grid.ts';
 import * as values from './values.ts';
 
 /** Kept as they were typed: commander would print a value that it refuses, and these hold secrets. */
@@ -15,8 +16,14 @@ export const credentialFlags = (): Option[] =>
     flag('--param <name=value>', 'fills {name} in the URL, or adds to its query (repeatable)', values.each(String)),
   ]);
 
-export interface SourceFlags extends CredentialFlags {
+export interface SourceFlags extends CredentialFlags, GridFlags {
   url?: string[];
+  wmts?: string;
+  layer?: string;
+  layerStyle?: string;
+  layerFormat?: string;
+  matrixSet?: string;
+  dimension?: string[];
   tilejson?: string;
   style?: string;
   leaveOut?: string[];
@@ -36,14 +43,20 @@ export interface SourceFlags extends CredentialFlags {
   attribution?: string;
 }
 
-export const sourceFlags = (): Option[] =>
-  group('Source:', [
+export const sourceFlags = (): Option[] => [
+  ...group('Source:', [
     flag(
       '--url <template>',
-      'a URL with {z}, {x} and {y} (repeat it for several hosts), or a PMTiles or MBTiles file',
+      'a URL with {z}, {x} and {y} (repeat it for several hosts), or a PMTiles, MBTiles or GeoPackage file',
       values.each(String),
     ),
     flag('--tilejson <url>', 'a TileJSON document, in place of --url').conflicts('url'),
+    flag('--wmts <url>', 'a WMTS or its capabilities, in place of --url').conflicts(['url', 'tilejson', 'grid']),
+    flag('--layer <name>', "the layer of --wmts, or a GeoPackage's table"),
+    flag('--layer-style <name>', "its style (default: the server's)"),
+    flag('--layer-format <type>', 'its format, such as image/jpeg (default: its first)'),
+    flag('--matrix-set <name>', 'its grid (default: Web Mercator, else its first)'),
+    flag('--dimension <name=value>', 'a dimension of it, such as time (repeatable)', values.each(String)),
     flag('--wms-layers <names>', "takes --url as a WMS, and asks for these layers (default: a GetMap URL's own)"),
     flag('--wms-version <version>', "the WMS version (default: the URL's, or 1.1.1)").choices(['1.1.1', '1.3.0']),
     flag('--fallback-url <template>', 'tried when --url gives no tile'),
@@ -72,14 +85,16 @@ export const sourceFlags = (): Option[] =>
     ]),
     flag('--source-id <id>', "names the source's tiles (default: derived from the URL)"),
     flag('--attribution <text>', 'the credit that maps must show'),
-  ]);
+  ]),
+  ...gridFlags(),
+];
 
 export const styleFlags = (): Option[] =>
   group('Source:', [
     flag(
       '--style <url>',
       "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's",
-    ).conflicts(['url', 'tilejson']),
+    ).conflicts(['url', 'tilejson', 'wmts', 'grid']),
     flag('--leave-out <source>', "one of the style's sources to do without (repeatable)", values.each(String)),
   ]);
 

@@ -61,8 +61,8 @@ export function circle(text: string): { center: number[]; radius: number } {
 
 export function zooms(text: string): { minZoom: number; maxZoom: number } {
   const [, min, max = min] = /^(\d+)(?:-(\d+))?$/.exec(text.trim()) ?? [];
-  if (min === undefined || Number(min) > Number(max) || Number(max) > 24)
-    expected('MIN-MAX or one zoom, from 0 to 24, the lower first');
+  if (min === undefined || Number(min) > Number(max) || Number(max) > 30)
+    expected('MIN-MAX or one zoom, from 0 to 24 (30 on another grid), the lower first');
   return { minZoom: Number(min), maxZoom: Number(max) };
 }
 

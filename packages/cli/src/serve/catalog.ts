@@ -62,7 +62,8 @@ export class Catalog {
         const url = `${origin}/${encodeURIComponent(name)}/${styleFileName(index)}`;
         listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url });
       }
-      for (const layer of served?.layers ?? []) {
+      // The page's map is Web Mercator.
+      for (const layer of served?.layers.filter(({ source }) => !source.matrixSet) ?? []) {
         const title = layer.isMain ? name : `${name} (${layer.source.id})`;
         listings.push({
           title,

@@ -1,4 +1,5 @@
 import { createFetchHandler, type Provider } from '@fmtc/core';
+import { wholeMatrices } from '@fmtc/core/format';
 import type { Catalog } from './catalog.ts';
 import type { Incoming } from './listen.ts';
 import { plainResponse } from './listen.ts';
@@ -6,21 +7,30 @@ import { pageFile } from './page-files.ts';
 import type { Layer, ServedStore } from './served-store.ts';
 import { localStyle, resourceNamed, styleFileName } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
+import { CAPABILITIES_PATH, capabilitiesOf, storedTile } from './wmts.ts';
 
 const TILE = /^(\d{1,2})\/(-?\d{1,10})\/(-?\d{1,10})(\.\w+)?$/;
 /** What GDAL and GIS programs look for beside an image. They would misread a tile under such a name. */
 const SIDECAR =
   /\.(wld|aux|xml|prj|ovr|msk|tab|rrd|hdr|imd|rpb|rpc|pass|(pg|jg|tf|gf|wp|j2|png|jpe?g|tiff?|gif|webp)w)$/i;
 
+const DOCUMENT_HEADERS = {
+  'access-control-allow-origin': '*',
+  'x-content-type-options': 'nosniff',
+  'cache-control': 'no-cache',
+};
+
 function json(value: unknown): Response {
-  return Response.json(value, {
-    headers: { 'access-control-allow-origin': '*', 'x-content-type-options': 'nosniff', 'cache-control': 'no-cache' },
-  });
+  return Response.json(value, { headers: DOCUMENT_HEADERS });
 }
 
 /** A proxy asks its server only for tiles that can exist. */
 function isOnGrid({ source }: Layer, [z = 0, x = 0, y = 0]: number[]): boolean {
-  return z >= (source.minZoom ?? 0) && z <= (source.maxZoom ?? 30) && Math.min(x, y) >= 0 && Math.max(x, y) < 2 ** z;
+  const limits = source.tileLimits ?? (source.matrixSet && wholeMatrices(source.matrixSet));
+  const [left = 0, top = 0, right = -1, bottom = -1] = limits ? (limits[z] ?? []) : [0, 0, 2 ** z - 1, 2 ** z - 1];
+  return (
+    z >= (source.minZoom ?? 0) && z <= (source.maxZoom ?? 30) && x >= left && x <= right && y >= top && y <= bottom
+  );
 }
 
 async function routeInStore(
@@ -46,8 +56,27 @@ async function routeInStore(
   return tile && (!layer.isProxied || isOnGrid(layer, tile)) ? layer.handle(incoming.at(`/${path}`)) : undefined;
 }
 
+async function wmtsTile(
+  catalog: Catalog,
+  [store = '', id = '', ...place]: string[],
+  incoming: Incoming,
+): Promise<Response | undefined> {
+  const served = await catalog.served(store);
+  const layer = served?.layers.find(({ source }) => source.id === id);
+  const [, z, x, y, extension = ''] = TILE.exec(place.join('/')) ?? [];
+  const tile = layer && z && storedTile(layer, { z: Number(z), x: Number(x), y: Number(y) });
+  return served && tile
+    ? routeInStore(served, [id, `${tile.z}`, `${tile.x}`, `${tile.y}${extension}`], incoming)
+    : undefined;
+}
+
 async function find(catalog: Catalog, incoming: Incoming): Promise<Response | undefined> {
   const [first = '', ...rest] = incoming.segments;
+  if (first === 'wmts' && (rest.length === 0 || incoming.segments.join('/') === CAPABILITIES_PATH))
+    return new Response(await capabilitiesOf(catalog, incoming.origin), {
+      headers: { ...DOCUMENT_HEADERS, 'content-type': 'application/xml' },
+    });
+  if (first === '_fmtc' && rest.length === 6 && rest[0] === 'wmts') return wmtsTile(catalog, rest.slice(1), incoming);
   if (rest.length === 0) {
     if (first === '') return pageFile('index.html');
     return first.endsWith('.json')

@@ -20,6 +20,7 @@ export function tileJsonOf(layer: Layer, origin: string): TileJson {
   return {
     ...typedFields(metadata),
     ...(format === 'mlt' && { encoding: format }),
+    ...(layer.source.matrixSet && { crs: layer.source.matrixSet.crs }),
     tilejson: '3.0.0',
     name: layer.store,
     tiles: [templateOf(layer, origin)],

@@ -1,13 +1,29 @@
 import { writeFile } from 'node:fs/promises';
-import { type DownloadTarget, type Store, tileJsonSource, tileSource } from '@fmtc/core';
+import {
+  type DownloadTarget,
+  FmtcError,
+  type Store,
+  type StoredSource,
+  type TileSource,
+  tileJsonSource,
+  tileSource,
+} from '@fmtc/core';
 import { codeOf, EXIT, UsageError } from '../../exit-code.ts';
 import type { TargetFlags } from '../../flags/download.ts';
 import { MOST_LISTED, plural, print, table, tell } from '../../output.ts';
 import { readArea } from '../../read-area.ts';
-import { readCredentials, withQuery, withStandIns } from '../../read-source.ts';
+import { projectionFor, readGrid } from '../../read-grid.ts';
+import { readCredentials, readSource, withQuery, withStandIns } from '../../read-source.ts';
 import { readTarget } from '../../read-target.ts';
 import { tellOfSimilar } from '../../similar-sources.ts';
 import { withRoot } from '../../with-root.ts';
+
+/** All that an audit needs of a stored source. */
+async function placeholderFor(source: Partial<StoredSource>, flags: TargetFlags): Promise<TileSource> {
+  const { id, minZoom, maxZoom, bounds, grid, matrixSet, tileLimits } = source;
+  const projection = await projectionFor(matrixSet, flags);
+  return tileSource({ id, minZoom, maxZoom, bounds, grid, matrixSet, tileLimits, projection, load: async () => null });
+}
 
 /** Read with no network: a style or a TileJSON comes from the store, and no key is needed. */
 async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTarget> {
@@ -21,6 +37,13 @@ async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTa
     });
   }
   if (flags.url) return readTarget(withStandIns(flags));
+  if (flags.wmts !== undefined) {
+    const fetch = (): Promise<never> =>
+      Promise.reject(
+        new FmtcError('NOT_CACHED', `The store "${store.name}" holds no tile of that WMTS layer with those options.`),
+      );
+    return { ...area, source: await readSource(flags, { store, fetch }) };
+  }
   const id =
     flags.sourceId ??
     (flags.tilejson &&
@@ -30,14 +53,21 @@ async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTa
           secretParams: flags.secretParam,
           scheme: flags.scheme,
           zoomOffset: flags.zoomOffset,
+          ...(await readGrid(flags)),
           tileJson: { tiles: ['{z}/{x}/{y}'] },
         })
       ).id);
-  if (!id) return area;
-  const sources = await store.sources();
-  const { minZoom, maxZoom, bounds, grid } =
-    sources.find((each) => each.id === id) ?? sources.find((each) => id.startsWith(`${each.id}.`)) ?? {};
-  return { ...area, source: tileSource({ id, minZoom, maxZoom, bounds, grid, load: async () => null }) };
+  const held = await store.sources();
+  if (id) {
+    const source = held.find((each) => each.id === id) ?? held.find((each) => id.startsWith(`${each.id}.`));
+    return { ...area, source: await placeholderFor({ ...source, id }, flags) };
+  }
+  if (!held.some(({ matrixSet }) => matrixSet)) return area;
+  // A file's zooms say what was imported, not where the map ends.
+  const sources = held.map((each) =>
+    each.urls.length > 0 ? each : { ...each, minZoom: undefined, maxZoom: undefined },
+  );
+  return { ...area, sources: await Promise.all(sources.map((each) => placeholderFor(each, flags))) };
 }
 
 export function audit(flags: TargetFlags & { gaps?: string }): Promise<number> {

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { countTilesByZoom, listTiles, type TileCoords } from '@fmtc/core';
 import type { AreaFlags, ShardFlags } from '../../flags/area.ts';
+import type { GridFlags } from '../../flags/grid.ts';
 import type { RootFlags } from '../../flags/root.ts';
 import { print, table } from '../../output.ts';
 import { readArea } from '../../read-area.ts';
+import { readGrid } from '../../read-grid.ts';
 
 const CHUNK_LENGTH = 65_536;
 
@@ -23,8 +25,8 @@ async function writeList(tiles: Iterable<TileCoords>, format: (name: string, ind
   await write(chunk);
 }
 
-export async function count(flags: RootFlags & AreaFlags & ShardFlags & { list?: boolean }): Promise<void> {
-  const area = { ...(await readArea(flags)), shard: flags.shard };
+export async function count(flags: RootFlags & AreaFlags & GridFlags & ShardFlags & { list?: boolean }): Promise<void> {
+  const area = { ...(await readArea(flags)), ...(await readGrid(flags)), shard: flags.shard };
   if (flags.list && !flags.json) return writeList(listTiles(area), (name) => `${name}\n`);
   const byZoom = countTilesByZoom(area);
   const tiles = Object.values(byZoom).reduce((sum, each) => sum + each, 0);

@@ -5,7 +5,8 @@ import * as values from '../../flags/values.ts';
 
 export const exportCommand = (): CommandSpec => ({
   usage: 'export <file>',
-  summary: 'Write stores to .fmtc, or one store to .mbtiles, .pmtiles, a folder or a MapLibre Native pack',
+  summary:
+    'Write stores to .fmtc, or one store to .mbtiles, .pmtiles, .gpkg, .sqlitedb, a folder or a MapLibre Native pack',
   flags: [
     storesFlag(),
     flag('--source-id <id>', 'which source, where the store has several and the format holds one'),

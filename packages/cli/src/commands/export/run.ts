@@ -26,11 +26,19 @@ async function onlyStore(root: Root, flags: Flags): Promise<Store> {
 async function writerFor(path: string): Promise<typeof import('@fmtc/formats/node').exportFolder> {
   const extension = /[\\/]$/.test(path) || statOf(path)?.isDirectory() ? '' : extname(path).toLowerCase();
   if (extension === '.pmtiles') return (await import('@fmtc/formats')).exportPmtiles;
-  if (extension !== '.mbtiles' && extension !== '')
-    throw new UsageError(
-      `${path} must end in .fmtc, .mbtiles or .pmtiles, or in / for a folder. For a native map, add --format maplibre.`,
-    );
-  return (await import('@fmtc/formats/node'))[extension === '' ? 'exportFolder' : 'exportMbtiles'];
+  const formats = await import('@fmtc/formats/node');
+  if (extension === '.gpkg') {
+    const { epsgEntry } = await import('../../crs.ts');
+    return (store, to, options) =>
+      formats.exportGeoPackage(store, to, { ...options, wktOf: (crs) => epsgEntry(crs)?.wkt ?? undefined });
+  }
+  const writer = { '': formats.exportFolder, '.mbtiles': formats.exportMbtiles, '.sqlitedb': formats.exportOsmAnd }[
+    extension
+  ];
+  if (writer) return writer;
+  throw new UsageError(
+    `${path} must end in .fmtc, .mbtiles, .pmtiles, .gpkg or .sqlitedb, or in / for a folder. For a native map, add --format maplibre.`,
+  );
 }
 
 async function exportNative(flags: Flags, store: Store, path: string): Promise<void> {

@@ -1,12 +1,12 @@
 import { parse, resolve } from 'node:path';
 import { type ArchivedStore, copyStores, type ImportResult, importArchive, inspectArchive } from '@fmtc/core';
-import { importTileset, type Tileset } from '@fmtc/formats';
+import { importTileset, type Tileset, wmtsLayers } from '@fmtc/formats';
 import { codeOf, UsageError } from '../../exit-code.ts';
 import type { RootFlags } from '../../flags/root.ts';
 import type { SourceFlags } from '../../flags/source.ts';
 import { formatBytes, formatCount, print, table, tell } from '../../output.ts';
 import { withProgress } from '../../progress-line.ts';
-import { namesSource, openFile, readSource, withStandIns } from '../../read-source.ts';
+import { namesSource, openFile, readCredentials, readSource, withStandIns } from '../../read-source.ts';
 import type { TellAddresses } from '../../with-root.ts';
 import { withRoot } from '../../with-root.ts';
 import type { ImportFlags } from './flags.ts';
@@ -28,7 +28,7 @@ async function identify(path: string, flags: SourceFlags): Promise<Found> {
   } catch (error) {
     const { message } = error as Error;
     throw message.endsWith('not an FMTC archive.')
-      ? new UsageError(`${message.slice(0, -1)}, MBTiles, PMTiles 3 or a tile folder.`)
+      ? new UsageError(`${message.slice(0, -1)}, MBTiles, PMTiles 3, a GeoPackage or a tile folder.`)
       : error;
   }
 }
@@ -83,8 +83,23 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
   }).finally(() => found.tileset.close());
 }
 
-export async function inspect(flags: RootFlags, path: string): Promise<void> {
-  const found = await identify(path, {});
+async function listLayers(flags: RootFlags & SourceFlags, url: string): Promise<void> {
+  const layers = await wmtsLayers({ url, ...readCredentials(flags) });
+  const rows = layers.map(({ name, matrixSets, formats, styles, dimensions }) =>
+    [name, matrixSets, formats, styles, Object.keys(dimensions)].map((each) => [each].flat().join(' ') || '-'),
+  );
+  print(flags, { kind: 'wmts', layers }, table(['layer', 'matrix sets', 'formats', 'styles', 'dimensions'], rows));
+}
+
+export async function inspect(flags: RootFlags & SourceFlags, path: string): Promise<void> {
+  const isRemote = /^https?:/i.test(path);
+  if (isRemote && /wmts|capabilities|\.xml/i.test(path) && !/\.pmtiles/i.test(path)) return listLayers(flags, path);
+  const found = await identify(path, flags).catch(async (error) => {
+    // An address need not say what it is.
+    if (!isRemote || /\.pmtiles/i.test(path)) throw error;
+    await listLayers(flags, path).catch(() => Promise.reject(error));
+  });
+  if (!found) return;
   if ('archive' in found) {
     const rows = found.archive.stores.map(({ name, length, size }) => [name, length, formatBytes(size)]);
     return print(flags, { kind: 'fmtc', ...found.archive }, table(['store', 'length', 'size'], rows));
@@ -106,6 +121,7 @@ export async function inspect(flags: RootFlags, path: string): Promise<void> {
   const fields = {
     kind,
     format,
+    ...(info.grid && { grid: info.grid.crs }),
     tiles: length && formatCount(length),
     zoom: `${minZoom}-${maxZoom}`,
     bounds: bounds?.join(),

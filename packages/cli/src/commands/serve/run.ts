@@ -9,6 +9,7 @@ import { namesSource, readSource } from '../../read-source.ts';
 import { Catalog } from '../../serve/catalog.ts';
 import { listen } from '../../serve/listen.ts';
 import { route } from '../../serve/routes.ts';
+import { CAPABILITIES_PATH } from '../../serve/wmts.ts';
 import { isAbsent, withRoot } from '../../with-root.ts';
 
 export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Promise<number> {
@@ -25,7 +26,11 @@ export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Prom
     const server = await listen(flags, (incoming) => route(catalog, origin ? { ...incoming, origin } : incoming));
     const stopped = once(interruption(), 'abort');
     const lines = (await catalog.describe(origin ?? server.url)).map(({ url }) => `\n  ${url}`);
-    print(flags, { url: server.url }, `Serving ${flags.root}, with a map at ${server.url}/${lines.join('')}`);
+    print(
+      flags,
+      { url: server.url },
+      `Serving ${flags.root}, with a map at ${server.url}/${lines.join('')}\nWMTS: ${origin ?? server.url}/${CAPABILITIES_PATH}`,
+    );
     await stopped;
     await server.close();
     return EXIT.interrupted;

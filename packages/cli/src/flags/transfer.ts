@@ -3,7 +3,7 @@ import { flag, group } from './flag.ts';
 import * as values from './values.ts';
 
 export interface TransferFlags {
-  concurrency?: number;
+  concurrency?: number | 'auto';
   rateLimit?: number;
   retries?: number;
   timeout?: number;
@@ -13,7 +13,9 @@ export interface TransferFlags {
 
 export const transferFlags = (): Option[] =>
   group('Transfer:', [
-    flag('--concurrency <n>', 'requests at once (default: 5)', values.integer(1, 1024)),
+    flag('--concurrency <n>', 'requests at once, or auto (default: 5)', (text) =>
+      text === 'auto' ? text : values.integer(1, 1024)(text),
+    ),
     flag('--rate-limit <n>', 'the most requests a second', values.positive),
     flag('--retries <n>', 'further tries for a tile (default: 4)', values.integer(0, 100)),
     flag('--timeout <duration>', 'for one request (default: 30s)', values.duration),

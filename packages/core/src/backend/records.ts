@@ -6,9 +6,12 @@ import type { Storage } from './storage.ts';
 /** The newest version of the records that core stores: settings, sources, saved regions and jobs. */
 const RECORD_VERSION = 2;
 
-/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. All else stays at version 1. */
+/**
+ * Version 2 has grids, which a reader of version 1 would take for Web Mercator, and automatic concurrency.
+ * All else stays at version 1.
+ */
 export function versionOf(json: string): number {
-  return /"(matrixSet|tileLimits)":[[{]/.test(json) ? 2 : 1;
+  return /"(matrixSet|tileLimits)":[[{]|"concurrency":"auto",/.test(json) ? 2 : 1;
 }
 
 export function encodeRecord(value: unknown): string {

@@ -21,8 +21,8 @@ import { credentialOptions } from '../source/source-options.ts';
 
 /** How tiles are fetched and written. A job keeps these. */
 export interface TransferOptions {
-  /** Requests under way at once, 1–1024. Default 5. */
-  concurrency?: number;
+  /** Requests under way at once, 1–1024, or `auto` for as many as the server keeps up with, up to 64. Default 5. */
+  concurrency?: number | 'auto';
   /** The most tiles that are fetched and not yet stored; 0 writes each at once. Default 200. */
   maxBufferLength?: number;
   /** The most requests a second, retries included. Default: no limit. */
@@ -108,7 +108,10 @@ export const DEFAULT_SETTINGS: JobSettings = {
 const finite = rule((value) => typeof value === 'number' && value > 0 && value < Infinity, 'a finite number above 0');
 
 export const runOptions: Record<string, Schema> = {
-  concurrency: integer(1, 1024),
+  concurrency: rule(
+    (value) => value === 'auto' || (Number.isInteger(value) && Number(value) >= 1 && Number(value) <= 1024),
+    "a whole number from 1 to 1024, or 'auto'",
+  ),
   maxBufferLength: integer(0, 100_000),
   rateLimit: positive,
   retries: integer(0, 100),

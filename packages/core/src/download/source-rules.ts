@@ -22,7 +22,7 @@ export function sourceRules(storage: Storage, job: OpenJob): SourceRules[] {
     const layer = planned?.spec.plan.layers[part];
     const needs = planned && layer && !isSparse(layer, planned.spec.plan) ? 'impossible' : 'anotherSource';
     return {
-      failures: new FailureJudge({ concurrency: settings.concurrency, trustsRefusal }),
+      failures: new FailureJudge({ concurrency: Number(settings.concurrency) || 16, trustsRefusal }),
       hasMirrors: new Set(hostsOf(live.sources[part]?.info.urls ?? [])).size > 1,
       emptyNeeds: takesAnything ? 'nothing' : needs,
       isJudgedAtEnd: source !== undefined,

@@ -8,6 +8,7 @@ import type { RequestOptions } from '../http/request.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { partOf, RESOURCES } from '../plan/plan-items.ts';
 import type { Transport } from '../transport/transport.ts';
+import { AutoConcurrency } from './auto-concurrency.ts';
 import { BatchWriter } from './batch-writer.ts';
 import type { RunOptions } from './download-options.ts';
 import type { OpenJob } from './open-job.ts';
@@ -47,6 +48,7 @@ export class Transfer {
   lastError: FmtcError | undefined;
   readonly #parts: TransferParts;
   readonly #gate: RequestGate;
+  readonly #auto: AutoConcurrency | undefined;
   readonly #fetcher: TaskFetcher;
   readonly #writer: BatchWriter;
   readonly #retries: RetryQueue<Task>;
@@ -69,6 +71,7 @@ export class Transfer {
     const pins = kind !== 'refreshStore';
     this.#parts = parts;
     this.#retries = new RetryQueue(clock);
+    this.#auto = settings.concurrency === 'auto' ? new AutoConcurrency() : undefined;
     this.#knowsSeas = !settings.skipSeaTiles;
     this.pacer = new Pacer(clock, settings.rateLimit, run.rateLimiter);
     const common = { transport, clock, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
@@ -147,7 +150,8 @@ export class Transfer {
     const [gate, { concurrency }] = [this.#gate, this.#parts.job.spec.settings];
     while (!gate.isStopped) {
       const next = this.#tasks.at(-1);
-      if (gate.isPaused || gate.underWay >= concurrency || !this.#writer.hasRoom) await gate.nextChange();
+      if (gate.isPaused || gate.underWay >= (this.#auto?.limit ?? Number(concurrency)) || !this.#writer.hasRoom)
+        await gate.nextChange();
       else if (!next && this.#supplies.length > 0) await this.#takeBatch();
       else if (next && this.#needsNoRequest(next)) this.#tasks.pop();
       else if (!next && this.#isIdle && !this.#monitors.some((monitor) => monitor.needsCheck(true))) return true;
@@ -238,7 +242,14 @@ export class Transfer {
     if (held && held.size !== null && (held.etag || held.lastModified)) requestOptions.validators = held;
     requestOptions.wantsStandIn = () => this.#lacksTile(task);
     const ticket = monitor.ticket();
+    const [{ clock }, others] = [this.#parts, this.#gate.underWay - 1];
+    const began = clock.monotonic();
     const answer = await this.#fetcher.fetch(task, requestOptions);
+    this.#auto?.record(
+      clock.monotonic() - began,
+      others,
+      answer.kind === 'failed' && /429|503/.test(`${answer.error.status}`),
+    );
     if (answer.kind === 'failed') return this.#retryOrLose(task, answer);
     this.#successes++;
     monitor.failures.answered();

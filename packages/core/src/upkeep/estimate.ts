@@ -57,13 +57,15 @@ export async function estimate(services: EstimateServices, store: string, given:
   const { clock } = services;
   assertMayDownload(sourcesOf(wanted));
   const {
-    concurrency,
+    concurrency: asked,
     rateLimit,
     timeout,
     maxTileBytes: maxBytes,
     skipExistingTiles,
     retryDelay,
   } = withDefaults(DEFAULT_SETTINGS, given);
+  // What `auto` will reach cannot be told from a sample.
+  const concurrency = Number(asked) || 16;
   const { maxRequests = 200, allowNetwork } = given;
   const plan = await planInStore(services.storage, store, wanted);
   const surveyed = { signal: given.signal, skipsExisting: true };

@@ -2,8 +2,12 @@ import { hash } from 'node:crypto';
 import { hashFrom } from '../../sqlite-shared/src/schema.ts';
 import type { Connection } from './binding.ts';
 
+const DIGEST = Buffer.alloc(6);
+
 export function hashOf(data: Uint8Array): number {
-  return hashFrom(hash('sha256', data, 'buffer'));
+  // A new buffer for each digest would cost more than hashing a small tile.
+  DIGEST.write(hash('sha256', data, 'hex'), 'hex');
+  return hashFrom(DIGEST);
 }
 
 /** Keeps identical bytes once, and counts the entries that use them. Call it within a transaction. */

@@ -4,6 +4,35 @@ const SMALLEST = 64 * 1024;
 const LARGEST_KEPT = 16 * 1024 * 1024;
 const MOST_KEPT = 3;
 
+/** Entries as one flat list, which crosses between threads several times as fast as objects do. */
+export interface PackedEntries {
+  buffer: SharedArrayBuffer | undefined;
+  values: unknown[];
+}
+
+export const VALUES_AN_ENTRY = 10;
+
+export function unpack({ buffer, values }: PackedEntries): Entry[] {
+  const entries: Entry[] = [];
+  for (let [i, offset] = [0, 0]; buffer && i < values.length; i += VALUES_AN_ENTRY) {
+    const length = values[i + 1] as number | undefined;
+    entries.push({
+      key: values[i],
+      data: length === undefined ? null : new Uint8Array(buffer, offset, length),
+      contentType: values[i + 2],
+      contentEncoding: values[i + 3],
+      etag: values[i + 4],
+      lastModified: values[i + 5],
+      fetchedAt: values[i + 6],
+      expiresAt: values[i + 7],
+      lastUsedAt: values[i + 8],
+      pinned: values[i + 9],
+    } as Entry);
+    offset += length ?? 0;
+  }
+  return entries;
+}
+
 /**
  * Carries the bytes of batches to the writer's thread in shared memory that is used again and again. A new buffer for
  * each batch, even a transferred one, sets off a full garbage collection on both threads every few thousand tiles.
@@ -11,25 +40,47 @@ const MOST_KEPT = 3;
 export class SharedBuffers {
   readonly #free: SharedArrayBuffer[] = [];
 
-  async lend<T>(entries: readonly Entry[], send: (entries: readonly Entry[]) => Promise<T>): Promise<T> {
+  async lend<T>(entries: readonly Entry[], send: (packed: PackedEntries) => Promise<T>): Promise<T> {
     const size = entries.reduce((sum, { data }) => sum + (data?.length ?? 0), 0);
-    if (entries.length === 0) return send(entries);
+    if (entries.length === 0) return send({ buffer: undefined, values: [] });
     const kept = this.#free.pop();
     const buffer =
       kept && kept.byteLength >= size
         ? kept
         : new SharedArrayBuffer(size > LARGEST_KEPT ? size : Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size))));
+    const [bytes, values] = [Buffer.from(buffer), [] as unknown[]];
     let offset = 0;
-    const shared = entries.map((entry) => {
-      if (!entry.data) return entry;
-      const data = new Uint8Array(buffer, offset, entry.data.length);
+    for (const {
+      key,
+      data,
+      contentType,
+      contentEncoding,
+      etag,
+      lastModified,
+      fetchedAt,
+      expiresAt,
+      lastUsedAt,
+      pinned,
+    } of entries) {
+      values.push(
+        key,
+        data?.length,
+        contentType,
+        contentEncoding,
+        etag,
+        lastModified,
+        fetchedAt,
+        expiresAt,
+        lastUsedAt,
+        pinned,
+      );
+      if (!data?.length) continue;
       // Unlike `set`, this is a plain memcpy on shared memory.
-      if (data.length > 0) Buffer.from(buffer, offset, data.length).fill(entry.data);
+      bytes.fill(data, offset, offset + data.length);
       offset += data.length;
-      return { ...entry, data };
-    });
+    }
     try {
-      return await send(shared);
+      return await send({ buffer, values });
     } finally {
       if (buffer.byteLength <= LARGEST_KEPT && this.#free.length < MOST_KEPT) this.#free.push(buffer);
     }

@@ -3,6 +3,7 @@ import { FmtcError } from '@fmtc/core/backend';
 import { loadBinding } from './binding.ts';
 import { codeOf } from './errors.ts';
 import { BUSY_TIMEOUT } from './open-database.ts';
+import { type PackedEntries, VALUES_AN_ENTRY } from './shared-buffers.ts';
 import { walSyncer } from './wal-syncer.ts';
 import { createWriter } from './writer.ts';
 import type { Call, Reply } from './writer-link.ts';
@@ -22,7 +23,7 @@ function answer({ method, args }: Call): Reply {
 
 parentPort?.on('message', (call: Call) => {
   parentPort?.postMessage(answer(call));
-  if (call.method === 'commit' && (call.args[1] as unknown[]).length > 1) syncWal();
+  if (call.method === 'commit' && (call.args[1] as PackedEntries).values.length > VALUES_AN_ENTRY) syncWal();
   if (call.method === 'close') parentPort?.close();
 });
 parentPort?.postMessage('ready');

@@ -7,10 +7,11 @@ import {
   storeExists,
   storeNotFound,
 } from '@fmtc/core/backend';
-import { PURGE_LENGTH } from '../../sqlite-shared/src/schema.ts';
 import type { Connection } from './binding.ts';
 import { createBlobs } from './blobs.ts';
 import { BUSY_TIMEOUT } from './open-database.ts';
+import { createPurge } from './purge.ts';
+import { type PackedEntries, unpack } from './shared-buffers.ts';
 import { verifyDatabase } from './verify.ts';
 
 /** A store's stamp before and after a change, which lets this process tell its own changes from others'. */
@@ -28,7 +29,7 @@ export interface Writer {
   /** Removes a batch of what dropped stores held. False once nothing is left. */
   purge(): boolean;
   /** `undefined` if the record is not as expected. */
-  commit(name: string, entries: readonly Entry[], swap: RecordSwap | undefined): Revision | undefined;
+  commit(name: string, entries: PackedEntries, swap: RecordSwap | undefined): Revision | undefined;
   update(name: string, patches: readonly EntryPatch[]): Revision | undefined;
   delete(name: string, keys: readonly string[], keepPinned: boolean): Revision | undefined;
   /** Moves the WAL into the database, which syncs both to disk and shortens the file after deletes. */
@@ -53,6 +54,8 @@ const CHECKPOINT_PATIENCE = 250;
 export function createWriter(db: Connection): Writer {
   // Under WAL this loses nothing when a process dies; a power cut loses only whole, recent transactions.
   db.pragma('synchronous = NORMAL');
+  // It holds the hash index of a few million tiles.
+  db.pragma('cache_size = -48000');
   const blobs = createBlobs(db);
   const findStore = db.prepare<[string], StoreRow>('SELECT id, revision FROM stores WHERE name = ?');
   const addStore = db.prepare('INSERT INTO stores (name) VALUES (?)');
@@ -60,14 +63,9 @@ export function createWriter(db: Connection): Writer {
   const account = db.prepare(
     'UPDATE stores SET length = length + ?, size = size + ?, revision = revision + 1 WHERE id = ?',
   );
-  const findDropped = db.prepare<[], StoreRow>('SELECT id, revision FROM stores WHERE name IS NULL LIMIT 1');
-  const removeStore = db.prepare('DELETE FROM stores WHERE id = ?');
   const findEntry = db.prepare<[number, string], Held>(
     'SELECT blob, size, pinned FROM entries WHERE store = ? AND key = ?',
   );
-  const someKeys = db
-    .prepare<[number], string>(`SELECT key FROM entries WHERE store = ? LIMIT ${PURGE_LENGTH}`)
-    .pluck();
   const putEntry = db.prepare('INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
   const patchEntry = db.prepare(
     `UPDATE entries SET etag = coalesce(?, etag), fetched_at = coalesce(?, fetched_at), expires_at = coalesce(?, expires_at),
@@ -82,7 +80,6 @@ export function createWriter(db: Connection): Writer {
   const putRecord = db.prepare('INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value');
   const removeRecord = db.prepare('DELETE FROM records WHERE store = ? AND key = ?');
   const moveRecords = db.prepare('UPDATE records SET store = ? WHERE store = ?');
-  const removeRecords = db.prepare('DELETE FROM records WHERE store = ?');
 
   const transaction = db.transaction((act: () => unknown) => act());
   const atomically = <T>(act: () => T): T => transaction.immediate(act) as T;
@@ -153,15 +150,7 @@ export function createWriter(db: Connection): Writer {
         nameStore.run(null, id);
         if (keepsRecords) moveRecords.run(addStore.run(name).lastInsertRowid, id);
       }),
-    purge: () =>
-      atomically(() => {
-        const store = findDropped.get();
-        if (!store) return false;
-        const keys = someKeys.all(store.id);
-        if (keys.length === 0) for (const statement of [removeRecords, removeStore]) statement.run(store.id);
-        remove(store, keys, false);
-        return true;
-      }),
+    purge: createPurge(db),
     commit: (name, entries, swap) =>
       atomically(() => {
         const store = findStore.get(name);
@@ -171,7 +160,7 @@ export function createWriter(db: Connection): Writer {
           if (swap.next === undefined) removeRecord.run(store.id, swap.key);
           else putRecord.run(store.id, swap.key, swap.next);
         }
-        return write(store, entries);
+        return write(store, unpack(entries));
       }),
     update: (name, patches) =>
       ifStore(name, (store) => {

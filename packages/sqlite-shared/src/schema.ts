@@ -53,8 +53,9 @@ export const PURGE_LENGTH = 500;
 
 /** The `hash` of a blob, from its SHA-256. */
 export function hashFrom(digest: Uint8Array): number {
-  const [first = 0, ...rest] = digest.subarray(0, 6);
-  return rest.reduce((sum, byte) => sum * 256 + byte, (first << 24) >> 24);
+  let hash = ((digest[0] ?? 0) << 24) >> 24;
+  for (let i = 1; i < 6; i++) hash = hash * 256 + (digest[i] ?? 0);
+  return hash;
 }
 
 export const IDENTITY =

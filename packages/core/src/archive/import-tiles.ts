@@ -1,5 +1,5 @@
 import type { Entry } from '../backend/backend.ts';
-import { tileKey } from '../backend/keys.ts';
+import { keyUnder, tileKey, tilePrefix } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
 import { ProgressMeter } from '../base/progress-meter.ts';
 import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent, UNSTATED } from '../http/answer.ts';
@@ -73,6 +73,8 @@ export async function storeTiles(
     const result = await planImport(services, input.name, options);
     if (result.outcome === 'skipped') return result;
     const meter = new ProgressMeter(options, input.total, services.report);
+    const [prefix, times] = [tilePrefix(source.id), { now, pinned: true }];
+    const found = { kind: 'data', ...UNSTATED } as const;
     const staged = await importer.stage();
     let [bytes, batch] = [0, [] as Entry[]];
     const flush = async (): Promise<void> => {
@@ -86,11 +88,10 @@ export async function storeTiles(
         input.onInvalid(tile, content.fault);
         continue;
       }
-      const answer = { kind: 'data', ...content, ...UNSTATED } as const;
-      batch.push({
-        ...entryOf(tileKey((tile.source ?? source).id, tile), answer, { now, pinned: true }),
-        fetchedAt,
-      });
+      const answer = Object.assign(content, found);
+      const entry = entryOf(tile.source ? tileKey(tile.source.id, tile) : keyUnder(prefix, tile), answer, times);
+      entry.fetchedAt = fetchedAt;
+      batch.push(entry);
       bytes += content.data.length;
       if (batch.length >= BATCH_LENGTH || bytes >= BATCH_BYTES) await flush();
     }

@@ -46,6 +46,8 @@ export const importOptions = (): Record<string, Schema> => ({
   as: text,
   ...meterOptions,
 });
+const MAX_BATCH_LENGTH = 50_000;
+const MAX_BATCH_BYTES = 12_000_000;
 const OUTCOMES = { skip: 'skipped', replace: 'replaced', rename: 'renamed', merge: 'merged' } as const;
 
 export interface ImportServices extends LeaseServices {
@@ -81,6 +83,8 @@ export class Importer {
   readonly #options: ImportOptions;
   readonly #staged: StagedStore[] = [];
   #writing: Promise<void> = Promise.resolve();
+  #batch: { staged?: StagedStore; entries: Map<string, Entry>; bytes: number } = { entries: new Map(), bytes: 0 };
+  #count = 0;
 
   constructor(services: ImportServices, options: ImportOptions) {
     this.#services = services;
@@ -115,21 +119,42 @@ export class Importer {
     return staged;
   }
 
-  /** Resolves when the batch before is stored, so that reading and writing overlap. */
+  /**
+   * Gathers entries into batches that grow with the import, since each transaction rewrites much of a large index of
+   * hashes. It resolves when the batch before is stored, so that reading and writing overlap.
+   */
   async write(staged: StagedStore, entries: readonly Entry[]): Promise<void> {
+    if (this.#batch.staged !== staged) await this.#send();
+    const batch = this.#batch;
+    batch.staged = staged;
+    for (const entry of entries) {
+      batch.entries.set(entry.key, asImported(entry));
+      batch.bytes += entry.data?.length ?? 0;
+    }
+    this.#count += entries.length;
+    if (batch.entries.size >= Math.min(MAX_BATCH_LENGTH, this.#count / 32) || batch.bytes >= MAX_BATCH_BYTES)
+      await this.#send();
+  }
+
+  async #send(): Promise<void> {
+    const { staged, entries } = this.#batch;
+    this.#batch = { entries: new Map(), bytes: 0 };
     await this.#writing;
-    const distinct = [...new Map(entries.map((entry) => [entry.key, asImported(entry)])).values()];
-    this.#writing = this.#services.storage.write(staged.name, distinct);
+    if (!staged) return;
+    this.#writing = this.#services.storage.write(staged.name, [...entries.values()]);
     this.#writing.catch(() => {});
   }
 
   async read(staged: StagedStore, key: string): Promise<Uint8Array | null | undefined> {
+    const gathered = this.#batch.staged === staged ? this.#batch.entries.get(key) : undefined;
+    if (gathered) return gathered.data;
     await this.#writing;
     return (await this.#services.storage.backend.read(staged.name, [key]))[0]?.data;
   }
 
   /** Runs the last step, in which stores take their places. Closing the root waits for it. */
   async land<T>(finishAll: () => Promise<T>): Promise<T> {
+    await this.#send();
     await this.#writing;
     return this.#services.lifetime.uninterrupted(async () => {
       for (const staged of this.#staged) await staged.assertKept();

@@ -11,7 +11,7 @@ import type { StoreDescription } from './store-description.ts';
 /** An entry as an import stores it: pinned, unless it is a mark from browsing, which must never pass for coverage. */
 export function asImported(given: Entry): Entry {
   const entry = withTrueEncoding(given);
-  return entry.data ? { ...entry, pinned: true } : entry;
+  return entry.data && !entry.pinned ? { ...entry, pinned: true } : entry;
 }
 
 export interface Merge {

@@ -93,9 +93,12 @@ async function describe(db: Database.Database, path: string, options: SchemeOpti
     async *tiles(): AsyncGenerator<ImportedTile, void> {
       let outside = 0;
       try {
-        const rows = db.prepare<[], TileCoords & { data: Buffer | null }>(`SELECT ${PLACES}, ${DATA} data FROM tiles`);
-        for (const row of rows.iterate()) {
-          if (isOnGrid(row)) yield inScheme({ ...row, data: row.data ?? new Uint8Array() }, scheme);
+        const rows = db
+          .prepare<[], [number, number, number, Buffer | null]>(`SELECT ${PLACES}, ${DATA} FROM tiles`)
+          .raw();
+        for (const [z, x, y, data] of rows.iterate()) {
+          const row = { z, x, y, data: data ?? new Uint8Array() };
+          if (isOnGrid(row)) yield inScheme(row, scheme);
           else outside++;
         }
       } catch (error) {

@@ -36,6 +36,9 @@ export class Catalog {
   readonly root: Root;
   readonly #proxy: (Proxy & { provider: Provider }) | undefined;
   readonly #served = new Map<string, { served: Promise<ServedStore | undefined>; readAt: number }>();
+  readonly #reading = new Set<string>();
+  /** By the store's name as a path has it. */
+  readonly #lastKnown = new Map<string, Layer[]>();
 
   constructor(root: Root, proxy: Proxy | undefined) {
     this.root = root;
@@ -48,10 +51,30 @@ export class Catalog {
     const kept = this.#served.get(store);
     if (kept && performance.now() - kept.readAt < MAX_AGE) return kept.served;
     const served = this.#read(store);
-    const forget = (): boolean => this.#served.delete(store);
     this.#served.set(store, { served, readAt: performance.now() });
-    served.then((found) => found?.layers.length || forget(), forget);
+    const remember = (found?: ServedStore): void => {
+      if (found?.layers.length) this.#lastKnown.set(encodeURIComponent(store), found.layers);
+      else {
+        this.#lastKnown.delete(encodeURIComponent(store));
+        this.#served.delete(store);
+      }
+    };
+    this.#reading.add(store);
+    served.then(remember, () => remember()).then(() => this.#reading.delete(store));
     return served;
+  }
+
+  /** A layer as it was last read, by the segments of its path. If its store has changed, that is read again meanwhile. */
+  knownLayer(store: string, source: string | undefined): Layer | undefined {
+    const layer = this.#lastKnown
+      .get(store)
+      ?.find((each) => (source === undefined ? each.isMain : each.source.id === source));
+    if (layer) this.served(layer.store);
+    return layer;
+  }
+
+  isCurrent(store: string): boolean {
+    return this.#served.has(store) && !this.#reading.has(store);
   }
 
   async describe(origin: string): Promise<Listing[]> {
@@ -94,8 +117,16 @@ export class Catalog {
     const layers = stored
       .filter(({ id }) => id !== proxy?.source.id)
       .map((source): Layer => {
-        const handle = handler(tileSource({ id: source.id, load: async () => null }), provider);
-        return { store, source, isMain: !proxy && stored.length === 1, isProxied: false, handle };
+        const named = tileSource({ id: source.id, load: async () => null });
+        const read: Layer['read'] = (tile, keepEncoding) => provider.getTile(named, tile, { keepEncoding });
+        return {
+          store,
+          source,
+          isMain: !proxy && stored.length === 1,
+          isProxied: false,
+          handle: handler(named, provider),
+          read,
+        };
       });
     if (proxy) {
       const { info } = proxy.source;

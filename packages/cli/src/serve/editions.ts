@@ -25,6 +25,7 @@ export async function editionsOf(store: Store, layers: readonly Layer[]): Promis
   return {
     ...newest,
     isMain: true,
+    read: undefined,
     source: { ...newest.source, zooms, savedBounds: undefined },
     handle: Object.assign(handle, { matches: newest.handle.matches }),
   };

@@ -18,10 +18,15 @@ export interface Incoming {
 const PASSED_HEADERS = ['accept-encoding', 'if-none-match'];
 const METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
+export const PLAIN_HEADERS: Record<string, string> = {
+  'access-control-allow-origin': '*',
+  'x-content-type-options': 'nosniff',
+};
+
 export function plainResponse(status: number, text: string, headers?: Record<string, string>): Response {
   return new Response(`${text}\n`, {
     status,
-    headers: { 'access-control-allow-origin': '*', 'x-content-type-options': 'nosniff', ...headers },
+    headers: { ...PLAIN_HEADERS, ...headers },
   });
 }
 
@@ -67,22 +72,25 @@ async function send(response: Response, outgoing: ServerResponse): Promise<void>
   outgoing.writeHead(response.status, Object.fromEntries(response.headers)).end(body);
 }
 
-/** Runs a function from request to response as an HTTP server. No request can end it. */
+/** Runs a function from request to response as an HTTP server, for all that `shortcut` leaves. No request can end it. */
 export async function listen(
   { port, host }: ListenFlags,
   handle: (incoming: Incoming) => Promise<Response>,
+  shortcut: (request: IncomingMessage, outgoing: ServerResponse) => Promise<boolean>,
 ): Promise<{ url: string; close(): Promise<void> }> {
   let url = '';
-  const server = createServer((request, outgoing) => {
-    const left = new AbortController();
-    outgoing.on('close', () => outgoing.writableEnded || left.abort());
-    answer(request, left.signal, url, handle)
-      .then((response) => send(response, outgoing))
-      .catch((error) => {
-        if (!left.signal.aborted) complain(error);
-        if (outgoing.headersSent) outgoing.destroy();
-        else outgoing.writeHead(500, { 'content-type': 'text/plain' }).end('Internal error\n');
-      });
+  const server = createServer(async (request, outgoing) => {
+    let left: AbortController | undefined;
+    try {
+      if (await shortcut(request, outgoing)) return;
+      left = new AbortController();
+      outgoing.on('close', () => outgoing.writableEnded || left?.abort());
+      await send(await answer(request, left.signal, url, handle), outgoing);
+    } catch (error) {
+      if (!left?.signal.aborted) complain(error);
+      if (outgoing.headersSent) outgoing.destroy();
+      else outgoing.writeHead(500, { 'content-type': 'text/plain' }).end('Internal error\n');
+    }
   });
   await once(server.listen({ port, host, backlog: 1024 }), 'listening').catch((error: Error) => {
     throw new UsageError(

@@ -1,5 +1,5 @@
 import type { Style } from '@fmtc/adapter-maplibre';
-import type { FetchHandler, Provider, StoredSource } from '@fmtc/core';
+import type { FetchHandler, Provider, StoredSource, TileCoords, TileResult } from '@fmtc/core';
 
 export interface StoredStyle {
   url: string;
@@ -14,6 +14,8 @@ export interface Layer {
   isProxied: boolean;
   /** Answers requests for /{z}/{x}/{y}. */
   handle: FetchHandler;
+  /** Reads a tile, if the layer is one stored source. */
+  read?: ((tile: TileCoords, keepEncoding: boolean) => Promise<TileResult>) | undefined;
 }
 
 export interface ServedStore {

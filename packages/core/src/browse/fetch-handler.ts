@@ -54,29 +54,37 @@ function plain(status: number, text: string | null, headers?: Record<string, str
   return new Response(text, { status, headers: { ...COMMON_HEADERS, 'cache-control': 'no-store', ...headers } });
 }
 
-function acceptsGzip(request: Request): boolean {
-  return /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(request.headers.get('accept-encoding') ?? '');
+export function acceptsGzip(acceptEncoding: string | null | undefined): boolean {
+  return /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(acceptEncoding ?? '');
 }
 
-function respond(request: Request, result: TileResult, now: number): Response {
+/** The status and the headers for a tile. Only a 200 has a body. */
+export function tileAnswer(
+  result: TileResult,
+  ifNoneMatch: string | null | undefined,
+  now: number,
+): { status: number; headers: Record<string, string> } {
   const { data, contentType, contentEncoding, fetchedAt, expiresAt } = result;
   // Our own, since the server's may be absent, and would not tell the gzipped form from the plain one.
   const etag = `"${fetchedAt.toString(36)}-${data.length.toString(36)}"`;
-  const headers = {
-    ...COMMON_HEADERS,
-    etag,
-    vary: 'Accept-Encoding',
-    'cache-control': `max-age=${Math.max(0, Math.floor(Math.min(expiresAt - now, 2 ** 40) / 1000))}`,
-  };
-  if (request.headers.get('if-none-match')?.includes(etag)) return new Response(null, { status: 304, headers });
-  return new Response(request.method === 'HEAD' ? null : data, {
-    headers: {
-      ...headers,
-      'content-type': contentType,
-      'content-length': String(data.length),
-      ...(contentEncoding && { 'content-encoding': contentEncoding }),
+  const headers: Record<string, string> = Object.assign(
+    {
+      etag,
+      vary: 'Accept-Encoding',
+      'cache-control': `max-age=${Math.max(0, Math.floor(Math.min(expiresAt - now, 2 ** 40) / 1000))}`,
     },
-  });
+    COMMON_HEADERS,
+  );
+  if (ifNoneMatch?.includes(etag)) return { status: 304, headers };
+  headers['content-type'] = contentType;
+  headers['content-length'] = String(data.length);
+  if (contentEncoding) headers['content-encoding'] = contentEncoding;
+  return { status: 200, headers };
+}
+
+function respond(request: Request, result: TileResult, now: number): Response {
+  const answer = tileAnswer(result, request.headers.get('if-none-match'), now);
+  return new Response(request.method === 'HEAD' || answer.status !== 200 ? null : result.data, answer);
 }
 
 function statusFor({ code, status }: FmtcError): number {
@@ -128,7 +136,10 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
     const passOn = async (error: FmtcError | undefined): Promise<Response | undefined> =>
       error && isServersOwn(request.url) ? passedThrough(request, error) : undefined;
     try {
-      const result = await get({ signal: request.signal, keepEncoding: options.keepEncoding && acceptsGzip(request) });
+      const result = await get({
+        signal: request.signal,
+        keepEncoding: options.keepEncoding && acceptsGzip(request.headers.get('accept-encoding')),
+      });
       return (
         (result.from === 'errorHandler' && (await passOn(result.error))) ||
         respond(request, result, clockOf(provider).now())

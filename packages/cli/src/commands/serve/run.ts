@@ -9,6 +9,7 @@ import { namesSource, readSource } from '../../read-source.ts';
 import { Catalog } from '../../serve/catalog.ts';
 import { listen } from '../../serve/listen.ts';
 import { route } from '../../serve/routes.ts';
+import { sendStoredTile } from '../../serve/stored-tiles.ts';
 import { CAPABILITIES_PATH } from '../../serve/wmts.ts';
 import { isAbsent, withRoot } from '../../with-root.ts';
 
@@ -23,7 +24,11 @@ export async function serve(flags: StoreFlags & ListenFlags & SourceFlags): Prom
   return withRoot({ ...flags, publicUrl: undefined }, { creates: true, memoryCache: false }, async (root) => {
     if (proxy) await root.createStore(proxy.store);
     const catalog = new Catalog(root, proxy);
-    const server = await listen(flags, (incoming) => route(catalog, origin ? { ...incoming, origin } : incoming));
+    const server = await listen(
+      flags,
+      (incoming) => route(catalog, origin ? { ...incoming, origin } : incoming),
+      (request, outgoing) => sendStoredTile(catalog, request, outgoing),
+    );
     const stopped = once(interruption(), 'abort');
     const lines = (await catalog.describe(origin ?? server.url)).map(({ url }) => `\n  ${url}`);
     print(

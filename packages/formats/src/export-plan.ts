@@ -1,5 +1,5 @@
 import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
-import { decodeTile, filePartOf, type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import { decodeTile, filePartOf, type ImportedTile, runtimeGzip, sniffFormat } from '@fmtc/core/format';
 import { gzipSync } from 'fflate';
 import { Extent } from './extent.ts';
 import { isOnGrid, isVector } from './tileset.ts';
@@ -45,6 +45,8 @@ function parsed(json: string | undefined): unknown {
 export class TileExport {
   readonly source: StoredSource;
   readonly result: TilesetExportResult = { length: 0, size: 0, warnings: [] };
+  /** True while every tile has gone out just as it is stored. */
+  isVerbatim = true;
   readonly #store: Store;
   readonly #options: TilesetExportOptions;
   readonly #gzipsVectors: boolean;
@@ -98,7 +100,8 @@ export class TileExport {
     const format = sniffFormat(decoded) ?? this.source.format;
     if (!isVector(format) || !this.#gzipsVectors) return { data: decoded, decoded, format };
     return {
-      data: stored[0] === 0x1f && decoded !== stored ? stored : gzipSync(decoded, { mtime: 0 }),
+      data:
+        stored[0] === 0x1f && decoded !== stored ? stored : (runtimeGzip(decoded) ?? gzipSync(decoded, { mtime: 0 })),
       decoded,
       format,
     };
@@ -119,6 +122,7 @@ export class TileExport {
         continue;
       }
       const { data, decoded, format } = await this.encode(entry.data);
+      this.isVerbatim &&= data === entry.data;
       this.#format ??= format;
       if (format !== this.#format)
         warn(`The tiles are of more than one format, and the file names only ${this.#format}.`);

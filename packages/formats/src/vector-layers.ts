@@ -8,6 +8,17 @@ export interface VectorLayer {
 
 const VALUE_TYPES = ['String', 'String', 'Number', 'Number', 'Number', 'Number', 'Number', 'Boolean'];
 
+/** Of layers, and of a layer's fields. Some tilesets have a field for each feature. */
+const MOST_NAMES = 1000;
+
+/** Pbf goes by the lengths that it reads, however far they lead past the end. */
+class BoundedPbf extends Pbf {
+  override readVarint(isSigned?: boolean): number {
+    if (this.pos >= this.length) throw new RangeError('The tile is cut off.');
+    return super.readVarint(isSigned);
+  }
+}
+
 function readLayer(pbf: Pbf): { id: string; fields: Map<string, string> } {
   const layer = { id: '', keys: [] as string[], types: [] as string[], valueOfKey: new Map<number, number>() };
   const readFeature = (tag: number): void => {
@@ -34,12 +45,14 @@ export class LayerSurvey {
   readonly #layers = new Map<string, Map<string, string>>();
 
   add(decoded: Uint8Array): void {
-    const pbf = new Pbf(decoded);
+    const pbf = new BoundedPbf(decoded);
     try {
       pbf.readFields((tag) => {
         if (tag !== 3) return;
         const { id, fields } = readLayer(pbf);
-        this.#layers.set(id, new Map([...fields, ...(this.#layers.get(id) ?? [])]));
+        const known = this.#layers.get(id) ?? new Map();
+        if (this.#layers.size < MOST_NAMES) this.#layers.set(id, known);
+        for (const [name, type] of fields) if (known.size < MOST_NAMES && !known.has(name)) known.set(name, type);
       }, undefined);
     } catch {
       // A tile that is not a vector tile has no layers to add.

@@ -10,6 +10,15 @@ const CACHE_BYTES = 8 * 1024 * 1024;
 const MOST_COMPARISONS = 4;
 const MOST_PROBES = 256;
 
+/** A PNG's chunks end in their own CRC-32, which makes the CRC-32 of the whole a poor hash of it. */
+function withSamples(checksum: number, data: Uint8Array): number {
+  let hash = checksum;
+  const mix = (at: number): number => Math.imul(hash ^ (data[at] ?? 0), 0x01000193);
+  for (let at = 0; at < data.length; at += 1 + (data.length >> 5)) hash = mix(at);
+  for (let at = data.length - 16; at < data.length - 12; at++) hash = mix(at);
+  return (hash ^ (hash >>> 15)) >>> 0;
+}
+
 /** A body that has been seen. `key` and `offset` are what it was added with. */
 export interface Original {
   key: string;
@@ -66,18 +75,19 @@ export class DuplicateFinder {
   /** The earlier body that equals `data`, if there is one. Otherwise `data` is remembered under `original`. */
   async findOrAdd(data: Uint8Array, original: Original): Promise<(Original & { checksum: number }) | undefined> {
     const checksum = platform.crc32(data);
-    let slot = checksum % this.#slots.length;
+    const hash = withSamples(checksum, data);
+    let slot = hash % this.#slots.length;
     for (let comparisons = 0, probes = 0; this.#slots[slot]; slot = (slot + 1) % this.#slots.length) {
       const at = itemAt(this.#slots, slot) - 1;
       if (++probes > MOST_PROBES) return undefined;
-      if (this.#checksums[at] !== checksum || this.#lengths[at] !== data.length) continue;
+      if (this.#checksums[at] !== hash || this.#lengths[at] !== data.length) continue;
       const key = this.#keyAt(at);
       const earlier = await this.#cache.get(key, () => this.#readBack(key));
       if (earlier && equalBytes(earlier, data)) return { key, offset: itemAt(this.#offsets, at), checksum };
       if (++comparisons === MOST_COMPARISONS) return undefined;
     }
     if (this.#count === this.#checksums.length) return undefined;
-    this.#checksums[this.#count] = checksum;
+    this.#checksums[this.#count] = hash;
     this.#lengths[this.#count] = data.length;
     this.#offsets[this.#count] = original.offset;
     this.#slots[slot] = ++this.#count;

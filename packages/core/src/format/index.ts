@@ -3,8 +3,9 @@ export type { ImportedResource, ImportedTile, TileImport } from '../archive/impo
 export type { OpenedBytes } from '../archive/io.ts';
 export { openBytes, replacePath, writeBytes } from '../archive/io.ts';
 export { importTiles } from '../archives.ts';
+export { acceptsGzip, tileAnswer } from '../browse/fetch-handler.ts';
 export { formatNamed, sniffFormat } from '../http/content.ts';
-export { decodeTile } from '../http/decode.ts';
+export { decodeTile, runtimeGzip } from '../http/decode.ts';
 export { retryAfterOf } from '../http/freshness.ts';
 export { proxyFor, runtimeFetch } from '../http/runtime-fetch.ts';
 export type { Grid, TileLimits } from '../region/grid.ts';

@@ -28,3 +28,8 @@ export async function decodeTile(
   if (decoded) return decoded;
   throw new FmtcError('INVALID_DATA', `Compressed data is damaged, or holds more than ${maxBytes} bytes.`);
 }
+
+/** The runtime's own gzip, where it has one that needs no stream. */
+export function runtimeGzip(bytes: Uint8Array): Uint8Array | undefined {
+  return platform.gzip?.(bytes);
+}

@@ -1,5 +1,5 @@
 import { readFileSync, readlinkSync } from 'node:fs';
-import { lstat, open, readdir, realpath, rename, rm, writeFile } from 'node:fs/promises';
+import { lstat, open, readdir, realpath, rename, rm } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -104,6 +104,40 @@ async function swapIn(temporary: string, path: string): Promise<void> {
   await rm(earlier, { recursive: true });
 }
 
+const WRITE_BYTES = 2 ** 20;
+const SYNC_BYTES = 2 ** 25;
+
+/** Few large writes, each under way while the next is gathered. The disk catches up meanwhile, and not at the end. */
+async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  const handle = await open(path, 'w');
+  let [filling, spare] = [Buffer.allocUnsafe(WRITE_BYTES), Buffer.allocUnsafe(WRITE_BYTES)];
+  let [length, unsynced, writing, syncing] = [0, 0, Promise.resolve(), Promise.resolve()];
+  const flush = async (): Promise<void> => {
+    await writing;
+    writing = handle.writeFile(filling.subarray(0, length));
+    writing.catch(() => {});
+    [filling, spare, unsynced, length] = [spare, filling, unsynced + length, 0];
+    if (unsynced < SYNC_BYTES) return;
+    [syncing, unsynced] = [syncing.then(() => handle.datasync()), 0];
+    syncing.catch(() => {});
+  };
+  try {
+    for await (const chunk of chunks) {
+      for (let at = 0; at < chunk.length; ) {
+        const part = chunk.subarray(at, at + WRITE_BYTES - length);
+        filling.set(part, length);
+        [at, length] = [at + part.length, length + part.length];
+        if (length === WRITE_BYTES) await flush();
+      }
+    }
+    await flush();
+    await Promise.all([writing, syncing]);
+  } finally {
+    await Promise.allSettled([writing, syncing]);
+    await handle.close();
+  }
+}
+
 const files: Files = {
   async open(path) {
     const fail = (error: unknown): never => {
@@ -138,7 +172,7 @@ const files: Files = {
       throw fileError(error, given);
     }
   },
-  write: (path, chunks) => writeFile(path, chunks),
+  write: writeChunks,
 };
 
 const hasOwnClient = (): boolean => process.versions.bun !== undefined || process.versions.deno !== undefined;
@@ -157,6 +191,8 @@ export const platform: Platform = {
   proxyFor,
   pageUrl: () => undefined,
   decompress,
+  // Setting up the full window takes longer than packing a small tile.
+  gzip: (bytes) => zlib.gzipSync(bytes, bytes.length < 700 ? { windowBits: 10, memLevel: 4, chunkSize: 1024 } : {}),
   crc32: zlib.crc32 ?? crc32,
   files,
   enlarge: async () => undefined,

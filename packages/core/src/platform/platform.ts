@@ -46,7 +46,7 @@ export interface Platform {
   URL?: typeof URL;
   /** Where there is no `crypto`. */
   randomBytes?(length: number): Uint8Array;
-  /** Where there is no `CompressionStream`. */
+  /** Where there is no `CompressionStream`, or something quicker. */
   gzip?(bytes: Uint8Array): Uint8Array;
   /** Where the runtime does not tell of these by itself. */
   report?(event: AppEvent): void;

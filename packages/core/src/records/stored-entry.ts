@@ -9,7 +9,7 @@ export type StoredEntry = ParsedKey & Entry;
 
 export function withParsedKey(entry: Entry): StoredEntry[] {
   const parsed = parseKey(entry.key);
-  return parsed ? [{ ...parsed, ...withTrueEncoding(entry) }] : [];
+  return parsed ? [Object.assign(parsed, withTrueEncoding(entry))] : [];
 }
 
 export async function newestTile(storage: Storage, store: string): Promise<StoredEntry | undefined> {

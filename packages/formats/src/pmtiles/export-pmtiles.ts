@@ -43,6 +43,7 @@ const pack = (bytes: Uint8Array): Uint8Array => gzipSync(bytes, { mtime: 0 });
 async function readTiles(store: Store, tiles: TileExport, ids: readonly number[]): Promise<(Uint8Array | undefined)[]> {
   const coords = ids.map((id) => tileIdToZxy(id)).map(([z, x, y]) => ({ z, x, y }));
   const entries = await store.readTiles(tiles.source.id, coords);
+  if (tiles.isVerbatim) return entries.map((entry) => entry?.data ?? undefined);
   return Promise.all(entries.map(async (entry) => (entry?.data ? (await tiles.encode(entry.data)).data : undefined)));
 }
 
@@ -146,20 +147,17 @@ async function* chunksOf(
   yield* [serializeHeader(sections, layout.counts, summary), root, metadata, ...leaves];
   for (const batch of inBatches(layout.contents(), READ_LENGTH)) {
     signal?.throwIfAborted();
-    for (const [i, data] of (
-      await readTiles(
-        store,
-        tiles,
-        batch.map(({ tileId }) => tileId),
-      )
-    ).entries()) {
-      if (!data || data.length !== batch[i]?.length)
-        throw new FmtcError(
-          'SOURCE_CHANGED',
-          `The store "${store.name}" changed while it was being exported. Export it again.`,
-        );
-      yield data;
-    }
+    const all = await readTiles(
+      store,
+      tiles,
+      batch.map(({ tileId }) => tileId),
+    );
+    if (all.some((data, i) => data?.length !== batch[i]?.length))
+      throw new FmtcError(
+        'SOURCE_CHANGED',
+        `The store "${store.name}" changed while it was being exported. Export it again.`,
+      );
+    for (const data of all) if (data) yield data;
   }
 }
 

@@ -9,6 +9,7 @@ import { findProgram } from '../scripts/system-programs.mjs';
 
 export const MAX_ZOOM = 7;
 export const DELAY = 50;
+export const FAR_DELAY = 80;
 
 function chunk(type, data) {
   const bytes = Buffer.concat([Buffer.alloc(4), Buffer.from(type), data, Buffer.alloc(4)]);
@@ -28,7 +29,7 @@ export function distinctTile() {
   return Buffer.concat([HEAD, chunk('fmTc', randomBytes(15_000 - HEAD.length - 24)), chunk('IEND', Buffer.alloc(0))]);
 }
 
-/** nginx in a process of its own: /z/x/y.png from files, the same at /slow/ after a delay, and small tiles at /small/. */
+/** nginx in a process of its own: /z/x/y.png from files, the same at /slow/ and /far/ after a delay, and small tiles at /small/. */
 export async function startOrigin(folder) {
   for (let z = 0; z <= MAX_ZOOM; z++) {
     for (let x = 0; x < 2 ** z; x++) {
@@ -51,6 +52,7 @@ export async function startOrigin(folder) {
         listen 127.0.0.1:${port}; root ${folder}/tiles;
         add_header Access-Control-Allow-Origin *; add_header Cache-Control max-age=86400;
         location ~ ^/slow(/.*) { set $tile $1; echo_sleep ${DELAY / 1000}; echo_exec $tile; }
+        location ~ ^/far(/.*) { set $tile $1; echo_sleep ${FAR_DELAY / 1000}; echo_exec $tile; }
         location /small/ { return 200 "\x01${'.'.repeat(180)}$uri"; }
       }
     }`;

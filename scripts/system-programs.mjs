@@ -29,6 +29,8 @@ export const PROGRAMS = {
   gdalinfo: { packages: ['gdal-bin'], suites: 'GDAL' },
   'redis-server': { packages: ['redis-server'], suites: 'queue' },
   radosgw: { packages: ['radosgw', 'ceph-mon', 'ceph-osd', 'curl'], suites: 'S3' },
+  wrk: { packages: ['wrk'], suites: 'benchmark' },
+  mapcache_seed: { packages: ['mapcache-tools', 'curl'], suites: 'benchmark' },
   nginx: { packages: ['nginx-light'], suites: 'benchmark' },
 };
 

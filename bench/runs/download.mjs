@@ -41,15 +41,14 @@ function plainTable(folder, pageSize) {
 }
 
 /** Everything from opening the root to closing it, with every default but the concurrency. */
-export async function fmtc({ folder, url, maxZoom = MAX_ZOOM, end }) {
+export async function fmtc({ folder, url, maxZoom = MAX_ZOOM, end, concurrency = CONCURRENCY }) {
   const delay = monitorEventLoopDelay({ resolution: 1 });
   let summary;
   const ms = await timed(async () => {
     const root = await openRoot({ backend: sqliteBackend({ path: join(folder, 'fmtc.db') }) });
     const store = await root.createStore('bench');
     delay.enable();
-    summary = await store.download({ source: tileSource({ url }), ...worldTo(maxZoom), end, concurrency: CONCURRENCY })
-      .done;
+    summary = await store.download({ source: tileSource({ url }), ...worldTo(maxZoom), end, concurrency }).done;
     delay.disable();
     await root.close();
   });

@@ -2,22 +2,25 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 
-// Files written by the first release. They are never written again: a later format gets files of its own beside them.
+// Files written by the release that brought each format. They are never written again.
 const CHECKSUMS = {
-  'root.sqlite': '130cec8b6328bebd',
-  'archive.fmtc': '7ed5b8be07092e27',
-  'indexeddb.json': '1a7e66fb8e95fdd8',
-  's3.json': 'c137923fab8218eb',
-  'marks-and-ids.fmtc': '0778883912c0757e',
+  1: {
+    'root.sqlite': '130cec8b6328bebd',
+    'archive.fmtc': '7ed5b8be07092e27',
+    'indexeddb.json': '1a7e66fb8e95fdd8',
+    's3.json': 'c137923fab8218eb',
+    'marks-and-ids.fmtc': '0778883912c0757e',
+  },
+  2: { 'root.sqlite': '2a6b20c12fb85e8d', 'archive.fmtc': '56c95b1a99c0b6f3' },
 };
 
-export function fixture(name: keyof typeof CHECKSUMS) {
-  const bytes = readFileSync(new URL(`../fixtures/format-1/${name}`, import.meta.url));
-  expect(createHash('sha256').update(bytes).digest('hex').slice(0, 16), name).toBe(CHECKSUMS[name]);
+export function fixture(name: string, format: keyof typeof CHECKSUMS = 1) {
+  const bytes = readFileSync(new URL(`../fixtures/format-${format}/${name}`, import.meta.url));
+  expect(createHash('sha256').update(bytes).digest('hex').slice(0, 16), name).toBe(CHECKSUMS[format][name]);
   return bytes;
 }
 
-/** What `examine` must find in any of them. An archive holds no job and no counts of hits. */
+/** What `examine` must find in any file of format 1. An archive holds no job and no counts of hits. */
 export function expected({ isArchive = false } = {}) {
   return {
     stores: ['Alpen/山', 'copy'],

@@ -22,22 +22,13 @@ function mapcache(origin, threads) {
         ${tileset('from')}${tileset('to')}<service type="wmts" enabled="true"/><lock_dir>${folder}</lock_dir>
       </mapcache>`,
     );
-    const args = [
-      '-q',
-      '-c',
-      'mapcache.xml',
-      '-m',
-      'transfer',
-      '-t',
-      'from',
-      '-x',
-      'to',
-      '-z',
-      `0,${MAX_ZOOM}`,
-      '-n',
-      String(threads),
-    ];
-    const result = await rateOf('mapcache_seed', args, { cwd: folder });
+    const seed = (maxZoom, count) =>
+      rateOf('mapcache_seed', `-q -c mapcache.xml -m transfer -t from -x to -z 0,${maxZoom} -n ${count}`.split(' '), {
+        cwd: folder,
+      });
+    // Its threads race to create the database, and the loser gives up.
+    await seed(0, 1);
+    const result = await seed(MAX_ZOOM, threads);
     const count = new Database(join(folder, 'to.db')).prepare('SELECT count(*) FROM tiles').pluck().get();
     if (count !== TILES.length) throw new Error(`mapcache_seed stored ${count} tiles`);
     return result;

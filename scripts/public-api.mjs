@@ -15,7 +15,7 @@ export function publishedPackages() {
 
 function entriesOf({ folder, manifest }) {
   return Object.entries(manifest.exports).flatMap(([path, { types }]) =>
-    types ? { specifier: manifest.name + path.slice(1), file: join(folder, types) } : [],
+    types && path !== './internal' ? { specifier: manifest.name + path.slice(1), file: join(folder, types) } : [],
   );
 }
 

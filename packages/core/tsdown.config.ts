@@ -13,6 +13,7 @@ const core = packageBuild({
   index: 'src/index.ts',
   backend: 'src/backend/index.ts',
   format: 'src/format/index.ts',
+  internal: 'src/internal/index.ts',
   'platform-native': 'src/platform/native.ts',
   'platform-node': 'src/platform/node.ts',
   'platform-web': 'src/platform/web.ts',

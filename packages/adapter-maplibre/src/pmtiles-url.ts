@@ -1,4 +1,4 @@
-import { filePartUrl } from '@fmtc/core/format';
+import { filePartUrl } from '@fmtc/core/internal';
 import { pageUrl, resolveUrl } from './style.ts';
 
 const PMTILES = /^pmtiles:\/\/(.+?)(?:\/(\{z\}\/\{x\}\/\{y\}|\d+\/\d+\/\d+)(?:\.\w+)?)?$/;

@@ -8,7 +8,7 @@ import {
   type TileSource,
   tileJsonSource,
 } from '@fmtc/core';
-import { filePartOf, filePartUrl, tileJsonBase } from '@fmtc/core/format';
+import { filePartOf, filePartUrl, tileJsonBase } from '@fmtc/core/internal';
 import { asFilePart, isPmtiles } from './pmtiles-url.ts';
 import type { StoredName } from './stored-names.ts';
 import { isWebUrl, pageUrl, parseJson, resolveUrl, type StyleSource } from './style.ts';

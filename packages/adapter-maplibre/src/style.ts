@@ -1,5 +1,5 @@
 import { FmtcError } from '@fmtc/core';
-import { absoluteUrl } from '@fmtc/core/format';
+import { absoluteUrl } from '@fmtc/core/internal';
 
 /** The fields of a style's source that matter here. */
 export interface StyleSource {

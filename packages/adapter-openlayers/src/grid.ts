@@ -1,5 +1,5 @@
 import { FmtcError, type TileSourceOptions } from '@fmtc/core';
-import { type Grid as CoreGrid, placementOf } from '@fmtc/core/format';
+import { type Grid as CoreGrid, placementOf } from '@fmtc/core/internal';
 import { equivalent, get, getTransform, type Projection } from 'ol/proj.js';
 import { toSize } from 'ol/size.js';
 import TileGrid from 'ol/tilegrid/TileGrid.js';

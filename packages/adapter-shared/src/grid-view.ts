@@ -1,5 +1,5 @@
 import { type Region, rectangle } from '@fmtc/core';
-import { sampledBounds } from '@fmtc/core/format';
+import { sampledBounds } from '@fmtc/core/internal';
 
 /** Half the side of a matrix that the map gives no extent, in tiles. */
 export const ENDLESS: number = 2 ** 23 - 1;

@@ -1,6 +1,6 @@
 import { HeadObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import type { PublishedSource } from '@fmtc/core/backend';
-import { typedFields } from '@fmtc/core/format';
+import { typedFields } from '@fmtc/core/internal';
 import type { Parts } from './entries.ts';
 import { type EntryFolders, foldersOf, TILE_JSON } from './layout.ts';
 

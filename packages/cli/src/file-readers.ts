@@ -1,9 +1,9 @@
-import type { FileReader } from '@fmtc/core';
+import type { TileFileReader } from '@fmtc/core';
 
 /** The readers of a root. Their code is loaded only once a file is read. */
-export function fileReaders(): FileReader[] {
-  let loading: Promise<FileReader> | undefined;
-  const load = (): Promise<FileReader> =>
+export function fileReaders(): TileFileReader[] {
+  let loading: Promise<TileFileReader> | undefined;
+  const load = (): Promise<TileFileReader> =>
     (loading ??= import('@fmtc/formats').then((formats) => formats.pmtilesReader()));
   return [
     {

@@ -1,6 +1,6 @@
 import { readFile, stat } from 'node:fs/promises';
 import type { GridOptions, SourceInfo } from '@fmtc/core';
-import { type Grid, parseGrid, webMercatorZoomOf } from '@fmtc/core/format';
+import { type Grid, parseGrid, webMercatorZoomOf } from '@fmtc/core/internal';
 import { UsageError } from './exit-code.ts';
 import type { GridFlags } from './flags/grid.ts';
 

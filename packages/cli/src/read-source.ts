@@ -9,7 +9,7 @@ import {
   tileSource,
   wmsSource,
 } from '@fmtc/core';
-import { parseGrid } from '@fmtc/core/format';
+import { parseGrid } from '@fmtc/core/internal';
 import type { Tileset, WmtsSourceOptions } from '@fmtc/formats';
 import { UsageError } from './exit-code.ts';
 import type { CredentialFlags, SourceFlags } from './flags/source.ts';

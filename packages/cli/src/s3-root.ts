@@ -1,6 +1,6 @@
 import type { Agent, AgentOptions } from 'node:http';
 import type { S3Backend } from '@fmtc/backend-s3';
-import { proxyFor } from '@fmtc/core/format';
+import { proxyFor } from '@fmtc/core/internal';
 import { UsageError } from './exit-code.ts';
 import type { RootFlags } from './flags/root.ts';
 

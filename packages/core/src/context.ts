@@ -15,7 +15,7 @@ import { RunningDownloads } from './download/running-downloads.ts';
 import { stopWriters } from './manage/lifecycle.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
-import type { FileReader } from './transport/file-readers.ts';
+import type { TileFileReader } from './transport/file-readers.ts';
 import { withFileReaders } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
 
@@ -27,7 +27,7 @@ export interface Context extends JobServices, StoreSetServices, ImportServices {
 export interface ContextOptions {
   backend: Backend;
   fetch: FetchFunction | undefined;
-  readers: readonly FileReader[];
+  readers: readonly TileFileReader[];
   memoryCache: Required<MemoryCacheOptions>;
   sweeps: boolean;
   leaseDuration: number;

@@ -78,7 +78,7 @@ export { tileSource } from './source/tile-source.ts';
 export type { WmsSourceOptions } from './source/wms.ts';
 export { wmsSource } from './source/wms.ts';
 export type { Store } from './store.ts';
-export type { FileReader } from './transport/file-readers.ts';
+export type { TileFileReader } from './transport/file-readers.ts';
 export type { FetchFunction, RequestPolicy } from './transport/transport.ts';
 export type { Audit, AuditOptions } from './upkeep/audit.ts';
 export type { Estimate, EstimateOptions } from './upkeep/estimate.ts';

@@ -22,7 +22,7 @@ import { removeAbandonedImports } from './records/staged-store.ts';
 import { STAGING_PREFIX, storeNames } from './records/store-records.ts';
 import type { Store } from './store.ts';
 import { storeHandle } from './store.ts';
-import type { FileReader } from './transport/file-readers.ts';
+import type { TileFileReader } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
 import type { Verification, VerifyOptions } from './upkeep/verify.ts';
 import { verify } from './upkeep/verify.ts';
@@ -32,7 +32,7 @@ export interface RootOptions {
   /** Makes every request. Default: undici on Node, the global `fetch` elsewhere. */
   fetch?: FetchFunction;
   /** Makes remote files sources like any other: `[pmtilesReader()]`, from `@fmtc/formats`. Default: none. */
-  readers?: readonly FileReader[];
+  readers?: readonly TileFileReader[];
   /** The limits of the memory layer that providers share, or false for none. */
   memoryCache?: MemoryCacheOptions | false;
   /** False leaves eviction to another process, or to `store.prune()`. Default true. */
@@ -94,7 +94,7 @@ const schema = optionsOf(
     fetch: callback,
     readers: listOf(
       rule(
-        (value) => typeof (value as FileReader | undefined)?.read === 'function',
+        (value) => typeof (value as TileFileReader | undefined)?.read === 'function',
         'a reader, such as pmtilesReader()',
       ),
     ),

@@ -1,4 +1,4 @@
-import { namingCors } from '@fmtc/core/format';
+import { namingCors } from '@fmtc/core/internal';
 import { expect, test } from 'vitest';
 import { handClock } from '../../../test/support/hand-clock.ts';
 

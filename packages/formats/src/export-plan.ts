@@ -1,5 +1,6 @@
 import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
-import { decodeTile, filePartOf, type ImportedTile, runtimeGzip, sniffFormat } from '@fmtc/core/format';
+import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import { filePartOf, runtimeGzip } from '@fmtc/core/internal';
 import { gzipSync } from 'fflate';
 import { Extent } from './extent.ts';
 import { isOnGrid, isVector } from './tileset.ts';

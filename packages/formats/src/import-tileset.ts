@@ -8,7 +8,8 @@ import {
   type TileSourceOptions,
   tileSource,
 } from '@fmtc/core';
-import { alignment, type ImportedTile, importTiles, webMercatorGrid } from '@fmtc/core/format';
+import { type ImportedTile, importTiles } from '@fmtc/core/format';
+import { alignment, webMercatorGrid } from '@fmtc/core/internal';
 import { type CachedTileset, SOURCE } from './pmtiles/cached-pmtiles.ts';
 import { damagedFile, isVector, sourceMetadataOf, type Tileset } from './tileset.ts';
 

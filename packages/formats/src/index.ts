@@ -7,5 +7,5 @@ export { type ReadRegionOptions, readRegion } from './region/read-region.ts';
 export type { Tileset, TilesetInfo } from './tileset.ts';
 export { type VectorLayer, vectorLayersOf } from './vector-layers.ts';
 export type { WmtsLayer } from './wmts/capabilities.ts';
-export type { CapabilitiesOptions } from './wmts/fetch-capabilities.ts';
+export type { WmtsOptions } from './wmts/fetch-capabilities.ts';
 export { type WmtsSourceOptions, wmtsLayers, wmtsSource } from './wmts/wmts-source.ts';

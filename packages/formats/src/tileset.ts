@@ -1,5 +1,6 @@
 import { type Bounds, FmtcError, type TileCoords, type TileFormat, type TileMatrixSet } from '@fmtc/core';
-import { formatNamed, type ImportedTile } from '@fmtc/core/format';
+import type { ImportedTile } from '@fmtc/core/format';
+import { formatNamed } from '@fmtc/core/internal';
 
 /** What a file says of itself. Whatever it leaves out that its tiles can tell is worked out from them. */
 export interface TilesetInfo {

@@ -6,7 +6,8 @@ import {
   type TargetDescription,
   type TileJson,
 } from '@fmtc/core';
-import { filePartOf, withoutCredentials } from '@fmtc/core/format';
+import { withoutCredentials } from '@fmtc/core/format';
+import { filePartOf } from '@fmtc/core/internal';
 import { hasTiles, parseJson, requireStyle, resolveUrl, type Style } from '../style.ts';
 import { resourcesOf } from '../style-resources.ts';
 import { sourceFrom, withTemplates } from '../style-source.ts';

@@ -1,5 +1,5 @@
 import { createFetchHandler, type Provider } from '@fmtc/core';
-import { wholeMatrices } from '@fmtc/core/format';
+import { wholeMatrices } from '@fmtc/core/internal';
 import type { Catalog } from './catalog.ts';
 import type { Incoming } from './listen.ts';
 import { plainResponse } from './listen.ts';

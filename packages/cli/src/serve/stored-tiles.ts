@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { acceptsGzip, tileAnswer } from '@fmtc/core/format';
+import { acceptsGzip, tileAnswer } from '@fmtc/core/internal';
 import { codeOf } from '../exit-code.ts';
 import type { Catalog } from './catalog.ts';
 import { PLAIN_HEADERS } from './listen.ts';

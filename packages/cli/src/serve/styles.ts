@@ -1,6 +1,6 @@
 import { type StyleSource, styleSource } from '@fmtc/adapter-maplibre';
 import type { Store } from '@fmtc/core';
-import { typedFields } from '@fmtc/core/format';
+import { typedFields } from '@fmtc/core/internal';
 import type { ServedStore, StoredStyle } from './served-store.ts';
 import { tileJsonOf } from './tile-json.ts';
 

@@ -1,5 +1,6 @@
 import type { Store, StoredSource, TileJson } from '@fmtc/core';
-import { decodeTile, typedFields } from '@fmtc/core/format';
+import { decodeTile } from '@fmtc/core/format';
+import { typedFields } from '@fmtc/core/internal';
 import { vectorLayersOf } from '@fmtc/formats';
 import type { Layer } from './served-store.ts';
 

@@ -1,5 +1,5 @@
 import type { TileCoords } from '@fmtc/core';
-import { alignment, northWestGridOf, placementOf } from '@fmtc/core/format';
+import { alignment, northWestGridOf, placementOf } from '@fmtc/core/internal';
 import type { Catalog } from './catalog.ts';
 import type { Layer } from './served-store.ts';
 

@@ -1,7 +1,7 @@
 import { type Grid, placementOf, type TileLimits, wholeMatrices } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
-import type { SourceInfo } from '../source/source-options.ts';
-import { HALF_WORLD } from '../source/tile-url.ts';
+import type { SourceInfo } from './source-options.ts';
+import { HALF_WORLD } from './tile-url.ts';
 
 /** The deepest that a tile file may have. */
 const MAX_ZOOM = 26;

@@ -48,26 +48,26 @@ function keepSecretsApart(templates: readonly NormalTemplate[], fallback: Normal
 }
 
 /** A source of raster or vector tiles. Throws `INVALID_SOURCE` for a template that could not name every tile. */
-export function tileSource(given: TileSourceOptions): TileSource {
-  const options = withNamedGrid(given);
-  check(sourceSchema, options, 'tileSource', 'INVALID_SOURCE');
-  if (options.matrixSet && /\{TileMatrix\}/i.test(String(options.url)))
-    options.tileMatrices ??= options.matrixSet.tileMatrices.map(({ id }) => id);
-  const { url, load, minZoom = 0, maxZoom = Infinity } = options;
+export function tileSource(options: TileSourceOptions): TileSource {
+  const settings = withNamedGrid(options);
+  check(sourceSchema, settings, 'tileSource', 'INVALID_SOURCE');
+  if (settings.matrixSet && /\{TileMatrix\}/i.test(String(settings.url)))
+    settings.tileMatrices ??= settings.matrixSet.tileMatrices.map(({ id }) => id);
+  const { url, load, minZoom = 0, maxZoom = Infinity } = settings;
   if ((url === undefined) === (load === undefined)) throw invalidSource('A source needs either url or load.');
   if (minZoom > maxZoom) throw invalidSource(`The source's minZoom (${minZoom}) is above its maxZoom (${maxZoom}).`);
-  if (options.zoomReverse && maxZoom === Infinity)
+  if (settings.zoomReverse && maxZoom === Infinity)
     throw invalidSource('zoomReverse needs maxZoom, to count down from.');
 
   const written = typeof url === 'function' ? [] : [url ?? []].flat();
   // A parameter goes only to the server that it is meant for: the fallback gets just what its placeholders name.
   const names = (text: string | undefined, name: string): boolean =>
     !!text?.toLowerCase().includes(`{${name.toLowerCase()}}`);
-  const withParams = (keep: (name: string) => boolean): typeof options => ({
-    ...options,
-    params: Object.fromEntries(Object.entries(options.params ?? {}).filter(([name]) => keep(name))),
+  const withParams = (keep: (name: string) => boolean): typeof settings => ({
+    ...settings,
+    params: Object.fromEntries(Object.entries(settings.params ?? {}).filter(([name]) => keep(name))),
   });
-  const { fallbackUrl } = options;
+  const { fallbackUrl } = settings;
   const templates = written.map((each) =>
     normalizeTemplate(
       each,
@@ -83,49 +83,50 @@ export function tileSource(given: TileSourceOptions): TileSource {
         );
   if (fallback) keepSecretsApart(templates, fallback);
 
-  let { id } = options;
+  let { id } = settings;
   if (id === undefined) {
     if (templates.length === 0)
       throw invalidSource('A source that is a function needs an id, to name its tiles in a store.');
     const normal = templates.map(({ template }) => template);
-    const order = templateOrder(normal, options.secretParams);
-    id = variantId(baseSourceId(normal, traitsOf(options)), { order, traits: undefined });
-  } else if ((options.pixelRatio ?? 1) > 1 && (written.length === 0 || /\{r(atio)?\}/.test(written.join()))) {
+    const order = templateOrder(normal, settings.secretParams);
+    id = variantId(baseSourceId(normal, traitsOf(settings)), { order, traits: undefined });
+  } else if ((settings.pixelRatio ?? 1) > 1 && (written.length === 0 || /\{r(atio)?\}/.test(written.join()))) {
     id += '@2x';
   }
 
   const urls = templates.flatMap((each) => each.urls);
-  const headerNames = Object.keys(options.headers ?? {}).map((name) => name.toLowerCase());
+  const headerNames = Object.keys(settings.headers ?? {}).map((name) => name.toLowerCase());
   const secrets = new Map([fallback ?? [], ...templates].flat().flatMap((each) => [...each.secrets]));
-  const values = [...secrets.values(), ...secretHeaders(options.headers).values()];
+  const values = [...secrets.values(), ...secretHeaders(settings.headers).values()];
   // Through JSON, so that the record is a copy and has no undefined fields.
   const info: SourceInfo = JSON.parse(
     JSON.stringify({
       id,
       urls,
-      ...Object.fromEntries(Object.entries(options).filter(([name]) => name in recordedOptions)),
+      ...Object.fromEntries(Object.entries(settings).filter(([name]) => name in recordedOptions)),
       fallbackUrl: fallback?.urls[0],
       headerNames: headerNames.length > 0 ? headerNames : undefined,
-      file: options.file && withoutCredentials(options.file, options.secretParams),
-      attribution: options.attribution && withoutLinkedCredentials(options.attribution, options.secretParams, values),
-      isTransformed: options.transformRequest && true,
-      bounds: options.bounds && toBounds(options.bounds),
-      format: options.format ?? (urls[0] === undefined ? undefined : formatOfUrl(urls[0])),
+      file: settings.file && withoutCredentials(settings.file, settings.secretParams),
+      attribution:
+        settings.attribution && withoutLinkedCredentials(settings.attribution, settings.secretParams, values),
+      isTransformed: settings.transformRequest && true,
+      bounds: settings.bounds && toBounds(settings.bounds),
+      format: settings.format ?? (urls[0] === undefined ? undefined : formatOfUrl(urls[0])),
     }),
   );
   const fetcher = load
-    ? loaderFetcher(info, load, options.prepare)
+    ? loaderFetcher(info, load, settings.prepare)
     : typeof url === 'function'
-      ? functionFetcher(info, (tile) => url(tile), fallback, options)
-      : templateFetcher(info, templates, fallback, options);
+      ? functionFetcher(info, (tile) => url(tile), fallback, settings)
+      : templateFetcher(info, templates, fallback, settings);
   let matcher: TileSource['tileOf'] | undefined;
   const tileOf: TileSource['tileOf'] = (address) => {
     matcher ??= sourceMatcher(info);
     return matcher(absoluteUrl(address));
   };
-  const source: TileSource = { id, info, tileUrl: fetcher.url, tileOf, toOptions: () => ({ ...options }) };
+  const source: TileSource = { id, info, tileUrl: fetcher.url, tileOf, toOptions: () => ({ ...settings }) };
   const params = Object.fromEntries(Array.from(secrets, ([name, value]) => [name, decodeText(value)]));
-  const credentials = { params, headers: options.headers, transformRequest: options.transformRequest };
+  const credentials = { params, headers: settings.headers, transformRequest: settings.transformRequest };
   return Object.freeze(
     Object.defineProperty(source, FETCHER, { value: { ...fetcher, credentials, isVariant: isVariantId(id) } }),
   );

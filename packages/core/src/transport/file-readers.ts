@@ -14,7 +14,7 @@ export interface FilePart {
 }
 
 /** Reads the tiles of one format of remote file. `pmtilesReader()` of `@fmtc/formats` is one. */
-export interface FileReader {
+export interface TileFileReader {
   readonly format: string;
   /** Answers as a tile server would. It may throw an `FmtcError`. */
   read(part: FilePart, request: HttpRequest, fetch: FetchFunction | undefined): Promise<HttpResponse>;
@@ -38,10 +38,10 @@ export function filePartOf(url: string): FilePart | undefined {
 /** Hands the requests for parts of files to their readers. */
 export function withFileReaders(
   inner: Transport,
-  readers: readonly FileReader[],
+  readers: readonly TileFileReader[],
   fetch: FetchFunction | undefined,
 ): Transport {
-  const readerOf = (format: string | undefined): FileReader | undefined =>
+  const readerOf = (format: string | undefined): TileFileReader | undefined =>
     readers.find((each) => each.format === format);
   return {
     ...inner,

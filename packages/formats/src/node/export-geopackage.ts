@@ -1,5 +1,5 @@
 import { FmtcError, type Store, type StoredSource, type TileCoords } from '@fmtc/core';
-import { alignment, type Grid, northWestGridOf, placementOf } from '@fmtc/core/format';
+import { alignment, type Grid, northWestGridOf, placementOf } from '@fmtc/core/internal';
 import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
 import { GEOPACKAGE_SCHEMA, wktOf } from './geopackage-schema.ts';
 import { FIELDS_URI } from './open-geopackage.ts';

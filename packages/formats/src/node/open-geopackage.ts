@@ -1,15 +1,8 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { FmtcError, type TileCoords, type TileMatrix } from '@fmtc/core';
-import {
-  type Alignment,
-  alignment,
-  type Grid,
-  type ImportedTile,
-  parseGrid,
-  sniffFormat,
-  webMercatorGrid,
-} from '@fmtc/core/format';
+import { type ImportedTile, sniffFormat } from '@fmtc/core/format';
+import { type Alignment, alignment, type Grid, parseGrid, webMercatorGrid } from '@fmtc/core/internal';
 import type Database from 'better-sqlite3';
 import { Extent } from '../extent.ts';
 import { describedBy, isOnGrid, nameOf, type Tileset } from '../tileset.ts';

@@ -1,5 +1,5 @@
 import { type Provider, type TileJson, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
-import { filePartUrl } from '@fmtc/core/format';
+import { filePartUrl } from '@fmtc/core/internal';
 import { sourceMetadataOf, type Tileset, type TilesetInfo } from '../tileset.ts';
 import type { RemoteOptions } from './remote-bytes.ts';
 

@@ -1,5 +1,6 @@
 import { type ByteDestination, FmtcError, type Store } from '@fmtc/core';
-import { DuplicateFinder, typedFields, writeBytes } from '@fmtc/core/format';
+import { DuplicateFinder, writeBytes } from '@fmtc/core/format';
+import { typedFields } from '@fmtc/core/internal';
 import { gzipSync } from 'fflate';
 import { tileIdToZxy, zxyToTileId } from 'pmtiles';
 import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';

@@ -1,5 +1,6 @@
 import { FmtcError, type Provider, type TileCoords } from '@fmtc/core';
-import { decodeTile, formatNamed, type ImportedTile, openBytes } from '@fmtc/core/format';
+import { decodeTile, type ImportedTile, openBytes } from '@fmtc/core/format';
+import { formatNamed } from '@fmtc/core/internal';
 import { findTile, type Header, tileIdToZxy, zxyToTileId } from 'pmtiles';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
 import { damagedFile, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';

@@ -1,10 +1,11 @@
-import { type FileReader, FmtcError, type TileCoords, type TileJson } from '@fmtc/core';
-import { typedFields, withoutCredentials } from '@fmtc/core/format';
+import { FmtcError, type TileCoords, type TileFileReader, type TileJson } from '@fmtc/core';
+import { withoutCredentials } from '@fmtc/core/format';
+import { typedFields } from '@fmtc/core/internal';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
 import { readPmtiles } from './open-pmtiles.ts';
 import { openRemote, type RemoteFile, ServerBusy } from './remote-bytes.ts';
 
-type Read = FileReader['read'];
+type Read = TileFileReader['read'];
 type Answer = Awaited<ReturnType<Read>>;
 
 interface Opened {
@@ -75,7 +76,7 @@ async function answer({ file, tileset }: Opened, part: string, request: Paramete
  * For `openRoot({ readers })`: makes remote PMTiles files sources like any other, to cache, download, resume and refresh.
  * Every tile has the ETag and the lifetime of its file.
  */
-export function pmtilesReader(): FileReader {
+export function pmtilesReader(): TileFileReader {
   const handles = new Map<string, Handle>();
   /** By the file's path, since `transformRequest` may have changed the rest of its address. */
   const announced = new Map<string, TileCoords[]>();

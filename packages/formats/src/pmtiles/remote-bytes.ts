@@ -1,5 +1,6 @@
 import { type FetchFunction, FmtcError, type RequestPolicy } from '@fmtc/core';
-import { absoluteUrl, CookieJar, namingCors, retryAfterOf, runtimeFetch, withoutCredentials } from '@fmtc/core/format';
+import { withoutCredentials } from '@fmtc/core/format';
+import { absoluteUrl, CookieJar, namingCors, retryAfterOf, runtimeFetch } from '@fmtc/core/internal';
 
 export interface RemoteOptions extends RequestPolicy {
   /** For a URL: makes the requests. Default: the runtime's `fetch`, through any proxy that the environment names. */

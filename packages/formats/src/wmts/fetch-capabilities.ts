@@ -1,8 +1,9 @@
 import { type FetchFunction, FmtcError, type TileSourceOptions } from '@fmtc/core';
-import { absoluteUrl, namingCors, runtimeFetch, withoutCredentials } from '@fmtc/core/format';
+import { withoutCredentials } from '@fmtc/core/format';
+import { absoluteUrl, namingCors, runtimeFetch } from '@fmtc/core/internal';
 import { decodeText } from '../region/decode-text.ts';
 
-export interface CapabilitiesOptions
+export interface WmtsOptions
   extends Pick<TileSourceOptions, 'params' | 'headers' | 'secretParams' | 'userAgent' | 'credentials'> {
   /** The address of the capabilities, or of the service. */
   url: string;
@@ -28,7 +29,7 @@ export function withParams(url: string, params: Record<string, unknown>): string
   return all.length > 0 ? `${address}?${all.join('&')}` : (address ?? '');
 }
 
-export function capabilitiesUrl({ url, params = {} }: CapabilitiesOptions): string {
+export function capabilitiesUrl({ url, params = {} }: WmtsOptions): string {
   if (typeof url !== 'string' || !/^https?:\/\/[^/]/i.test(absoluteUrl(url)))
     throw new FmtcError('INVALID_SOURCE', 'A WMTS needs a url that starts with http:// or https://.');
   const isDocument = /\.xml(\?|$)|[?&]request=getcapabilities/i.test(url);
@@ -59,7 +60,7 @@ async function bytesOf(response: Response, subject: string): Promise<Uint8Array>
   throw tooLarge(subject);
 }
 
-async function download(options: CapabilitiesOptions, subject: string, signal: AbortSignal): Promise<Uint8Array> {
+async function download(options: WmtsOptions, subject: string, signal: AbortSignal): Promise<Uint8Array> {
   const { userAgent, credentials } = options;
   const send = namingCors(options.fetch ?? runtimeFetch, globalThis.location?.href);
   const first = capabilitiesUrl(options);
@@ -94,7 +95,7 @@ function decodeXml(bytes: Uint8Array): string {
 
 /** The document's text, and its address without credentials. */
 export async function readCapabilities(
-  options: CapabilitiesOptions,
+  options: WmtsOptions,
   timeout: number = TIMEOUT,
 ): Promise<[text: string, subject: string]> {
   const subject = withoutCredentials(options.url, options.secretParams);

@@ -1,5 +1,5 @@
 import { type Bounds, FmtcError, type Projection } from '@fmtc/core';
-import { type Grid, isWebMercatorCrs, parseGrid, placementOf, type TileLimits } from '@fmtc/core/format';
+import { type Grid, isWebMercatorCrs, parseGrid, placementOf, type TileLimits } from '@fmtc/core/internal';
 import { childrenOf, textOf, type XmlNode } from './xml-tree.ts';
 
 /** A projection, with what capabilities leave unsaid of its CRS. */

@@ -9,28 +9,16 @@ import {
   type TileSourceOptions,
   tileSource,
 } from '@fmtc/core';
-import {
-  absoluteUrl,
-  formatNamed,
-  type Grid,
-  webMercatorZoomOf,
-  wholeMatrices,
-  withoutCredentials,
-} from '@fmtc/core/format';
+import { withoutCredentials } from '@fmtc/core/format';
+import { absoluteUrl, formatNamed, type Grid, webMercatorZoomOf, wholeMatrices } from '@fmtc/core/internal';
 import { type Capabilities, parseCapabilities, type WmtsLayer } from './capabilities.ts';
-import {
-  type CapabilitiesOptions,
-  capabilitiesUrl,
-  readCapabilities,
-  TIMEOUT,
-  withParams,
-} from './fetch-capabilities.ts';
+import { capabilitiesUrl, readCapabilities, TIMEOUT, type WmtsOptions, withParams } from './fetch-capabilities.ts';
 import { type CrsProjection, gridOf, limitsOf } from './matrix-set.ts';
 import { childrenOf, textOf } from './xml-tree.ts';
 
 type Passed = 'id' | 'attribution' | 'minZoom' | 'maxZoom' | 'missingStatuses' | 'referrerPolicy' | 'transformRequest';
 
-export interface WmtsSourceOptions extends CapabilitiesOptions, Pick<TileSourceOptions, Passed> {
+export interface WmtsSourceOptions extends WmtsOptions, Pick<TileSourceOptions, Passed> {
   /** Default: the server's only one. */
   layer?: string | undefined;
   /** Default: the layer's own default. */
@@ -250,7 +238,7 @@ export async function wmtsSource(options: WmtsSourceOptions): Promise<TileSource
 }
 
 /** The layers that a WMTS offers. */
-export async function wmtsLayers(options: CapabilitiesOptions): Promise<WmtsLayer[]> {
+export async function wmtsLayers(options: WmtsOptions): Promise<WmtsLayer[]> {
   capabilitiesUrl(Object(options));
   return parseCapabilities(...(await readCapabilities(options))).layers.map(({ node: _node, ...layer }) => layer);
 }

@@ -33,10 +33,13 @@ export class BatchedReader {
       if (this.#wishes.push({ store, keys, resolve, reject }) > 1) return;
       let wishes: Wish[] | undefined;
       const take = (): Wish[] => (wishes ??= this.#wishes.splice(0));
-      this.#connection
-        .direct<(Entry | undefined)[][]>(
-          (db) => db.transaction(['stores', 'entries', 'blobs']),
-          (transaction, done) => this.#serve(transaction, take(), done),
+      // Not at once, so that the turn's other reads can join.
+      Promise.resolve()
+        .then(() =>
+          this.#connection.direct<(Entry | undefined)[][]>(
+            (db) => db.transaction(['stores', 'entries', 'blobs']),
+            (transaction, done) => this.#serve(transaction, take(), done),
+          ),
         )
         .then(
           (results) => take().forEach((wish, i) => void wish.resolve(results[i] ?? [])),

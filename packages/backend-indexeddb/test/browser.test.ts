@@ -58,6 +58,27 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
     return { server, browser, url: server.syntheticUrl, page: await openTab(browser, site.url), expectWhole };
   }
 
+  test('the reads of one turn share a transaction', async () => {
+    const { page, url } = await setUp();
+    const counts = await page.evaluate(
+      async ([url, area]) => {
+        const { core, root, store, source } = window.lib;
+        await store.download({ source: source(url), ...area }).done;
+        await root.flush();
+        const { transaction } = IDBDatabase.prototype;
+        let transactions = 0;
+        IDBDatabase.prototype.transaction = function (tables, ...rest) {
+          if (tables.length === 3) transactions++;
+          return transaction.call(this, tables, ...rest);
+        };
+        const reads = [...core.listTiles(area)].map((tile) => store.readTiles(source(url).id, [tile]));
+        return { tiles: (await Promise.all(reads)).flat().filter(Boolean).length, transactions };
+      },
+      [url, worldTo(2)],
+    );
+    expect(counts).toEqual({ tiles: 21, transactions: 1 });
+  });
+
   test('ArrayBuffers are stored, identical ones once, and the quota is exposed', async () => {
     const { page } = await setUp();
     const found = await page.evaluate(async (area) => {

@@ -1,5 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { circle, listTiles, tileSource } from '@fmtc/core';
+import proj4 from 'proj4';
+import { expect } from 'vitest';
 import { repository } from './programs.ts';
+import { setUp } from './world.ts';
 
 /** Other people's files, which a user's clone lacks. */
 export const SHARED_GRIDS = `${repository}../shared/grids/`;
@@ -41,4 +45,19 @@ export function serveAnyTile(server, isServed = (_path: string) => true) {
     isServed(path) ? { type: 'status', status: 200, body: bodyOf(path), headers } : { type: 'status', status: 400 },
   );
   return { url: `${server.url}/grid/{z}/{x}/{y}.png`, bodyOf: ({ z, x, y }) => bodyOf(`/grid/${z}/${x}/${y}.png`) };
+}
+
+export const SWISS_AREA = { region: circle([7.75, 46.02], 40_000), minZoom: 0, maxZoom: 5 };
+
+/** A world whose server has every tile of the Swiss grid, and a target there. */
+export async function onSwissGrid(rootOptions = {}) {
+  const [world, projection] = [await setUp(rootOptions), proj4(LV95)];
+  const { url, bodyOf } = serveAnyTile(world.server);
+  const target = { ...SWISS_AREA, source: tileSource({ url, grid: SWISS, projection }) };
+  const tiles = [...listTiles({ ...SWISS_AREA, grid: SWISS, projection })];
+  const expectHeld = async (store) => {
+    const entries = await store.readTiles(target.source.id, tiles);
+    expect(entries.map((entry) => entry && Buffer.from(entry.data))).toEqual(tiles.map(bodyOf));
+  };
+  return { ...world, target, tiles, expectHeld };
 }

@@ -1,6 +1,7 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { archiveStream, importArchive, openRoot } from '@fmtc/core';
 import { describe, expect, test, vi } from 'vitest';
+import { onSwissGrid } from '../../../test/support/grids.ts';
 import { newBucket, s3 } from '../../../test/support/s3.ts';
 import { contentsOf, expectWhole, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
 import { seededRandom } from '../../testing/src/conformance/harness.ts';
@@ -26,6 +27,19 @@ describe.skipIf(!s3)('a bucket', () => {
       existing: 341,
     });
     expect([proxy.requests.filter(isTile).length, proxy.requests.length < 40]).toEqual([0, true]);
+  });
+
+  test('a region on another grid is seeded, found whole by another process, and deleted', async () => {
+    const { backend } = await newBucket();
+    const { store, target, tiles, expectHeld } = await onSwissGrid({ backend: backend() });
+    await store.download({ ...target, name: 'Zermatt' }).done;
+    const later = (await rootOn(backend())).store('alps');
+    await expectHeld(later);
+    expect([await later.audit(target), await later.regions.list()]).toMatchObject([
+      { total: tiles.length, uncached: 0 },
+      [{ isComplete: true }],
+    ]);
+    expect([await later.regions.delete('Zermatt'), (await later.stats()).length]).toEqual([tiles.length, 0]);
   });
 
   test('statistics are listed while a store is being written, and kept once it has been quiet', async () => {

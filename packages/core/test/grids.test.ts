@@ -20,13 +20,16 @@ import {
 import { destination } from '@turf/turf';
 import fc from 'fast-check';
 import proj4 from 'proj4';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { platform } from '#platform';
 import {
   gridOver,
   halving,
   LV95,
+  onSwissGrid,
   PLATE,
   SWISS,
+  SWISS_AREA,
   SWISS_CELLS,
   SWISS_EXTENT,
   serveAnyTile,
@@ -34,7 +37,6 @@ import {
 import { rootOn, setUp } from '../../../test/support/world.ts';
 
 const projection = proj4(LV95);
-const AREA = { region: circle([7.75, 46.02], 40_000), minZoom: 0, maxZoom: 5 };
 const SAME = { forward: (point) => point };
 const UPS = '+proj=stere +lat_0=90 +k=0.994 +x_0=2000000 +y_0=2000000 +datum=WGS84';
 const LAEA = '+proj=laea +lat_0=52 +lon_0=10 +x_0=4321000 +y_0=3210000 +ellps=GRS80';
@@ -151,7 +153,7 @@ test.each([
 });
 
 test('shards and ranges are parts of the one list', () => {
-  const area = { ...AREA, grid: SWISS, projection };
+  const area = { ...SWISS_AREA, grid: SWISS, projection };
   const all = [...listTiles(area)];
   expect([0, 1, 2].flatMap((index) => [...listTiles({ ...area, shard: { index, count: 3 } })])).toEqual(all);
   expect([...listTiles({ ...area, start: 7, end: 19 })]).toEqual(all.slice(7, 19));
@@ -164,7 +166,7 @@ test.each([
   [{ ...SWISS, tileMatrices: [{ ...SWISS.tileMatrices[0], variableMatrixWidths: [{}] }] }, /variableMatrixWidths/],
   [SWISS, /proj4\('EPSG:2056'\)/],
 ])('a grid that cannot be cut is refused by name: %#', (grid, message) => {
-  expect(() => countTiles({ ...AREA, grid })).toThrow(message);
+  expect(() => countTiles({ ...SWISS_AREA, grid })).toThrow(message);
 });
 
 test("templates count rows, name matrices and give boxes in the grid's own terms", () => {
@@ -192,18 +194,6 @@ test('an id tells grids apart, and not their spellings', () => {
     4,
   );
 });
-
-async function onSwissGrid() {
-  const world = await setUp();
-  const { url, bodyOf } = serveAnyTile(world.server);
-  const target = { ...AREA, source: tileSource({ url, grid: SWISS, projection }) };
-  const tiles = [...listTiles({ ...AREA, grid: SWISS, projection })];
-  const expectHeld = async (store) => {
-    const entries = await store.readTiles(target.source.id, tiles);
-    expect(entries.map((entry) => entry && Buffer.from(entry.data))).toEqual(tiles.map(bodyOf));
-  };
-  return { ...world, target, tiles, expectHeld };
-}
 
 test('a job resumes, and its region is refreshed, archived and deleted, where there is no projection', async () => {
   const { server, backend, store, target, tiles, expectHeld } = await onSwissGrid();
@@ -255,6 +245,27 @@ test('an estimate counts it, and the gaps of an audit are where the tiles lack',
   expect((await store.audit(target)).uncached).toBe(0);
 });
 
+test.each([
+  ['the level above', 'topLeft', { z: 5, x: 8, y: 9 }, '4/3/3', [0.2, 0.6, 0.4]],
+  ['a higher level, where it lies across two', 'topLeft', { z: 5, x: 7, y: 9 }, '3/1/1', [0.4, 0.8, 0.2]],
+  ['the level above, on a grid from the south', 'bottomLeft', { z: 5, x: 8, y: 9 }, '4/3/3', [0.2, 0, 0.4]],
+])('offline, a tile is cut from %s', async (_name, cornerOfOrigin, tile, ancestor, [left, top, side]) => {
+  const { server, store } = await setUp();
+  const grid = gridOver('EPSG:2056', SWISS_EXTENT, SWISS_CELLS, { cornerOfOrigin });
+  const source = tileSource({ url: serveAnyTile(server).url, grid, projection });
+  await store.download({ source, region: rectangle([4, 44, 13, 49]), minZoom: 0, maxZoom: 4 }).done;
+  // Node has no canvas to cut with.
+  const enlarge = vi.spyOn(platform, 'enlarge').mockImplementation(async (image) => image);
+  onTestFinished(() => enlarge.mockRestore());
+  const provider = store.provider({ loadingStrategy: 'cacheOnly' });
+  const { from, data } = await provider.getTile(source, tile, { ancestorFallback: true });
+  expect([from, /grid\/(.*)\.png$/.exec(Buffer.from(data).toString())[1], enlarge.mock.calls[0][1]]).toEqual([
+    'ancestor',
+    ancestor,
+    { left: expect.closeTo(left), top: expect.closeTo(top), side: expect.closeTo(side) },
+  ]);
+});
+
 test('limits narrow a source on any grid', () => {
   const world = { region: rectangle([-180, -85, 180, 85]), minZoom: 0, maxZoom: 3 };
   const options = { url: 'https://h/{z}/{x}/{y}', tileLimits: [[0, 0, 0, 0], [], [1, 1, 2, 3]] };
@@ -274,7 +285,8 @@ test('only what holds a grid has version 2, which the first release refuses by n
       )
     ).sort(),
   ];
-  await store.download({ ...AREA, source: tileSource({ id: 'plain', load: async () => new Uint8Array([1]) }) }).done;
+  await store.download({ ...SWISS_AREA, source: tileSource({ id: 'plain', load: async () => new Uint8Array([1]) }) })
+    .done;
   expect(await versions()).toEqual([1, 1]);
   await store.download(target).done;
   expect(await versions()).toEqual([2, 1, 2]);

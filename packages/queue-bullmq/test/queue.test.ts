@@ -2,12 +2,13 @@ import { rectangle, tileSource } from '@fmtc/core';
 import { openQueue, startWorker } from '@fmtc/queue-bullmq';
 import { Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { onSwissGrid } from '../../../test/support/grids.ts';
 import { freePort, lacks } from '../../../test/support/programs.ts';
 import { startRedis } from '../../../test/support/redis.ts';
 import { expectWhole, setUp, worldTo } from '../../../test/support/world.ts';
 
-async function fleet() {
-  const [world, redis] = [await setUp(), await startRedis()];
+async function fleet(makeWorld = setUp) {
+  const [world, redis] = [await makeWorld(), await startRedis()];
   const [queue, client] = [await openQueue({ redis }), new Redis(redis)];
   onTestFinished(() => queue.close().then(() => client.disconnect()));
   const hire = async (options = {}) => {
@@ -59,6 +60,17 @@ describe.skipIf(lacks('redis-server'))('the queue', () => {
       commands.length > 1000,
       commands.join().includes('hush'),
     ]).toEqual([1365, 'hush-2', true, false]);
+  });
+
+  test('workers with no projection share a region on another grid', async () => {
+    const { queue, store, target, tiles, expectHeld, work } = await fleet(onSwissGrid);
+    const id = await queue.enqueue('alps', { ...target, chunkLength: 4 });
+    await work(2);
+    await expectHeld(store);
+    expect([await queue.get(id), await store.regions.list()]).toMatchObject([
+      { status: 'completed', successful: tiles.length },
+      [{ isComplete: true, total: tiles.length }],
+    ]);
   });
 
   test('one rate limit holds for the whole fleet', async () => {

@@ -7,7 +7,7 @@ export interface CrsProjection extends Projection {
   /** Default: told from where the layer lies, else from a list of well-known codes. */
   isNorthFirst?: boolean | undefined;
   /** proj4's own description, which has the unit. */
-  oProj?: { units?: string | undefined; to_meter?: number | undefined; projName?: string | undefined } | undefined;
+  oProj?: object | undefined;
 }
 
 const PIXEL = 0.00028;
@@ -44,8 +44,10 @@ export function gridOf(node: XmlNode, projectionOf: (crs: string) => CrsProjecti
   const { crs } = inMetres;
   if (isWebMercatorCrs(crs)) return { ...inMetres, crs: 'EPSG:3857' };
   const projection = crs === 'EPSG:4326' ? undefined : projectionOf(crs);
-  const isInDegrees = projection?.oProj ? projection.oProj.projName === 'longlat' : GEOGRAPHIC.test(crs);
-  const unit = isInDegrees ? DEGREE : (projection?.oProj?.to_meter ?? 1);
+  // proj4's typings leave these two out.
+  const described: { projName?: string; to_meter?: number } | undefined = projection?.oProj;
+  const isInDegrees = described ? described.projName === 'longlat' : GEOGRAPHIC.test(crs);
+  const unit = isInDegrees ? DEGREE : (described?.to_meter ?? 1);
   const tileMatrices = inMetres.tileMatrices.map((matrix) => ({ ...matrix, cellSize: matrix.cellSize / unit }));
   const inOrder = (isNorthFirst: boolean): Grid => ({
     ...inMetres,

@@ -13,9 +13,6 @@ import { expectWhole, rootOn, syntheticPath, tileServer, worldTo } from '../../.
 
 const world = (zoom) => ['--bbox', '-180,-85,180,85', '--zoom', `0-${zoom}`];
 
-/** 1,365 tiles are more than one page of a listing. The soak takes 5,461. */
-const ZOOM = process.env.FMTC_SOAK_SEED ? 6 : 5;
-
 async function setUp() {
   const [storage, server] = [await newBucket(), await tileServer()];
   const { bucket, direct } = storage;
@@ -76,7 +73,7 @@ describe.skipIf(!s3)('seeding a bucket', () => {
     expect(await (await fetch(template.replace(/\{z\}.*/, 'tiles.json'))).json()).toMatchObject({
       tiles: [template],
       minzoom: 0,
-      maxzoom: ZOOM,
+      maxzoom: 6,
       bounds: [-180, -85, 180, 85],
     });
     expect((await fetch(template.replace(/default.*/, '_fmtc/format.json'))).status).toBe(403);

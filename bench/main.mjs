@@ -4,7 +4,7 @@ import { inScratch, ROUNDS } from './measure.mjs';
 import { startOrigin } from './origin.mjs';
 
 const suites = readdirSync(new URL('suites', import.meta.url)).map((file) => file.replace('.mjs', ''));
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : suites;
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : suites.filter((name) => name !== 'ten-million');
 if (chosen.some((name) => !suites.includes(name))) {
   console.error(`The suites are: ${suites.join(', ')}`);
   process.exit(2);

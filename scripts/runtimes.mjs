@@ -1,13 +1,14 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from './free-port.mjs';
+import { nodeOfVersion } from './other-node.mjs';
 import { build, environment, install, repository } from './shell.mjs';
 
-// Runs core on Bun, Deno and workerd, and the Node suites on Node 22 and 24 with better-sqlite3 13. The runtimes come
-// from npm, into a folder outside the workspace, where they cannot shadow `node`.
+// Runs core on Bun, Deno and workerd, and the Node suites on Node 22 and 24 with better-sqlite3 13. The first three
+// come from their makers' npm packages, into a folder outside the workspace.
 
 const NODE_SUITES = [
   'core',
@@ -27,10 +28,7 @@ process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 function fetchRuntime(name, ...packages) {
   const home = join(folder, name);
   mkdirSync(home);
-  writeFileSync(
-    join(home, 'package.json'),
-    JSON.stringify({ allowScripts: { node: true, bun: true, deno: true, workerd: true } }),
-  );
+  writeFileSync(join(home, 'package.json'), JSON.stringify({ allowScripts: { bun: true, deno: true, workerd: true } }));
   execFileSync('npm', ['install', '--loglevel=error', ...packages], { cwd: home, stdio: 'inherit' });
   return { home, bin: join(home, 'node_modules/.bin') };
 }
@@ -41,16 +39,17 @@ async function finish(child) {
 }
 
 function onNode(major) {
-  const { home, bin } = fetchRuntime(`node${major}`, `node@${major}`, 'better-sqlite3@13');
+  const node = nodeOfVersion(major);
+  const { home } = fetchRuntime(`node${major}`, 'better-sqlite3@13');
   const copy = join(home, 'repository');
   cpSync(repository, copy, {
     recursive: true,
     verbatimSymlinks: true,
     filter: (path) => !/[\\/](\.git|\.turbo|\.demo|better-sqlite3)$/.test(path) || path.includes('@types'),
   });
-  const env = { ...environment, PATH: bin + delimiter + process.env.PATH };
+  const env = { ...environment, PATH: dirname(node) + delimiter + process.env.PATH };
   return finish(
-    spawn(join(bin, 'node'), ['node_modules/vitest/vitest.mjs', 'run', '--reporter=dot', ...NODE_SUITES], {
+    spawn(node, ['node_modules/vitest/vitest.mjs', 'run', '--reporter=dot', ...NODE_SUITES], {
       cwd: copy,
       env,
       stdio: 'inherit',

@@ -1,10 +1,8 @@
 import { packageBuild } from '../../tsdown.base.ts';
-import { trimmedZod } from './trim-zod.mjs';
 
 const zod = {
   ...packageBuild({ zod: 'src/platform/zod.ts' }),
   dts: false,
-  plugins: trimmedZod(),
   deps: { alwaysBundle: [/^zod/], onlyBundle: ['zod'] },
   banner: '/*! Parts of zod. Copyright (c) 2025 Colin McDonnell. MIT licence: https://opensource.org/license/mit */',
 };

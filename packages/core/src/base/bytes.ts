@@ -44,9 +44,10 @@ export async function readStream(
 }
 
 /** 64 bits of FNV-1a as 13 letters and digits. Stored ids depend on it. Not for use against an adversary. */
-export function shortHash(text: string): string {
-  let [high, low] = [0xcbf29ce4, 0x84222325];
-  for (const byte of new TextEncoder().encode(text)) {
+export function shortHash(input: string | Uint8Array): string {
+  let high = 0xcbf29ce4;
+  let low = 0x84222325;
+  for (const byte of typeof input === 'string' ? new TextEncoder().encode(input) : input) {
     low = (low ^ byte) >>> 0;
     const product = low * 0x1b3;
     high = (Math.imul(high, 0x1b3) + (low << 8) + Math.floor(product / 2 ** 32)) >>> 0;

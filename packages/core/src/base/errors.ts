@@ -38,6 +38,8 @@ export class FmtcError extends Error {
   readonly code: FmtcErrorCode;
   /** The HTTP status, where a server's answer is the cause. */
   readonly status: number | undefined;
+  /** With `TILE_MISSING`: true if the server said that the tile is empty (204), and not that there is none (404). */
+  declare readonly isEmpty?: boolean;
 
   constructor(code: FmtcErrorCode, message: string, options: { cause?: unknown; status?: number } = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
@@ -61,3 +63,8 @@ export function rootClosed(): FmtcError {
 
 /** Takes an error that has no caller to go to. */
 export type Report = (error: unknown) => void;
+
+/** Waits for a write that can be done without. If the storage is full, `instead` is done in its place. */
+export async function unlessFull(write: Promise<unknown>, instead?: () => Promise<unknown>): Promise<void> {
+  await write.catch((error) => (hasCode(error, 'STORAGE_FULL') ? instead?.() : Promise.reject(error)));
+}

@@ -1,5 +1,5 @@
 import { callSafely } from './listeners.ts';
-import type { Schema } from './validate.ts';
+import type { Fields } from './validate.ts';
 import { anObject, callback } from './validate.ts';
 
 export interface TransferProgress {
@@ -17,7 +17,7 @@ interface MeterOptions {
   onProgress?: ((progress: TransferProgress) => unknown) | undefined;
 }
 
-export const meterOptions: Record<string, Schema> = { signal: anObject, onProgress: callback };
+export const meterOptions: Fields<MeterOptions> = { signal: anObject(), onProgress: callback() };
 
 /** Counts what passes, reports it, and throws once the signal has aborted. */
 export class ProgressMeter {

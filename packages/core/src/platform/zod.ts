@@ -1,2 +1,2 @@
-// Pages and phones get a trimmed copy of these. React Native's Babel preset cannot read zod's own index.
-export { $ZodArray, $ZodCustom, $ZodNever, $ZodObject, $ZodOptional } from 'zod/v4/core';
+// Bundled, unaltered, for React Native alone: its Babel preset cannot read the `export * as` in zod's own index.
+export { $ZodArray, $ZodCustom, $ZodNever, $ZodObject, $ZodOptional, safeParse } from 'zod/v4/core';

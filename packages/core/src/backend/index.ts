@@ -17,3 +17,4 @@ export type {
 export { entryInfo, entryToStore, newerFormat, patchedEntry, storeExists, storeNotFound } from './entry.ts';
 export type { ParsedKey } from './keys.ts';
 export { parseKey, resourceKey, tileKey } from './keys.ts';
+export { noteLostEntries } from './lost-entries.ts';

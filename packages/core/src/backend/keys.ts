@@ -41,3 +41,29 @@ export function parseKey(key: string): ParsedKey | undefined {
     return undefined;
   }
 }
+
+/** No resource's URL has a fragment. */
+const VERSION_MARK = '#fmtc-version=';
+
+/** The key of one saved version of a resource. With an empty `version`, the start of the keys of all of them. */
+export function versionedKey(key: string, version: string | undefined): string {
+  return version === undefined ? key : key + VERSION_MARK + version;
+}
+
+/** Takes the version off a resource's key or URL. */
+export function splitVersion(text: string): { plain: string; version: string | undefined } {
+  const at = text.lastIndexOf(VERSION_MARK);
+  return at < 0
+    ? { plain: text, version: undefined }
+    : { plain: text.slice(0, at), version: text.slice(at + VERSION_MARK.length) };
+}
+
+/** The URL in a resource's key. */
+export function urlOfKey(key: string): string {
+  return splitVersion(key).plain.slice(RESOURCE_PREFIX.length);
+}
+
+/** The same tile's key under another source's id. */
+export function rekeyed(key: string, sourceId: string): string {
+  return tilePrefix(sourceId) + key.slice(key.indexOf('/', TILE_PREFIX.length) + 1);
+}

@@ -1,44 +1,44 @@
-import { FmtcError } from '../base/errors.ts';
 import { sleep } from '../base/timing.ts';
-import { newerFormat } from './entry.ts';
+import type { RecordAddress, RecordFamily } from './record-codec.ts';
+import { decodeRecord, encodeRecord } from './record-codec.ts';
 import type { Storage } from './storage.ts';
 
-/** The newest version of the records that core stores: settings, sources, saved regions and jobs. */
-const RECORD_VERSION = 2;
-
-/**
- * Version 2 has grids, which a reader of version 1 would take for Web Mercator, and automatic concurrency.
- * All else stays at version 1.
- */
-export function versionOf(json: string): number {
-  return /"(matrixSet|tileLimits)":[[{]|"concurrency":"auto",/.test(json) ? 2 : 1;
+export async function readRecord<T>(
+  storage: Storage,
+  store: string,
+  address: RecordAddress<T>,
+): Promise<T | undefined> {
+  const text = await storage.backend.readRecord(store, address.key);
+  return text === undefined ? undefined : decodeRecord(address, text);
 }
 
-export function encodeRecord(value: unknown): string {
-  const json = JSON.stringify(value);
-  return `{"version":${versionOf(json)},"value":${json}}`;
-}
-
-export function decodeRecord<T>(key: string, text: string): T {
-  let record: { version: number; value: T };
+/** As `readRecord`, but one that cannot be read is reported, and counts as absent. */
+export async function readOrReport<T>(
+  storage: Storage,
+  store: string,
+  address: RecordAddress<T>,
+): Promise<T | undefined> {
+  const text = await storage.backend.readRecord(store, address.key);
   try {
-    record = JSON.parse(text);
-    if (!Number.isInteger(record.version)) throw new Error('it has no version');
-  } catch (cause) {
-    throw new FmtcError('STORAGE_DAMAGED', `The record "${key}" is damaged. Run verify with repair.`, { cause });
+    return text === undefined ? undefined : decodeRecord(address, text);
+  } catch (error) {
+    storage.report(error);
+    return undefined;
   }
-  if (record.version > RECORD_VERSION) throw newerFormat(`The record "${key}"`, record.version, RECORD_VERSION);
-  return record.value;
 }
 
-export async function readRecord<T>(storage: Storage, store: string, key: string): Promise<T | undefined> {
-  const text = await storage.backend.readRecord(store, key);
-  return text === undefined ? undefined : decodeRecord<T>(key, text);
-}
+/** `report`: a record that cannot be read is left out, so that it hides no other. `refuse`: it fails the whole list. */
+export type IfUnreadable = 'report' | 'refuse';
 
-export async function readRecords<T>(storage: Storage, store: string, prefix: string): Promise<T[]> {
+export async function readRecords<T>(
+  storage: Storage,
+  store: string,
+  { prefix, codec }: RecordFamily<T>,
+  ifUnreadable: IfUnreadable = 'report',
+): Promise<T[]> {
+  const read = ifUnreadable === 'report' ? readOrReport : readRecord;
   const keys = (await storage.backend.listRecords(store, prefix)).sort();
-  const values: (T | undefined)[] = await Promise.all(keys.map((key) => readRecord<T>(storage, store, key)));
+  const values: (T | undefined)[] = await Promise.all(keys.map((key) => read(storage, store, { key, codec })));
   return values.filter((value) => value !== undefined);
 }
 
@@ -46,22 +46,27 @@ export async function readRecords<T>(storage: Storage, store: string, prefix: st
 export async function changeRecord<T>(
   storage: Storage,
   store: string,
-  key: string,
+  address: RecordAddress<T>,
   change: (held: T | undefined) => T | undefined,
 ): Promise<void> {
+  const { key } = address;
   for (let attempt = 0; ; attempt++) {
     const expected = await storage.backend.readRecord(store, key);
-    const value = change(expected === undefined ? undefined : decodeRecord<T>(key, expected));
-    const next = value === undefined ? undefined : encodeRecord(value);
+    const value = change(expected === undefined ? undefined : decodeRecord(address, expected));
+    const next = value === undefined ? undefined : encodeRecord(address, value);
     if (next === expected || (await storage.swapRecord(store, { key, expected, next }))) return;
     await sleep(Math.random() * Math.min(2 ** attempt, 500));
   }
 }
 
-/** Works on a damaged record too. */
-export async function removeRecord(storage: Storage, store: string, key: string): Promise<void> {
+/** Works on a record that cannot be read too. */
+export async function removeRecord(storage: Storage, store: string, { key }: { key: string }): Promise<void> {
   for (;;) {
     const expected = await storage.backend.readRecord(store, key);
     if (expected === undefined || (await storage.swapRecord(store, { key, expected, next: undefined }))) return;
   }
+}
+
+export async function removeRecords(storage: Storage, store: string, { prefix }: { prefix: string }): Promise<void> {
+  for (const key of await storage.backend.listRecords(store, prefix)) await removeRecord(storage, store, { key });
 }

@@ -1,7 +1,10 @@
+import type { Report } from '../base/errors.ts';
 import { rootClosed } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
-import type { Backend, Entry, EntryInfo, EntryPatch, RecordSwap } from './backend.ts';
+import type { Backend, RecordSwap } from './backend.ts';
 import { patchedEntry } from './entry.ts';
+import { decodeEntry, decodeInfo, encodeEntry, encodePatch } from './entry-codec.ts';
+import type { HeldEntry, HeldInfo, HeldPatch } from './held-entry.ts';
 
 /** What changed in a store: some entries, one record, or (with neither given) anything. */
 export interface Change {
@@ -37,15 +40,35 @@ function sharersOf(backend: Backend & { [SHARERS]?: Set<Listeners<Change>> }): S
   return backend[SHARERS] ?? new Set();
 }
 
-/** A backend with every optional capability filled in, which announces what it changes. */
+/** The calls of a backend that change nothing, and that carry no entry. */
+type BackendQueries = Pick<
+  Backend,
+  | 'listStores'
+  | 'usage'
+  | 'scan'
+  | 'readRecord'
+  | 'listRecords'
+  | 'flush'
+  | 'pinnedCheck'
+  | 'locks'
+  | 'recordInterval'
+  | 'publish'
+  | 'space'
+  | 'verify'
+>;
+
+/** A backend with every optional capability filled in. It decodes and encodes entries, and announces what it changes. */
 export class Storage {
   readonly changes: Listeners<Change>;
+  /** Takes the records that a list has to leave out. */
+  readonly report: Report;
   readonly #backend: Backend;
   readonly #sharers: Set<Listeners<Change>>;
   #isClosed = false;
   #unsubscribe: (() => void) | undefined;
 
-  constructor(backend: Backend, report: (error: unknown) => void) {
+  constructor(backend: Backend, report: Report) {
+    this.report = report;
     this.#backend = backend;
     this.changes = new Listeners(report);
     this.#sharers = sharersOf(backend).add(this.changes);
@@ -55,15 +78,23 @@ export class Storage {
     return this.#isClosed;
   }
 
-  /** For calls that change nothing. */
-  get backend(): Backend {
+  get backend(): BackendQueries {
+    return this.#open;
+  }
+
+  /** Whether entries and a record are written in one transaction. */
+  get hasTransactions(): boolean {
+    return this.#open.commit !== undefined;
+  }
+
+  get #open(): Backend {
     if (this.#isClosed) throw rootClosed();
     return this.#backend;
   }
 
   /** From now on, changes made by other processes are announced too. */
   followOthers(): void {
-    this.#unsubscribe ??= this.backend.subscribe?.((store) => this.changes.emit({ store }));
+    this.#unsubscribe ??= this.#open.subscribe?.((store) => this.changes.emit({ store }));
   }
 
   async close(): Promise<void> {
@@ -85,9 +116,17 @@ export class Storage {
     return this.#change([{ store }], (backend) => backend.deleteStore(store));
   }
 
-  async write(store: string, entries: readonly Entry[]): Promise<void> {
+  async read(store: string, keys: readonly string[]): Promise<(HeldEntry | undefined)[]> {
+    return (await this.#open.read(store, keys)).map((entry) => entry && decodeEntry(entry));
+  }
+
+  async stat(store: string, keys: readonly string[]): Promise<(HeldInfo | undefined)[]> {
+    return (await this.#open.stat(store, keys)).map((info) => info && decodeInfo(info));
+  }
+
+  async write(store: string, entries: readonly HeldEntry[]): Promise<void> {
     if (entries.length === 0) return;
-    await this.#change([{ store, keys: keysOf(entries) }], (backend) => backend.write(store, entries));
+    await this.#change([{ store, keys: keysOf(entries) }], (backend) => backend.write(store, entries.map(encodeEntry)));
   }
 
   async delete(store: string, keys: readonly string[], keepPinned = false): Promise<void> {
@@ -95,15 +134,19 @@ export class Storage {
     await this.#change([{ store, keys }], (backend) => backend.delete(store, keys, { keepPinned }));
   }
 
-  async update(store: string, patches: readonly EntryPatch[]): Promise<void> {
+  async update(store: string, patches: readonly HeldPatch[]): Promise<void> {
     if (patches.length === 0) return;
     // A new time of last use makes no copy in memory out of date.
     const keys = keysOf(patches.filter((patch) => patch.pinned || patch.expiresAt !== undefined));
     await this.#change(keys.length > 0 ? [{ store, keys }] : [], async (backend) => {
-      if (backend.update) return backend.update(store, patches);
-      for (const batch of batchesOf(patches, READ_LENGTH)) {
+      const encoded = patches.map(encodePatch);
+      if (backend.update) return backend.update(store, encoded);
+      for (const batch of batchesOf(encoded, READ_LENGTH)) {
         const held = await backend.read(store, keysOf(batch));
-        const entries = batch.flatMap((patch, i) => (held[i] ? [patchedEntry(held[i], patch)] : []));
+        // The backend keeps the pin that it holds as it writes. The one that was read may have been freed since.
+        const entries = batch.flatMap((patch, i) =>
+          held[i] ? patchedEntry({ ...held[i], pinned: false }, patch) : [],
+        );
         if (entries.length > 0) await backend.write(store, entries);
       }
     });
@@ -114,11 +157,12 @@ export class Storage {
   }
 
   /** Entries first, then the record, so that a checkpoint never runs ahead of what is stored. */
-  commit(store: string, entries: readonly Entry[], swap: RecordSwap): Promise<boolean> {
+  commit(store: string, entries: readonly HeldEntry[], swap: RecordSwap): Promise<boolean> {
     if (entries.length === 0) return this.swapRecord(store, swap);
     return this.#change([{ store, keys: keysOf(entries), record: swap.key }], async (backend) => {
-      if (backend.commit) return backend.commit(store, entries, swap);
-      await backend.write(store, entries);
+      const encoded = entries.map(encodeEntry);
+      if (backend.commit) return backend.commit(store, encoded, swap);
+      await backend.write(store, encoded);
       return backend.swapRecord(store, swap);
     });
   }
@@ -140,23 +184,24 @@ export class Storage {
     } while (cursor !== undefined);
   }
 
-  async *infos(store: string, prefix = ''): AsyncGenerator<EntryInfo[], void> {
+  async *infos(store: string, prefix = ''): AsyncGenerator<HeldInfo[], void> {
     for await (const keys of this.keys(store, prefix)) {
-      yield (await this.backend.stat(store, keys)).filter((info) => info !== undefined);
+      yield (await this.stat(store, keys)).filter((info) => info !== undefined);
     }
   }
 
-  async *entries(store: string, prefix = ''): AsyncGenerator<Entry[], void> {
+  async *entries(store: string, prefix = ''): AsyncGenerator<HeldEntry[], void> {
     for await (const keys of this.keys(store, prefix)) {
       for (const batch of batchesOf(keys, READ_LENGTH)) {
-        yield (await this.backend.read(store, batch)).filter((entry) => entry !== undefined);
+        yield (await this.read(store, batch)).filter((entry) => entry !== undefined);
       }
     }
   }
 
-  async leastRecentlyUsed(store: string, limit: number): Promise<EntryInfo[]> {
-    if (this.backend.leastRecentlyUsed) return this.backend.leastRecentlyUsed(store, limit);
-    let oldest: EntryInfo[] = [];
+  async leastRecentlyUsed(store: string, limit: number): Promise<HeldInfo[]> {
+    const backend = this.#open;
+    if (backend.leastRecentlyUsed) return (await backend.leastRecentlyUsed(store, limit)).map(decodeInfo);
+    let oldest: HeldInfo[] = [];
     for await (const infos of this.infos(store)) {
       oldest = [...oldest, ...infos.filter((info) => !info.pinned)]
         .sort((a, b) => a.lastUsedAt - b.lastUsedAt)
@@ -171,7 +216,7 @@ export class Storage {
 
   /** Announces after a failure too, since part of the change may have been made. */
   async #change<T>(changes: Change[], act: (backend: Backend) => Promise<T>): Promise<T> {
-    const { backend } = this;
+    const backend = this.#open;
     try {
       return await act(backend);
     } finally {

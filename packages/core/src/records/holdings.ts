@@ -1,9 +1,10 @@
-import type { EntryInfo } from '../backend/backend.ts';
-import { keysOf, type Storage } from '../backend/storage.ts';
+import type { HeldInfo } from '../backend/held-entry.ts';
+import type { Storage } from '../backend/storage.ts';
+import { keysOf } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
 
 /** As much of an entry as `worthOf` needs. */
-export type EntrySummary = Pick<EntryInfo, 'size' | 'pinned' | 'fetchedAt' | 'expiresAt' | 'lastModified'>;
+export type EntrySummary = Pick<HeldInfo, 'size' | 'pinned' | 'fetchedAt' | 'expiresAt' | 'standIn'>;
 export type Stat = (keys: readonly string[]) => Promise<(EntrySummary | undefined)[]>;
 
 /**
@@ -12,7 +13,7 @@ export type Stat = (keys: readonly string[]) => Promise<(EntrySummary | undefine
  */
 export async function quickStat(storage: Storage, store: string): Promise<{ stat: Stat; isShortcut: boolean }> {
   const check = await storage.backend.pinnedCheck?.(store);
-  if (!check) return { stat: (keys) => storage.backend.stat(store, keys), isShortcut: false };
+  if (!check) return { stat: (keys) => storage.stat(store, keys), isShortcut: false };
   const holding = (size: number | null | undefined): EntrySummary | undefined =>
     size === undefined ? undefined : { size, pinned: true, fetchedAt: 0, expiresAt: 0 };
   return { stat: async (keys) => (await check(keys)).map(holding), isShortcut: true };
@@ -23,16 +24,16 @@ export async function statAndPin(
   storage: Storage,
   store: string,
   keys: readonly string[],
-): Promise<(EntryInfo | undefined)[]> {
-  const infos = await storage.backend.stat(store, keys);
-  const loose = infos.filter((info): info is EntryInfo => info?.pinned === false && worthOf(info).hasBytes);
+): Promise<(HeldInfo | undefined)[]> {
+  const infos = await storage.stat(store, keys);
+  const loose = infos.filter((info): info is HeldInfo => info?.pinned === false && worthOf(info).hasBytes);
   if (loose.length === 0) return infos;
   await storage.update(
     store,
     keysOf(loose).map((key) => ({ key, pinned: true })),
   );
   // A limit may have evicted one meanwhile.
-  return storage.backend.stat(store, keys);
+  return storage.stat(store, keys);
 }
 
 /** As `statAndPin`, by the shortcut where there is one. With `datesMarks`, marks have their dates all the same. */
@@ -46,7 +47,7 @@ export async function quickPin(
   return async (keys) => {
     const found = await stat(keys);
     const marks = datesMarks ? keys.filter((_key, i) => found[i]?.size === null) : [];
-    const dated = (await storage.backend.stat(store, marks)).values();
+    const dated = (await storage.stat(store, marks)).values();
     return found.map((holding) => (datesMarks && holding?.size === null ? dated.next().value : holding));
   };
 }

@@ -1,11 +1,14 @@
-import { changeRecord, readRecords } from '../backend/records.ts';
+import type { RecordFamily } from '../backend/record-codec.ts';
+import { plainCodec, recordFamily } from '../backend/record-codec.ts';
+import type { IfUnreadable } from '../backend/records.ts';
+import { readRecord, readRecords } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import { shortHash } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Plan } from '../plan/plan.ts';
+import { versionOfPlan } from '../plan/plan.ts';
+import { requestKeyOf, sameRequestAs } from '../plan/request-key.ts';
 import type { Range } from '../region/ranges.ts';
-import type { RecordServices } from './store-records.ts';
-import { RECORDS } from './store-records.ts';
 
 /** What one download, or one shard of it, brought to a saved region. */
 export interface RegionPiece {
@@ -17,6 +20,17 @@ export interface RegionPiece {
   missing?: number | undefined;
   /** The store's edition for which the figures hold. Absent if they have to be measured. */
   edition?: string | undefined;
+  /** Where items are lacking: the store's length and size when they were counted. Browsing may fill a gap. */
+  usage?: string | undefined;
+}
+
+/** The catalog's region that a saved region was installed from. */
+export interface CatalogOrigin {
+  url: string;
+  name: string;
+  /** Absent once a download or an import has given it another version. */
+  version?: string | undefined;
+  updatedAt?: number | undefined;
 }
 
 export interface RegionRecord {
@@ -26,90 +40,50 @@ export interface RegionRecord {
   total: number;
   /** True if it was accepted that the server may have none of its tiles. */
   allowAllMissing?: boolean | undefined;
+  catalog?: CatalogOrigin | undefined;
   createdAt: number;
   updatedAt: number;
   pieces: RegionPiece[];
+  /** Changes when some of its jobs have been ended, so that a write which one of them has prepared fails. */
+  fence?: string | undefined;
 }
 
-/** The same tiles under the same name are one saved region, however often and in however many shards they are fetched. */
-export function regionIdOf({ region, layers, resources }: Plan, name: string | undefined): string {
-  const tiles = layers.map(({ source, minZoom, maxZoom }) => [source.id, source.bounds, minZoom, maxZoom]);
-  return shortHash(JSON.stringify([name, region, tiles, resources.map(({ url }) => url)]));
+export function versionOfRegion({ plan, catalog }: Pick<RegionRecord, 'plan' | 'catalog'>): number {
+  return catalog ? 3 : versionOfPlan(plan);
 }
 
-export function readRegions(storage: Storage, store: string): Promise<RegionRecord[]> {
-  return readRecords<RegionRecord>(storage, store, RECORDS.region);
+export const regionRecords: RecordFamily<RegionRecord> = recordFamily(
+  'region/',
+  plainCodec<RegionRecord>(3, versionOfRegion),
+);
+
+export function readRegions(storage: Storage, store: string, ifUnreadable?: IfUnreadable): Promise<RegionRecord[]> {
+  return readRecords(storage, store, regionRecords, ifUnreadable);
 }
 
-/** The id of the region with these tiles and this name. A renamed one keeps its id, so that may be another's. */
+/** The id of the region that this request and this name are of. A renamed one keeps its id, so that may be another's. */
 export function regionIdAmong(
   regions: readonly Omit<RegionRecord, 'pieces'>[],
   plan: Plan,
   name: string | undefined,
 ): string {
-  let id = regionIdOf(plan, name);
-  const same = regions.find((region) => region.name === name && regionIdOf(region.plan, name) === id);
+  const isSameRequest = sameRequestAs(plan);
+  const same = regions.find((region) => region.name === name && isSameRequest(region.plan));
   if (same) return same.id;
+  let id = requestKeyOf(plan, name);
   while (regions.some((region) => region.id === id)) id = shortHash(id);
   return id;
 }
 
-export function recordDownload(
-  { storage, clock }: RecordServices,
-  store: string,
-  { id, name, plan, total, allowAllMissing }: Omit<RegionRecord, 'pieces' | 'createdAt' | 'updatedAt'>,
-  piece: RegionPiece,
-): Promise<void> {
-  const [start, end] = piece.range;
-  return changeRecord<RegionRecord>(storage, store, RECORDS.region + id, (held) => {
-    const others = held?.pieces.filter(({ range }) => range[0] < start || range[1] > end) ?? [];
-    return {
-      id,
-      name: held ? held.name : name,
-      plan,
-      total,
-      allowAllMissing,
-      createdAt: held?.createdAt ?? clock.now(),
-      updatedAt: clock.now(),
-      pieces: [...others, piece],
-    };
-  });
-}
-
-function unmeasured(region: RegionRecord): RegionRecord {
-  return { ...region, pieces: region.pieces.map((piece) => ({ ...piece, edition: undefined })) };
-}
-
-/** For one saved region, or without `id` for all of a store's. Sizes may have changed, so they are measured anew. */
-export async function markRefreshed(
-  { storage, clock }: RecordServices,
-  store: string,
-  id: string | undefined,
-  isWhole: boolean,
-): Promise<void> {
-  for (const key of await storage.backend.listRecords(store, RECORDS.region + (id ?? ''))) {
-    await changeRecord<RegionRecord>(
-      storage,
-      store,
-      key,
-      (held) => held && { ...unmeasured(held), updatedAt: isWhole ? clock.now() : held.updatedAt },
-    );
-  }
-}
-
-/** Tiles may have taken the place of marks, so the regions that had some are measured anew. */
-export async function recountMarks(storage: Storage, store: string): Promise<void> {
-  for (const { id, pieces } of await readRegions(storage, store)) {
-    if (!pieces.some(({ missing, edition }) => missing && edition !== undefined)) continue;
-    await changeRecord<RegionRecord>(storage, store, RECORDS.region + id, (held) => held && unmeasured(held));
-  }
+/** The newest first: by when a server last confirmed them. */
+export function newestFirst<T extends Pick<RegionRecord, 'updatedAt'>>(regions: readonly T[]): T[] {
+  return [...regions].sort((a, b) => b.updatedAt - a.updatedAt);
 }
 
 export async function findRegion(storage: Storage, store: string, idOrName: string): Promise<RegionRecord> {
-  const all = await readRegions(storage, store);
-  const [found, other] = all.some(({ id }) => id === idOrName)
-    ? all.filter(({ id }) => id === idOrName)
-    : all.filter(({ name }) => name === idOrName);
+  const byId = /^\w{1,40}$/.test(idOrName) && (await readRecord(storage, store, regionRecords.at(idOrName)));
+  if (byId) return byId;
+  const [found, other] = (await readRegions(storage, store)).filter(({ name }) => name === idOrName);
   if (found && !other) return found;
   const trouble = found
     ? `several saved regions named ${JSON.stringify(idOrName)}. Use the id of one`

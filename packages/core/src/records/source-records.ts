@@ -1,33 +1,34 @@
+import type { RecordFamily } from '../backend/record-codec.ts';
+import { plainCodec, recordFamily } from '../backend/record-codec.ts';
+import type { IfUnreadable } from '../backend/records.ts';
 import { changeRecord, readRecord, readRecords } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Plan, PlanLayer } from '../plan/plan.ts';
+import { storedSourcesOf, versionOfSource } from '../plan/plan.ts';
 import { withoutLinkedCredentials } from '../source/credentials.ts';
+import { findUnderAnyId, mayHaveOtherId } from '../source/former-ids.ts';
 import { lacksKey } from '../source/needs.ts';
-import { isRecordOfVariant, isVariantId, splitId } from '../source/source-id.ts';
+import { releaseId } from '../source/release.ts';
+import { releaseOf } from '../source/source-id.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import { RECORDS } from './store-records.ts';
 
-export function sourceRecordKey(id: string): string {
-  return RECORDS.source + encodeURIComponent(id);
+import { importedBoundsOf, withImportedBounds } from './imported-bounds.ts';
+
+export const sourceRecords: RecordFamily<SourceInfo> = recordFamily('source/', plainCodec(2, versionOfSource));
+
+export function readSources(storage: Storage, store: string, ifUnreadable?: IfUnreadable): Promise<SourceInfo[]> {
+  return readRecords(storage, store, sourceRecords, ifUnreadable);
 }
 
-export function readSources(storage: Storage, store: string): Promise<SourceInfo[]> {
-  return readRecords<SourceInfo>(storage, store, RECORDS.source);
-}
-
-/** A store's record of a source. That may be under its base id, if its tiles were stored before there were variants. */
-export async function findSource(storage: Storage, store: string, id: string): Promise<SourceInfo | undefined> {
-  const own = await readRecord<SourceInfo>(storage, store, sourceRecordKey(id));
-  const base = splitId(id)?.base ?? id;
-  if (own || base === id) return own;
-  const former = await readRecord<SourceInfo>(storage, store, sourceRecordKey(base));
-  return former && isRecordOfVariant(id, former) ? former : undefined;
+/** A store's record of a source. Its `id` is the one under which the store keeps the tiles. */
+export function findSource(storage: Storage, store: string, id: string): Promise<SourceInfo | undefined> {
+  return findUnderAnyId(id, (each) => readRecord(storage, store, sourceRecords.at(each)));
 }
 
 /** The id under which a store keeps a source's tiles. */
 export async function idInStore(storage: Storage, store: string, id: string): Promise<string> {
-  return (isVariantId(id) && (await findSource(storage, store, id))?.id) || id;
+  return (mayHaveOtherId(id) && (await findSource(storage, store, id))?.id) || id;
 }
 
 /** What was recorded before attributions were looked at may hold a key. */
@@ -40,11 +41,13 @@ export function withCleanAttribution(info: SourceInfo): SourceInfo {
  * that it takes a key.
  */
 export function recordSource(storage: Storage, store: string, info: SourceInfo): Promise<void> {
-  return changeRecord<SourceInfo>(storage, store, sourceRecordKey(info.id), (held) => {
+  return changeRecord(storage, store, sourceRecords.at(info.id), (held) => {
     if (!held) return info;
-    if (info.urls.length === 0) return withCleanAttribution({ ...held, ...info, urls: held.urls });
+    const keeping = (next: SourceInfo): SourceInfo =>
+      withImportedBounds(withCleanAttribution(next), importedBoundsOf(held));
+    if (info.urls.length === 0) return keeping({ ...held, ...info, urls: held.urls });
     const { attribution, format, tileSize, vectorLayers, metadata } = held;
-    return withCleanAttribution({
+    return keeping({
       ...(lacksKey(info, held) ? held : info),
       attribution: info.attribution ?? attribution,
       format: info.format ?? format,
@@ -64,11 +67,22 @@ export function keylessWarning(id: string, store: string): FmtcError {
   );
 }
 
-/** A plan with each source under the id that a store has for it. */
+/** A plan with each source under the id that a store has for it, and in its release if the store has that. */
 export async function planInStore(storage: Storage, store: string, plan: Plan): Promise<Plan> {
-  if (!plan.layers.some(({ source }) => isVariantId(source.id))) return plan;
   const layers: PlanLayer[] = [];
-  for (const layer of plan.layers)
-    layers.push({ ...layer, source: { ...layer.source, id: await idInStore(storage, store, layer.source.id) } });
-  return { ...plan, layers };
+  for (const layer of plan.layers) {
+    const id = await idInStore(storage, store, layer.source.id);
+    const release = layer.document && releaseOf(layer.source);
+    const isApart = release && (await storage.backend.readRecord(store, sourceRecords.at(releaseId(id, release)).key));
+    layers.push(
+      id === layer.source.id && !isApart
+        ? layer
+        : { ...layer, source: { ...layer.source, id }, ...(isApart && { release }) },
+    );
+  }
+  return layers.every((layer, at) => layer === plan.layers[at]) ? plan : { ...plan, layers };
+}
+
+export async function recordLayers(storage: Storage, store: string, plan: Plan): Promise<void> {
+  for (const source of storedSourcesOf(plan).sources) await recordSource(storage, store, source);
 }

@@ -1,10 +1,14 @@
+import type { RecordAddress } from '../backend/record-codec.ts';
+import { plainCodec } from '../backend/record-codec.ts';
 import { changeRecord, readRecord } from '../backend/records.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Timer } from '../base/timing.ts';
 import { startBackgroundTimer } from '../base/timing.ts';
 import { randomId } from '../platform/runtime.ts';
 import type { Lease, LeaseServices } from './leases.ts';
-import { RECORDS, STAGING_PREFIX, storeIsThere } from './store-records.ts';
+import { CATALOG_STORE, STAGING_PREFIX, storeIsThere } from './store-records.ts';
+
+export const stagingRecord: RecordAddress<Lease> = { key: 'staging', codec: plainCodec() };
 
 /** A hidden store that an import fills, so that no store changes until the whole input has been read. */
 export interface StagedStore {
@@ -24,7 +28,7 @@ export async function stageStore({ storage, clock, leases }: LeaseServices): Pro
   let renewal: Promise<void> = Promise.resolve();
   const renew = (): Promise<void> => {
     timer = startBackgroundTimer(() => renew().catch(() => {}), leases.duration / 3);
-    renewal = changeRecord(storage, name, RECORDS.staging, () => held?.lease());
+    renewal = changeRecord(storage, name, stagingRecord, () => held?.lease());
     return renewal;
   };
   const settle = async (): Promise<void> => {
@@ -43,7 +47,7 @@ export async function stageStore({ storage, clock, leases }: LeaseServices): Pro
     throw error;
   }
   const assertKept = async (): Promise<void> => {
-    if ((await storeIsThere(storage, name)) && (await readRecord(storage, name, RECORDS.staging))) return;
+    if ((await storeIsThere(storage, name)) && (await readRecord(storage, name, stagingRecord))) return;
     throw new FmtcError(
       'JOB_LOST',
       'The import was silent for longer than its lease, as when a device sleeps, and another process has removed what it had read. Import it again.',
@@ -55,8 +59,8 @@ export async function stageStore({ storage, clock, leases }: LeaseServices): Pro
 /** Deletes what imports left when their process died. */
 export async function removeAbandonedImports({ storage, clock, leases }: LeaseServices): Promise<void> {
   for (const name of await storage.backend.listStores()) {
-    if (!name.startsWith(STAGING_PREFIX)) continue;
-    const lease = await readRecord<Lease>(storage, name, RECORDS.staging);
+    if (!name.startsWith(STAGING_PREFIX) || name.startsWith(CATALOG_STORE)) continue;
+    const lease = await readRecord(storage, name, stagingRecord);
     const isJustMade = !lease && clock.now() - Number.parseInt(name.slice(1), 10) < leases.duration;
     if (!isJustMade && !(await leases.isAtWork(name, lease))) await storage.deleteStore(name);
   }

@@ -1,4 +1,6 @@
 import { storeNotFound } from '../backend/entry.ts';
+import type { RecordAddress } from '../backend/record-codec.ts';
+import { plainCodec } from '../backend/record-codec.ts';
 import { readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import type { Clock } from '../base/clock.ts';
@@ -17,25 +19,17 @@ export interface StoreLimits {
 export interface Counters {
   hits: number;
   misses: number;
+  /** The marks that browsing has written since they were last trimmed. */
+  newMarks?: number | undefined;
 }
 
-/** The keys of a store's records, or how they start. */
-export const RECORDS = {
-  limits: 'limits',
-  /** A list of `[name, value]`, as an object would mishandle a name such as `__proto__`. */
-  metadata: 'metadata',
-  counters: 'counters',
-  /** Changes whenever pinned entries are removed, which tells saved regions that their figures may be out of date. */
-  edition: 'edition',
-  source: 'source/',
-  region: 'region/',
-  job: 'job/',
-  plan: 'plan/',
-  staging: 'staging',
-} as const;
+export const limitsRecord: RecordAddress<StoreLimits> = { key: 'limits', codec: plainCodec() };
+export const countersRecord: RecordAddress<Counters> = { key: 'counters', codec: plainCodec() };
 
 /** Starts the name of a store that an import is still filling. No user's name can hold a control character. */
 export const STAGING_PREFIX = '\u0001';
+/** The hidden store that has the last list of each catalog. The names of installs' own hidden stores start with it. */
+export const CATALOG_STORE = '\u0001catalogs';
 export const MAX_NAME_LENGTH = 200;
 
 export function checkName(name: string, what = 'A store'): string {
@@ -59,7 +53,7 @@ export async function requireStore(storage: Storage, store: string): Promise<voi
 }
 
 export async function readLimits(storage: Storage, store: string): Promise<StoreLimits> {
-  return (await readRecord<StoreLimits>(storage, store, RECORDS.limits)) ?? {};
+  return (await readRecord(storage, store, limitsRecord)) ?? {};
 }
 
 /** What it takes to write a record that bears a date. */

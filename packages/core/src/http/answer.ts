@@ -1,7 +1,6 @@
 import { platform } from '#platform';
-import type { Entry } from '../backend/backend.ts';
-import type { StandIn } from '../backend/worth.ts';
-import { DEFAULT_VALID_DURATION, hasLegacySpan, SHORT_VALID_DURATION, withGiver } from '../backend/worth.ts';
+import type { Expiry, HeldEntry, StandIn } from '../backend/held-entry.ts';
+import { DEFAULT_VALID_DURATION, SHORT_VALID_DURATION } from '../backend/held-entry.ts';
 import { isGzip, mayBeZlib } from '../base/bytes.ts';
 import type { FmtcErrorCode } from '../base/errors.ts';
 import { FmtcError } from '../base/errors.ts';
@@ -32,6 +31,9 @@ export interface Subject {
   isDocument?: boolean;
 }
 
+/** Enough to speak of it in an error. */
+export type Naming = Pick<Subject, 'describe' | 'scrub'>;
+
 export interface Content {
   /** As it is stored. */
   data: Uint8Array;
@@ -59,14 +61,21 @@ export interface Provenance {
 
 export interface Found extends Content, Validators, Freshness, Provenance {
   kind: 'data';
+  /** A hash of its origin, if `isElsewhere`. */
+  redirectedTo?: string | undefined;
   /** Where a redirect has led, which is what a document's relative URLs start from. */
   location?: string | undefined;
   /** The same without credentials, for a document that may hold some. */
   toStore?: Found | undefined;
 }
 
-/** `isPage`: it came as a web page or as nothing at all, as the answers of a portal or a broken gateway do. */
-export type Missing = { kind: 'missing'; isPage: boolean } & Freshness & Provenance;
+export interface Missing extends Freshness, Provenance {
+  kind: 'missing';
+  /** It came as a web page or as nothing at all, as the answers of a portal or a broken gateway do. */
+  isPage: boolean;
+  /** The server says that the tile is empty. A map draws nothing there, and no ancestor. */
+  isEmpty?: boolean | undefined;
+}
 export type Answer =
   Found | ({ kind: 'notModified'; etag: string | undefined } & Freshness & Provenance) | Missing | Failure;
 
@@ -111,7 +120,7 @@ export async function readContent(
   };
 }
 
-function quote(subject: Subject, words: string | undefined): string {
+function quote(subject: Naming, words: string | undefined): string {
   return words ? ` The server says: "${subject.scrub(words).slice(0, 300)}"` : '';
 }
 
@@ -124,8 +133,9 @@ async function unpacked({ body, header }: HttpResponse): Promise<Uint8Array | un
   return body && decode(body, header('content-encoding'), 1 << 20).catch(() => undefined);
 }
 
-async function refusal(response: HttpResponse, subject: Subject, now: number): Promise<Failure> {
-  const [{ status }, decoded] = [response, await unpacked(response)];
+export async function refusal(response: HttpResponse, subject: Naming, now: number): Promise<Failure> {
+  const { status } = response;
+  const decoded = await unpacked(response);
   const hint = status === 401 || status === 403 ? ' Check the API key and what it may access.' : '';
   const message = `${subject.describe()} was answered with status ${status}.${hint}${quote(subject, decoded && wordsOf(decoded))}`;
   const isWorthRetrying = status === 408 || status === 429 || status >= 500;
@@ -156,11 +166,11 @@ export async function readAnswer(
   const etag = storable(response.header('etag'), subject);
   const contentType = response.header('content-type');
   if (subject.missingStatuses.includes(status))
-    return { kind: 'missing', isPage: isWebPage(contentType, body), ...facts };
+    return { kind: 'missing', isPage: isWebPage(contentType, body), isEmpty: status === 204, ...facts };
   const isEmptyImage = status === 200 && body?.length === 0 && /^image\//i.test(contentType ?? '');
   const isOutOfRange = status === 400 && /TileOutOfRange/.test(new TextDecoder().decode(await unpacked(response)));
   if (isEmptyImage || isOutOfRange || response.header('x-ve-tile-info') === 'no-tile')
-    return { kind: 'missing', isPage: isEmptyImage, ...facts };
+    return { kind: 'missing', isPage: isEmptyImage, isEmpty: isEmptyImage, ...facts };
   if (status === 304 && (validators?.etag || validators?.lastModified)) return { kind: 'notModified', etag, ...facts };
   if (status !== 200 && status !== 203) return refusal(response, subject, now);
 
@@ -203,39 +213,43 @@ export function entryOf(
   key: string,
   answer: Found | Missing,
   { now, pinned, missingFor = SHORT_VALID_DURATION }: { now: number; pinned: boolean; missingFor?: number | undefined },
-): Entry {
+): HeldEntry {
   const found = answer.kind === 'data' ? answer : undefined;
   const { standIn } = answer;
   const validFor = answer.validFor ?? (found ? DEFAULT_VALID_DURATION : missingFor);
   const isShortLived = standIn === 'fallback' || standIn === 'empty';
-  const entry = {
+  return {
     key,
     data: found?.data ?? null,
     contentType: found?.contentType,
+    isEmpty: (answer.kind === 'missing' && answer.isEmpty) || undefined,
     contentEncoding: found?.contentEncoding,
     etag: standIn ? undefined : found?.etag,
-    lastModified: standIn ? withGiver(undefined, standIn) : found?.lastModified,
+    lastModified: standIn ? undefined : found?.lastModified,
+    standIn,
+    redirectedTo: standIn ? undefined : found?.redirectedTo,
     fetchedAt: now,
     expiresAt: expiry(now, isShortLived ? Math.min(validFor, SHORT_VALID_DURATION) : validFor),
+    expiryBasis: answer.validFor === undefined && !isShortLived ? 'assumed' : 'stated',
     lastUsedAt: now,
     pinned,
   };
-  if (!found && hasLegacySpan(entry)) entry.expiresAt -= 2;
-  return entry;
 }
 
 /** A whole number that JSON and a Date can hold, even for an infinite span. */
-export function expiry(now: number, validFor: number): number {
+function expiry(now: number, validFor: number): number {
   return Math.round(Math.min(now + validFor, 8.64e15));
 }
 
 /** When an entry expires that the server has just confirmed. Where it names no lifetime, the stored one holds. */
 export function renewedExpiry(
   { validFor }: Freshness,
-  held: Pick<Entry, 'fetchedAt' | 'expiresAt'> | undefined,
+  held: (Expiry & { fetchedAt: number }) | undefined,
   now: number,
-): number {
-  const span = held ? held.expiresAt - held.fetchedAt : DEFAULT_VALID_DURATION;
-  // A server's is in whole seconds. Any other span has been stretched by putting off a check.
-  return expiry(now, validFor ?? (span % 1000 === 0 ? span : Math.min(span, DEFAULT_VALID_DURATION)));
+): Expiry {
+  if (validFor !== undefined) return { expiresAt: expiry(now, validFor), expiryBasis: 'stated' };
+  const span = held ? held.expiresAt - held.fetchedAt : Infinity;
+  if (held?.expiryBasis === 'stated') return { expiresAt: expiry(now, span), expiryBasis: 'stated' };
+  if (span >= DEFAULT_VALID_DURATION) return { expiresAt: expiry(now, DEFAULT_VALID_DURATION), expiryBasis: 'assumed' };
+  return { expiresAt: expiry(now, span), expiryBasis: 'postponed' };
 }

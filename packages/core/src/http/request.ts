@@ -1,26 +1,41 @@
-import { splitGiver, withGiver } from '../backend/worth.ts';
+import type { Giver } from '../backend/held-entry.ts';
 import { shortHash } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
 import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
 import { urlOf } from '../platform/runtime.ts';
 import { filePartOf } from '../transport/file-readers.ts';
-import type { HttpRequest, RequestPolicy, Transport, Validators } from '../transport/transport.ts';
-import type { Answer, Failure, Subject } from './answer.ts';
+import type {
+  HttpRequest,
+  HttpResponse,
+  RequestPolicy,
+  Sender,
+  Transport,
+  Validators,
+} from '../transport/transport.ts';
+import type { Answer, Failure, Naming, Subject } from './answer.ts';
 import { readAnswer } from './answer.ts';
 import { assertBulkAllowed } from './bulk-policy.ts';
 
 export const DEFAULT_USER_AGENT = 'fmtc (offline map library for JavaScript)';
 /** Milliseconds for one request, from its start to its last byte. */
 export const DEFAULT_TIMEOUT = 30_000;
+/** By this, a server that has both vector encodings at one address picks its answer. */
+const MLT_TYPE = 'application/vnd.maplibre-tile';
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
 
 /** How to ask, whatever is asked for. */
-export interface RequestOptions extends Pick<HttpRequest, 'validators' | 'isBulk' | 'timeout' | 'maxBytes' | 'signal'> {
-  transport: Transport;
+export interface ExchangeOptions extends Pick<HttpRequest, 'range' | 'isBulk' | 'timeout' | 'maxBytes' | 'signal'> {
+  /** Those of the stored copy, which make the request conditional. */
+  validators: (Validators & Giver) | undefined;
+  transport: Sender;
   clock: Clock;
   /** Waited for before each request, to keep to a rate. */
   turn?: (() => Promise<void> | undefined) | undefined;
+}
+
+export interface RequestOptions extends Omit<ExchangeOptions, 'range'> {
+  transport: Transport;
   /** Asked before the fallback server is, whose tile is of no use where a better one is held. Default: yes. */
   wantsStandIn?: (() => boolean | Promise<boolean>) | undefined;
 }
@@ -29,10 +44,21 @@ export interface Address extends RequestPolicy {
   url: string;
   userAgent: string | undefined;
   headers: HttpRequest['headers'];
+  accept?: string | undefined;
+}
+
+/** The answer at the end of any redirects. */
+export interface Arrival {
+  response: HttpResponse;
+  origin: string;
+  /** Names that origin, if it is not the one that was asked. */
+  giver: string | undefined;
+  /** Where a redirect has led. */
+  location: string | undefined;
 }
 
 /** The cause is rebuilt, because a runtime's own error may quote the URL with its credentials. */
-export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error: unknown): Failure {
+export function noConnection(subject: Naming, error: unknown): Failure {
   const inner = error instanceof Error && error.cause instanceof Error ? error.cause : error;
   const code = (inner as { code?: unknown } | null)?.code;
   const reason = subject.scrub(messageOf(inner) || String(code));
@@ -42,7 +68,7 @@ export function noConnection(subject: Pick<Subject, 'describe' | 'scrub'>, error
 }
 
 /** A file that is gone is no "no such tile", though its status may be the same. */
-function fileFailure({ scrub }: Subject, { code, message, status, cause }: FmtcError): Failure {
+function fileFailure({ scrub }: Naming, { code, message, status, cause }: FmtcError): Failure {
   return {
     kind: 'failed',
     error: new FmtcError(code, scrub(message), { status, cause }),
@@ -51,22 +77,28 @@ function fileFailure({ scrub }: Subject, { code, message, status, cause }: FmtcE
 }
 
 /** Those of the stored validators that `giver` gave. One server's would mean something else to another. */
-function validatorsFor(giver: string | undefined, stored: Validators | undefined): Validators | undefined {
-  const { lastModified, giver: own } = splitGiver(stored?.lastModified);
-  return stored && (own === giver ? { etag: stored.etag, lastModified } : {});
+function validatorsFor(giver: string | undefined, stored: RequestOptions['validators']): Validators | undefined {
+  if (!stored) return undefined;
+  const { etag, lastModified, standIn, redirectedTo } = stored;
+  return standIn === undefined && redirectedTo === giver ? { etag, lastModified } : {};
 }
 
-/** Fetches one thing, through redirects. Rejects only on abort, or if the server forbids bulk downloads. */
-export async function sendRequest(address: Address, subject: Subject, requestOptions: RequestOptions): Promise<Answer> {
-  const { transport, isBulk, timeout, maxBytes, signal } = requestOptions;
+/** Sends a request, through redirects, and has `read` make sense of the answer. Rejects as `sendRequest` does. */
+export async function exchange<T>(
+  address: Address,
+  subject: Naming,
+  options: ExchangeOptions,
+  read: (arrival: Arrival) => Promise<T>,
+): Promise<T | Failure> {
+  const { transport, range, isBulk, timeout, maxBytes, signal } = options;
   const userAgent = address.userAgent ?? DEFAULT_USER_AGENT;
-  const { credentials, referrerPolicy } = address;
+  const { credentials, referrerPolicy, accept } = address;
   let { headers } = address;
   let url: URL | undefined;
   let home: string | undefined;
   const giverAt = (origin: string): string | undefined => (origin === home ? undefined : shortHash(origin));
   for (let location = address.url, hops = 0; ; hops++) {
-    const turn = requestOptions.turn?.();
+    const turn = options.turn?.();
     if (turn) await turn;
     try {
       const next: URL = urlOf(location, url?.href);
@@ -76,14 +108,15 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
       if (here !== home) headers = undefined;
       if (url && !next.protocol.startsWith('http')) throw new Error(`a redirect leads to ${next.protocol}`);
       url = next;
-      const validators = validatorsFor(giverAt(here), requestOptions.validators);
       const response = await transport.send({
         url,
         userAgent,
+        accept,
         headers,
         credentials,
         referrerPolicy,
-        validators,
+        validators: validatorsFor(giverAt(here), options.validators),
+        range,
         isBulk,
         timeout,
         maxBytes,
@@ -94,16 +127,8 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
         const last = response.url ? urlOf(response.url) : next;
         if (isBulk && response.url) assertBulkAllowed(last);
         const { origin } = last;
-        const giver = giverAt(origin);
-        const asked = {
-          validators: origin === here ? validators : validatorsFor(giver, requestOptions.validators),
-          maxBytes,
-          now: requestOptions.clock.now(),
-        };
-        const answer = await readAnswer(response, subject, asked, { origin, isElsewhere: giver !== undefined });
-        if (answer.kind === 'data' && (hops > 0 || response.url)) answer.location = response.url ?? url.href;
-        if (giver && answer.kind === 'data') answer.lastModified = withGiver(answer.lastModified, giver);
-        return answer;
+        const movedTo = response.url ?? (hops > 0 ? url.href : undefined);
+        return await read({ response, origin, giver: giverAt(origin), location: movedTo });
       }
       if (hops === MAX_REDIRECTS) {
         const message = `${subject.describe()} was redirected more than ${MAX_REDIRECTS} times. Check the address.`;
@@ -113,9 +138,24 @@ export async function sendRequest(address: Address, subject: Subject, requestOpt
       location = redirect;
     } catch (error) {
       if (signal?.aborted) throw signal.reason;
-      if (hasCode(error, 'BULK_DOWNLOAD_FORBIDDEN')) throw error;
+      if (hasCode(error, 'BULK_DOWNLOAD_FORBIDDEN') || hasCode(error, 'ROOT_CLOSED')) throw error;
       if (error instanceof FmtcError && filePartOf(address.url)) return fileFailure(subject, error);
       return noConnection(subject, error);
     }
   }
+}
+
+/** Fetches one thing, through redirects. Rejects only on abort, or if the server forbids bulk downloads. */
+export function sendRequest(address: Address, subject: Subject, options: RequestOptions): Promise<Answer> {
+  const negotiated = subject.format === 'mlt' ? { ...address, accept: MLT_TYPE } : address;
+  return exchange(negotiated, subject, options, async ({ response, origin, giver, location }) => {
+    const { validators, maxBytes, clock } = options;
+    const asked = { validators: validatorsFor(giver, validators), maxBytes, now: clock.now() };
+    const answer = await readAnswer(response, subject, asked, { origin, isElsewhere: giver !== undefined });
+    // A file has no way to call a tile empty.
+    if (answer.kind === 'missing' && filePartOf(address.url)) answer.isEmpty = false;
+    if (answer.kind === 'data' && location) answer.location = location;
+    if (answer.kind === 'data' && giver) answer.redirectedTo = giver;
+    return answer;
+  });
 }

@@ -3,6 +3,7 @@ import { URL as StandardUrl } from 'whatwg-url-minimum';
 import { concatBytes, isGzip } from '../base/bytes.ts';
 import { Listeners } from '../base/listeners.ts';
 import { fetchTransport } from '../transport/fetch-transport.ts';
+import { pastSystemCache } from '../transport/system-cache.ts';
 import { crc32 } from './crc32.ts';
 import { fillGaps } from './fill-gaps.ts';
 import type { AppEvent, Platform } from './platform.ts';
@@ -33,7 +34,8 @@ function nativePlatform(): Platform {
   const events = new Listeners<AppEvent>((error) => console.warn('[fmtc]', error));
   const on = (wanted: AppEvent) => (listener: () => void) => events.add((event) => event === wanted && listener());
   return {
-    createTransport: (given = (url, init) => fetch(url, init)) => fetchTransport(given),
+    createTransport: (given = (url, init) => fetch(url, init)) =>
+      fetchTransport(given, { headersFor: pastSystemCache }),
     // React Native's own resolves no relative address, and spells others differently from every other runtime.
     URL: StandardUrl as unknown as typeof URL,
     // Ids need not be secret.

@@ -1,7 +1,7 @@
-import { readFileSync, readlinkSync } from 'node:fs';
-import { lstat, open, readdir, realpath, rename, rm } from 'node:fs/promises';
+import { existsSync, readFileSync, readlinkSync } from 'node:fs';
+import { mkdir, open, readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import type { Dispatcher } from 'undici';
@@ -10,6 +10,7 @@ import { withCookies } from '../transport/cookie-jar.ts';
 import { fetchTransport } from '../transport/fetch-transport.ts';
 import { agentOf, undiciTransport } from '../transport/undici-transport.ts';
 import { crc32 } from './crc32.ts';
+import { replacePath } from './node-replace.ts';
 import type { Files, Platform, ProcessId } from './platform.ts';
 import { proxyFor } from './proxy.ts';
 
@@ -78,47 +79,28 @@ function fileError(error: unknown, path: string): unknown {
   });
 }
 
-let temporaries = 0;
-
-/** A temporary name holds its process's id, so that what a killed process left can be told and removed. */
-async function temporaryBeside(path: string): Promise<string> {
-  for (const name of await readdir(dirname(path))) {
-    const pid =
-      name.startsWith(basename(path)) && /^\.(\d+)-\d+\.partial$/.exec(name.slice(basename(path).length))?.[1];
-    if (pid && hasEnded({ machine: machineName(), pid: Number(pid) }))
-      await rm(join(dirname(path), name), { recursive: true, force: true });
-  }
-  return `${path}.${process.pid}-${temporaries++}.partial`;
-}
-
-async function swapIn(temporary: string, path: string): Promise<void> {
-  const [made, held] = [await lstat(temporary), await lstat(path).catch(() => undefined)];
-  if (made.isFile()) {
-    const handle = await open(temporary, 'r+');
-    await handle.sync().finally(() => handle.close());
-  }
-  if (!made.isDirectory() || !held?.isDirectory()) return rename(temporary, path);
-  const earlier = await temporaryBeside(path);
-  await rename(path, earlier);
-  await rename(temporary, path);
-  await rm(earlier, { recursive: true });
-}
-
 const WRITE_BYTES = 2 ** 20;
 const SYNC_BYTES = 2 ** 25;
 
 /** Few large writes, each under way while the next is gathered. The disk catches up meanwhile, and not at the end. */
 async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
   const handle = await open(path, 'w');
-  let [filling, spare] = [Buffer.allocUnsafe(WRITE_BYTES), Buffer.allocUnsafe(WRITE_BYTES)];
-  let [length, unsynced, writing, syncing] = [0, 0, Promise.resolve(), Promise.resolve()];
+  let filling = Buffer.allocUnsafe(WRITE_BYTES);
+  let spare = Buffer.allocUnsafe(WRITE_BYTES);
+  let length = 0;
+  let unsynced = 0;
+  let writing = Promise.resolve();
+  let syncing = Promise.resolve();
   const flush = async (): Promise<void> => {
     await writing;
     writing = handle.writeFile(filling.subarray(0, length));
     writing.catch(() => {});
-    [filling, spare, unsynced, length] = [spare, filling, unsynced + length, 0];
+    [filling, spare] = [spare, filling];
+    unsynced += length;
+    length = 0;
     if (unsynced < SYNC_BYTES) return;
-    [syncing, unsynced] = [syncing.then(() => handle.datasync()), 0];
+    syncing = syncing.then(() => handle.datasync());
+    unsynced = 0;
     syncing.catch(() => {});
   };
   try {
@@ -126,7 +108,8 @@ async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>): Pro
       for (let at = 0; at < chunk.length; ) {
         const part = chunk.subarray(at, at + WRITE_BYTES - length);
         filling.set(part, length);
-        [at, length] = [at + part.length, length + part.length];
+        at += part.length;
+        length += part.length;
         if (length === WRITE_BYTES) await flush();
       }
     }
@@ -136,6 +119,10 @@ async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>): Pro
     await Promise.allSettled([writing, syncing]);
     await handle.close();
   }
+}
+
+function naming<T>(path: string, work: Promise<T>): Promise<T> {
+  return work.catch((error) => Promise.reject(fileError(error, path)));
 }
 
 const files: Files = {
@@ -157,22 +144,26 @@ const files: Files = {
       close: () => handle.close(),
     };
   },
-  async replace(given, make) {
-    let temporary: string | undefined;
-    try {
-      const path = await realpath(given).catch(() => resolve(given));
-      const held = await lstat(path).catch(() => undefined);
-      if (held && !held.isFile() && !held.isDirectory())
-        throw new FmtcError('FILE_UNAVAILABLE', `${given} is a device or a pipe. Name a file.`);
-      temporary = await temporaryBeside(path);
-      await make(temporary);
-      await swapIn(temporary, path);
-    } catch (error) {
-      if (temporary) await rm(temporary, { recursive: true, force: true });
-      throw fileError(error, given);
-    }
-  },
+  replace: (path, make) =>
+    naming(
+      path,
+      replacePath(path, make, (pid) => hasEnded({ machine: machineName(), pid })),
+    ),
   write: writeChunks,
+  async put(path, bytes) {
+    await naming(dirname(path), mkdir(dirname(path), { recursive: true }));
+    await files.replace(path, (temporary) => writeFile(temporary, bytes));
+  },
+  async list(folder) {
+    if (!existsSync(folder)) return [];
+    const found: { path: string; size: number }[] = [];
+    for (const path of await naming(folder, readdir(folder, { recursive: true }))) {
+      const held = await stat(join(folder, path)).catch(() => undefined);
+      if (held?.isFile()) found.push({ path: path.replaceAll(sep, '/'), size: held.size });
+    }
+    return found;
+  },
+  remove: (path) => naming(path, rm(path, { force: true })),
 };
 
 const hasOwnClient = (): boolean => process.versions.bun !== undefined || process.versions.deno !== undefined;
@@ -189,6 +180,10 @@ export const platform: Platform = {
     return undici.fetch(url, { ...(init as object), dispatcher: sharedAgent }) as unknown as Promise<Response>;
   },
   proxyFor,
+  preloadClient() {
+    // The first request meets a failure again, and reports it.
+    if (!hasOwnClient()) import('undici').catch(() => {});
+  },
   pageUrl: () => undefined,
   decompress,
   // Setting up the full window takes longer than packing a small tile.

@@ -31,6 +31,11 @@ export interface Files {
   /** Has `make` create a file or folder under another name, which takes the place of `path` only once it is whole. */
   replace(path: string, make: (temporary: string) => Promise<void>): Promise<void>;
   write(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void>;
+  /** Writes a file as `replace` does, and makes its folders. */
+  put(path: string, bytes: Uint8Array): Promise<void>;
+  /** The files under a folder, with `/` in their paths from it. None if there is no such folder. */
+  list(folder: string): Promise<{ path: string; size: number }[]>;
+  remove(path: string): Promise<void>;
 }
 
 export type AppEvent = 'foreground' | 'background' | 'online';
@@ -42,6 +47,8 @@ export interface Platform {
   /** The runtime's own, through the proxy that the environment names. Absent where the global one does that. */
   fetch?: FetchFunction;
   proxyFor?(url: URL): string | undefined;
+  /** Begins to load the HTTP client, which the first request would otherwise wait for. */
+  preloadClient?(): void;
   /** The standard's, where the global one is not. */
   URL?: typeof URL;
   /** Where there is no `crypto`. */

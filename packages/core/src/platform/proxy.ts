@@ -8,7 +8,8 @@ function isInRange(address: string, range: string): boolean {
   const [network = '', bits] = range.split('/');
   const version = isIP(network);
   if (version === 0 || version !== isIP(address)) return false;
-  const [list, family] = [new BlockList(), version === 4 ? 'ipv4' : 'ipv6'] as const;
+  const list = new BlockList();
+  const family = version === 4 ? 'ipv4' : 'ipv6';
   const longest = version === 4 ? 32 : 128;
   list.addSubnet(network, Math.min(longest, Number.parseInt(bits ?? '', 10) || (bits === '0' ? 0 : longest)), family);
   return list.check(address, family);

@@ -51,7 +51,7 @@ function keepAwake(): () => void {
 }
 
 export const platform: Platform = {
-  createTransport: (given = (url, init) => fetch(url, init)) => fetchTransport(given, pageUrl()),
+  createTransport: (given = (url, init) => fetch(url, init)) => fetchTransport(given, { pageUrl: pageUrl() }),
   pageUrl,
   decompress(bytes, encoding, maxBytes) {
     const stream = new Response(bytes as BodyInit).body as ReadableStream<BufferSource>;

@@ -1,6 +1,7 @@
-import { FmtcError } from '../base/errors.ts';
+import { FmtcError, rootClosed } from '../base/errors.ts';
 import { callHook } from '../base/timing.ts';
-import type { FetchFunction, HttpRequest, HttpResponse, Transport } from './transport.ts';
+import { sendingUntil } from './closing-sender.ts';
+import type { FetchFunction, HttpRequest, HttpResponse, Sender, Transport } from './transport.ts';
 import { timedOut } from './transport.ts';
 
 // A part of a remote file has an address of its own: the file's, with a last parameter such as `fmtc-pmtiles=3/4/2`. To
@@ -13,11 +14,17 @@ export interface FilePart {
   part: string;
 }
 
-/** Reads the tiles of one format of remote file. `pmtilesReader()` of `@fmtc/formats` is one. */
+/** Reads the tiles of remote PMTiles files. `pmtilesReader()` of `@fmtc/formats` makes one. */
 export interface TileFileReader {
+  /** `pmtiles`. No source asks for another format, so a reader of one is never called. */
   readonly format: string;
-  /** Answers as a tile server would. It may throw an `FmtcError`. */
-  read(part: FilePart, request: HttpRequest, fetch: FetchFunction | undefined): Promise<HttpResponse>;
+  /** Answers as a tile server would. It may throw an `FmtcError`. Closing the root aborts what is sent through `transport`. */
+  read(
+    part: FilePart,
+    request: HttpRequest,
+    fetch: FetchFunction | undefined,
+    transport?: Sender,
+  ): Promise<HttpResponse>;
   /** Told which parts a download will ask for next. */
   prepare(file: string, parts: readonly string[]): void;
 }
@@ -43,6 +50,8 @@ export function withFileReaders(
 ): Transport {
   const readerOf = (format: string | undefined): TileFileReader | undefined =>
     readers.find((each) => each.format === format);
+  const closing = new AbortController();
+  const forReaders = sendingUntil(closing.signal, inner);
   return {
     ...inner,
     send(request) {
@@ -55,12 +64,16 @@ export function withFileReaders(
           `To read ${part.format} files, give openRoot readers: [${part.format}Reader()].`,
         );
       return callHook(
-        () => reader.read(part, request, fetch),
+        () => reader.read(part, request, fetch, forReaders),
         request,
         () => {
           throw timedOut(request.timeout);
         },
       );
+    },
+    close() {
+      closing.abort(rootClosed());
+      return inner.close();
     },
     reads: (format) => readerOf(format) !== undefined,
     prepare(urls) {

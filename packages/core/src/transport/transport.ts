@@ -28,13 +28,22 @@ export interface RequestPolicy {
   referrerPolicy?: (typeof REFERRER_POLICIES)[number] | undefined;
 }
 
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
 export interface HttpRequest extends RequestPolicy {
   url: URL;
   userAgent: string;
+  /** Where a server may have several forms at one address. Default: the runtime's. */
+  accept?: string | undefined;
   /** The source's own headers, which count as credentials. Names are lower case. */
   headers: Readonly<Record<string, string>> | undefined;
-  /** Makes the request conditional. */
+  /** Makes the request conditional. Even with neither field set, it means that no cache may answer unchecked. */
   validators: Validators | undefined;
+  /** Asks for these bytes alone. Default: the whole. */
+  range?: ByteRange | undefined;
   /** Part of a download, as opposed to something that a person is looking at. */
   isBulk: boolean;
   /** Milliseconds for the whole exchange. */
@@ -54,8 +63,11 @@ export interface HttpResponse {
 }
 
 /** One exchange, without following redirects where the runtime allows that. Rejects if no whole answer arrives. */
-export interface Transport {
+export interface Sender {
   send(request: HttpRequest): Promise<HttpResponse>;
+}
+
+export interface Transport extends Sender {
   /** Whether it can read the parts of remote files of a format. */
   reads?(format: string): boolean;
   /** Told which parts of a file a download will ask for next. */
@@ -66,6 +78,14 @@ export interface Transport {
 
 export function timedOut(ms: number): Error {
   return new Error(`no complete answer within ${ms} ms`);
+}
+
+export function acceptHeaders(accept: string | undefined): Record<string, string> | undefined {
+  return accept === undefined ? undefined : { accept };
+}
+
+export function rangeHeaders(range: ByteRange | undefined): Record<string, string> | undefined {
+  return range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` };
 }
 
 export function conditionalHeaders(validators: Validators | undefined): Record<string, string> | undefined {

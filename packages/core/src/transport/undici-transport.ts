@@ -2,7 +2,7 @@ import type { Dispatcher } from 'undici';
 import { concatBytes } from '../base/bytes.ts';
 import { onAbort, startTimer } from '../base/timing.ts';
 import type { HttpRequest, HttpResponse, Transport } from './transport.ts';
-import { conditionalHeaders, timedOut } from './transport.ts';
+import { acceptHeaders, conditionalHeaders, rangeHeaders, timedOut } from './transport.ts';
 
 type Undici = typeof import('undici');
 
@@ -52,8 +52,11 @@ function exchange(dispatcher: Dispatcher, request: HttpRequest, repeats = 0): Pr
         method: 'GET',
         headers: {
           'user-agent': request.userAgent,
-          'accept-encoding': 'gzip',
+          // A range of a compressed file could not be read.
+          'accept-encoding': request.range ? 'identity' : 'gzip',
+          ...acceptHeaders(request.accept),
           ...request.headers,
+          ...rangeHeaders(request.range),
           ...conditionalHeaders(request.validators),
         },
       },

@@ -164,7 +164,8 @@ test("a root forgets old resources, and still knows their host's key and its job
     keyring.addResource({ url: `https://tiles.example/${i}?key=k` });
     keyring.addSource(source, 'browsing', `id ${i}`);
   }
-  expect([0, 2999].map((i) => keyring.resource(`r/https://tiles.example/${i}`) !== undefined)).toEqual([false, true]);
+  expect(keyring.resource('r/https://tiles.example/0')).toBeUndefined();
+  expect(keyring.resource('r/https://tiles.example/2999')).toBeDefined();
   expect([
     keyring.credentialsAt('https://tiles.example/0').params,
     keyring.source('id 0'),

@@ -113,5 +113,6 @@ test.each([
       : reply({ tiles: ['tile/{z}/{y}/{x}.pbf'] }),
   );
   const source = await tileJsonSource({ url: server.url + path });
-  expect([source.tileUrl(TILE), JSON.stringify(source.info).includes('hush')]).toEqual([server.url + tile, false]);
+  expect(source.tileUrl(TILE)).toBe(server.url + tile);
+  expect(JSON.stringify(source.info)).not.toContain('hush');
 });

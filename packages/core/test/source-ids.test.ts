@@ -50,14 +50,12 @@ describe('what the first release stored', () => {
     const provider = store.provider({ loadingStrategy: 'cacheOnly' });
     for (const source of [bands(3, 2, 1), await described({ zoomOffset: 1 })]) {
       const target = { source, ...worldTo(1) };
-      expect([
-        (await provider.getTile(source, ONE)).data.length,
-        await provider.isTileCached(source, ONE),
-        (await store.readTiles(source.id, [ONE]))[0].data.length,
-        (await store.audit(target)).uncached,
-        (await store.estimate({ ...target, skipExistingTiles: true })).tiles,
-        (await store.download({ ...target, skipExistingTiles: true }).done).existing,
-      ]).toEqual([4, true, 4, 0, 0, 5]);
+      expect((await provider.getTile(source, ONE)).data).toHaveLength(4);
+      expect(await provider.isTileCached(source, ONE)).toBe(true);
+      expect((await store.readTiles(source.id, [ONE]))[0].data).toHaveLength(4);
+      expect(await store.audit(target)).toMatchObject({ uncached: 0 });
+      expect(await store.estimate({ ...target, skipExistingTiles: true })).toMatchObject({ tiles: 0 });
+      expect(await store.download({ ...target, skipExistingTiles: true }).done).toMatchObject({ existing: 5 });
     }
     for (const other of [bands(1, 2, 3), await described({ zoomOffset: 2 })])
       expect(await outcome(provider.getTile(other, ONE))).toBe('NOT_CACHED');
@@ -77,10 +75,8 @@ describe('what the first release stored', () => {
     await merge('ids', 'newer');
     for (const each of [store, newer]) {
       expect([(await each.sources()).length, (await each.audit({ source, ...worldTo(2) })).uncached]).toEqual([2, 0]);
-      expect([await each.removeTile(source, ONE), await each.removeTiles({ source, ...worldTo(5) })]).toEqual([
-        true,
-        21,
-      ]);
+      expect(await each.removeTile(source, ONE)).toBe(true);
+      expect(await each.removeTiles({ source, ...worldTo(5) })).toBe(21);
     }
   });
 });

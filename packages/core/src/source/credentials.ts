@@ -139,6 +139,11 @@ export function isHarmlessHeader(name: string): boolean {
   return /^(accept(-\w+)?|user-agent|cache-control|content-type|pragma|dnt|save-data)$/i.test(name);
 }
 
+/** Headers that any server may be sent: those, and the ones that say which page is asking. */
+export function isPublicHeader(name: string): boolean {
+  return isHarmlessHeader(name) || /^(referer|origin)$/i.test(name);
+}
+
 /** The ways in which a server may write these secrets back, longest first. */
 export function echoesOf(secrets: readonly string[]): string[] {
   const forms = secrets

@@ -38,7 +38,8 @@ const longEchoes = (secrets: readonly string[]): string[] =>
 export type Additions = [name: string, value: string][];
 
 export function additionsTo(before: string, after: string): Additions {
-  const [old, changed] = [splitUrl(before), splitUrl(after)];
+  const old = splitUrl(before);
+  const changed = splitUrl(after);
   const params = changed?.query.filter((param) => !old?.query.includes(param)) ?? [];
   const segments = changed?.path.split('/').filter((segment) => !before.includes(segment)) ?? [];
   return [...params.map(splitParam), ...segments.map((segment): [string, string] => ['', segment])];

@@ -20,7 +20,8 @@ export function webMercatorGrid(tileSize = 256): Grid {
   return { crs: 'EPSG:3857', orderedAxes: ['E', 'N'], tileMatrices };
 }
 
-export const isWebMercatorCrs = (crs: string): boolean => /:(3857|900913|3785|102100|102113)$/.test(crs);
+export const isWebMercatorCrs = (crs: string): boolean =>
+  /(EPSG|ESRI|OSGEO):+(3857|900913|3785|102100|102113)$/i.test(crs);
 
 /** How the tiles of one matrix are numbered in another grid. */
 export interface Alignment {
@@ -45,7 +46,9 @@ export function alignment(from: Grid, z: number, to: Grid): Alignment | undefine
     // A corner that was rounded to the metre is more than a tile away at the deepest zooms.
     const whole = (value: number): number =>
       Math.abs(value * otherAcross) < Math.abs(x) * 5e-8 ? 0 : Math.round(value) + 0;
-    const [dx, dy, isFlipped] = [whole(column), whole(row), down * otherDown < 0];
+    const dx = whole(column);
+    const dy = whole(row);
+    const isFlipped = down * otherDown < 0;
     return {
       z: other,
       to: (tile) => ({ z: other, x: tile.x + dx, y: isFlipped ? dy - 1 - tile.y : tile.y + dy }),

@@ -2,8 +2,8 @@ import { RecentMap } from '../base/recent-map.ts';
 import type { GivenCredentials } from './credentials.ts';
 import { decodeText, USER_INFO } from './credentials.ts';
 import { hostsOf, lacksKey } from './needs.ts';
-import type { ResourceRequest } from './resource.ts';
-import { keyOfResource, secretsOf } from './resource.ts';
+import { addressKeyOf, secretsOf } from './resource.ts';
+import type { ResourceRequest } from './resource-types.ts';
 import { parseUrl } from './template.ts';
 import type { TileSource } from './tile-source.ts';
 
@@ -36,9 +36,10 @@ export class Keyring {
     const secrets = [...secretsOf(url, secretParams), ...(userInfo ? [[USER_INFO, userInfo] as const] : [])];
     const [host = ''] = hostsOf([url]);
     const before = this.#hosts.get(host);
-    const key = keyOfResource(request);
+    const key = addressKeyOf(request);
+    const { snapshot: _snapshot, version: _version, recipe: _recipe, isPlanned: _isPlanned, ...asked } = request;
     const hasAny = secrets.length > 0 || transformRequest !== undefined || Object.keys(headers ?? {}).length > 0;
-    if (hasAny || !this.#resources.get(key)) this.#resources.set(key, request);
+    if (hasAny || !this.#resources.get(key)) this.#resources.set(key, asked);
     if (!hasAny) return;
     this.#hosts.set(host, {
       params: { ...before?.params, ...Object.fromEntries(secrets.map(([name, value]) => [name, decodeText(value)])) },

@@ -1,6 +1,7 @@
 import { isCoordinate } from './coordinates.ts';
 import { isHarmlessHeader, splitUrl } from './credentials.ts';
-import type { ResourceInfo } from './resource-info.ts';
+import { splitRelease } from './release.ts';
+import type { ResourceInfo } from './resource-types.ts';
 import type { SourceInfo } from './source-options.ts';
 import { PLACEHOLDER } from './template.ts';
 import type { TileSource } from './tile-source.ts';
@@ -33,7 +34,8 @@ function placeholdersIn(urls: readonly string[]): string[] {
   return [...new Set(names)].filter((name) => !isCoordinate(name));
 }
 
-export function needsOfSource({ id: sourceId, urls, fallbackUrl, headerNames = [] }: SourceInfo): Need[] {
+export function needsOfSource({ id, urls, fallbackUrl, headerNames = [] }: SourceInfo): Need[] {
+  const sourceId = splitRelease(id).id;
   if (urls.length === 0) return [];
   const own = placeholdersIn(urls);
   const paramsOf = (names: string[], templates: readonly string[], isForFallback: boolean): Need[] =>

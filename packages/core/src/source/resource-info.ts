@@ -1,25 +1,15 @@
 import type { Schema } from '../base/validate.ts';
-import { anObject, callback, flag, listOf, oneOf, optionsOf, text } from '../base/validate.ts';
+import { anObject, callback, flag, listOf, oneOf, optionsOf, rule, text } from '../base/validate.ts';
 import { TILE_FORMATS } from '../http/content.ts';
-import type { RequestPolicy } from '../transport/transport.ts';
 import { cleanHeaders, joinUrl, USER_INFO, withoutCredentials } from './credentials.ts';
-import type { ResourceRequest } from './resource.ts';
 import { secretsOf } from './resource.ts';
+import type { ResourceInfo, ResourceRequest } from './resource-types.ts';
+import type { Recipe } from './snapshot.ts';
 import { policyOptions } from './source-options.ts';
 import { parseUrl } from './template.ts';
 
-/** What is stored of a resource request: all but its credentials. */
-export interface ResourceInfo
-  extends Pick<ResourceRequest, 'url' | 'storeAs' | 'secretParams' | 'userAgent' | 'format' | 'type'>,
-    RequestPolicy {
-  isOptional?: boolean | undefined;
-  paramNames?: string[] | undefined;
-  headerNames?: string[] | undefined;
-  isTransformed?: boolean | undefined;
-}
-
 export function resourceInfo(request: ResourceRequest): ResourceInfo {
-  const { headers, url, storeAs, transformRequest, ...rest } = request;
+  const { headers, url, storeAs, transformRequest, snapshot, ...rest } = request;
   const parts = parseUrl(url, transformRequest !== undefined);
   const paramNames = [
     ...secretsOf(url, rest.secretParams).map(([name]) => name),
@@ -28,6 +18,7 @@ export function resourceInfo(request: ResourceRequest): ResourceInfo {
   const headerNames = Object.keys(cleanHeaders(headers) ?? {});
   return {
     ...rest,
+    ...(snapshot && { version: snapshot.version }),
     url: withoutCredentials(joinUrl(parts), rest.secretParams),
     storeAs: storeAs && withoutCredentials(storeAs, rest.secretParams),
     isTransformed: transformRequest && true,
@@ -36,21 +27,30 @@ export function resourceInfo(request: ResourceRequest): ResourceInfo {
   };
 }
 
+export const hash: Schema<string> = rule(
+  (value) => typeof value === 'string' && /^[a-z\d]{6,64}$/.test(value),
+  'a hash',
+);
+
 const resourceOptions = {
+  url: text,
   storeAs: text,
   secretParams: listOf(text),
   userAgent: text,
   format: oneOf(...TILE_FORMATS),
   type: text,
   isOptional: flag,
+  version: hash,
+  recipe: optionsOf<Recipe>({ planner: text, options: anObject() }, 'all'),
+  isPlanned: flag,
   ...policyOptions,
 };
-export const resourceSchema: Schema = optionsOf(
-  { url: text },
-  { ...resourceOptions, headers: anObject, transformRequest: callback },
+export const resourceSchema: Schema<ResourceRequest> = optionsOf<ResourceRequest>(
+  { ...resourceOptions, headers: anObject(), transformRequest: callback(), snapshot: anObject() },
+  ['url'],
 );
-export const resourceInfoSchema = (): Schema =>
-  optionsOf(
-    { url: text },
+export const resourceInfoSchema = (): Schema<ResourceInfo> =>
+  optionsOf<ResourceInfo>(
     { ...resourceOptions, paramNames: listOf(text), headerNames: listOf(text), isTransformed: flag },
+    ['url'],
   );

@@ -1,4 +1,4 @@
-import { resourceKey } from '../backend/keys.ts';
+import { resourceKey, versionedKey } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
 import { callHook } from '../base/timing.ts';
 import type { Answer, Found, Subject } from '../http/answer.ts';
@@ -9,8 +9,7 @@ import type { Address, RequestOptions } from '../http/request.ts';
 import { noConnection, sendRequest } from '../http/request.ts';
 import { urlOf } from '../platform/runtime.ts';
 import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
-import type { RequestPolicy } from '../transport/transport.ts';
-import type { RequestTransformer, TransformedRequest } from './credentials.ts';
+import type { TransformedRequest } from './credentials.ts';
 import {
   decodeText,
   echoesOf,
@@ -25,26 +24,14 @@ import {
 } from './credentials.ts';
 import type { Additions, RequestSecrets } from './embedded-credentials.ts';
 import { additionsTo, withoutAddedParams, withoutEmbeddedCredentials } from './embedded-credentials.ts';
+import type { ResourceOptions, ResourceRequest } from './resource-types.ts';
 import { orderOf } from './source-id.ts';
 import { invalidSource, parseUrl } from './template.ts';
 
-/** How to fetch a style, TileJSON, glyph range or sprite. */
-export interface ResourceOptions extends RequestPolicy {
-  /** Sent with the request, never stored. Default: none. */
-  headers?: Record<string, string> | undefined;
-  /** Further query parameters that are credentials. Default: none. */
-  secretParams?: readonly string[] | undefined;
-  /** Names your app to the server. Default: the name of this library. */
-  userAgent?: string | undefined;
-  /** What the answer must be. Default: told from the URL. */
-  format?: TileFormat | undefined;
-  /** Changes the request before it is sent. Default: none. */
-  transformRequest?: RequestTransformer | undefined;
-  /** What `transformRequest` is told that this is, such as `Style` or `Glyphs`. Default: none. */
-  type?: string | undefined;
-}
-
 export const MISSING_STATUSES: readonly number[] = [204, 404, 410];
+
+/** Some servers answer with a web page unless they are asked for JSON, as MapLibre asks. */
+const JSON_FIRST = 'application/json, */*;q=0.8';
 
 /** The format that a URL promises, by its `format` parameter or its extension. */
 export function formatOfUrl(url: string): TileFormat | undefined {
@@ -94,7 +81,7 @@ export function secretsOfRequest({ url, secretParams, headers }: ResourceRequest
 }
 
 /** What is needed to ask for a URL that has no placeholders. */
-function plainUrl(
+export function plainUrl(
   url: string,
   options: ResourceOptions,
   added: readonly string[],
@@ -114,16 +101,13 @@ function plainUrl(
   };
 }
 
-/** A style, TileJSON, glyph range or sprite. */
-export interface ResourceRequest extends ResourceOptions {
-  url: string;
-  /** The URL that names it in a store, if that is not `url`. Default: `url` without its credentials. */
-  storeAs?: string | undefined;
-  /** True if a download may do without it: any failure counts as "the server has none". Default false. */
-  isOptional?: boolean | undefined;
+/** The key under which a download stores a resource. */
+export function keyOfResource(request: ResourceRequest): string {
+  return versionedKey(addressKeyOf(request), request.snapshot?.version ?? request.version);
 }
 
-export function keyOfResource({ url, storeAs, secretParams }: ResourceRequest): string {
+/** The key that a resource has whatever its version. */
+export function addressKeyOf({ url, storeAs, secretParams }: ResourceRequest): string {
   const isUrl = storeAs === undefined || splitUrl(storeAs) !== undefined;
   return resourceKey(isUrl ? resourceUrl(storeAs ?? url, secretParams) : storeAs);
 }
@@ -140,8 +124,6 @@ export function withOrderKept(request: ResourceRequest): ResourceRequest {
   return { ...request, storeAs: joinUrl({ ...parts, query: [...parts.query, `${ORDER_PARAM}=${order}`] }) };
 }
 
-const LATE = Symbol('transformRequest has not answered');
-
 /** Asks for one URL, through `transformRequest` if there is one. `overrides` say how to read the answer. */
 export async function fetchUrl(
   request: ResourceRequest,
@@ -153,16 +135,21 @@ export async function fetchUrl(
   const describe = (): string => withoutCredentials(url, request.secretParams);
   // It is told of the request that will be sent, which for a part of a file is to the file.
   const part = filePartOf(url);
-  const changed =
-    transformRequest &&
-    (await callHook<TransformedRequest | undefined | typeof LATE>(
-      () => transformRequest(part?.file ?? url, type),
-      requestOptions,
-      () => LATE,
-    ));
-  if (changed === LATE) {
-    const late = new Error(`transformRequest gave no answer within ${requestOptions.timeout} ms`);
-    return { answer: noConnection({ describe, scrub: String }, late), added: [] };
+  let changed: TransformedRequest | undefined;
+  try {
+    changed =
+      transformRequest &&
+      (await callHook(
+        () => transformRequest(part?.file ?? url, type),
+        requestOptions,
+        () => {
+          throw new Error(`transformRequest gave no answer within ${requestOptions.timeout} ms`);
+        },
+      ));
+  } catch (error) {
+    if (requestOptions.signal?.aborted || (error instanceof FmtcError && error.code !== 'NO_CONNECTION')) throw error;
+    // A hook that fetches a token fails with the network.
+    return { answer: noConnection({ describe, scrub: scrubber([], request.secretParams) }, error), added: [] };
   }
   if (changed?.body !== undefined || (changed?.method ?? 'GET').toUpperCase() !== 'GET')
     throw new FmtcError(
@@ -184,6 +171,7 @@ export async function fetchUrl(
   const answer = await sendRequest(
     {
       ...address,
+      accept: /^(Style|Source|SpriteJSON)$/.test(type ?? '') && options.format === 'json' ? JSON_FIRST : undefined,
       credentials: changed?.credentials ?? request.credentials,
       referrerPolicy: changed?.referrerPolicy ?? request.referrerPolicy,
     },

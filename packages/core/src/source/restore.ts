@@ -1,14 +1,15 @@
 import { FmtcError } from '../base/errors.ts';
 import type { Credentials, GivenCredentials, RequestTransformer } from './credentials.ts';
-import { isHarmlessHeader, joinUrl, USER_INFO } from './credentials.ts';
+import { isHarmlessHeader, isPublicHeader, joinUrl, USER_INFO } from './credentials.ts';
+import { namesRecord } from './former-ids.ts';
 import type { Keyring } from './keyring.ts';
 import type { Need } from './needs.ts';
 import { hostsOf, lacksKey, needsOfResource, needsOfSource } from './needs.ts';
-import type { ResourceRequest } from './resource.ts';
-import { keyOfResource } from './resource.ts';
-import type { ResourceInfo } from './resource-info.ts';
+import { splitRelease } from './release.ts';
+import { addressKeyOf } from './resource.ts';
 import { resourceInfo } from './resource-info.ts';
-import { isRecordOfVariant, splitId } from './source-id.ts';
+import type { ResourceInfo, ResourceRequest } from './resource-types.ts';
+import { releaseOf } from './source-id.ts';
 import type { SourceInfo } from './source-options.ts';
 import { parseUrl } from './template.ts';
 import type { TileSource } from './tile-source.ts';
@@ -16,7 +17,7 @@ import { fetcherOf, tileSource } from './tile-source.ts';
 
 /**
  * How a source that was stored is given its credentials again. One of `params` or `headers` is used only if all that
- * need it are on one host.
+ * need it are on one host. A header that nothing needs is sent if it is no secret, or if `credentialsFor` says whose it is.
  */
 export interface SourceAccess extends Credentials {
   /** Sources to use in place of the stored ones with the same ids. The only way back for a source that is a function. */
@@ -28,11 +29,6 @@ export interface SourceAccess extends Credentials {
 }
 
 type Owner = Pick<Need, 'hosts' | 'sourceId'>;
-
-/** Whether `id` names a stored source, which may be under its id from before there were variants. */
-function names(id: string, info: SourceInfo): boolean {
-  return id === info.id || (splitId(id)?.base === info.id && isRecordOfVariant(id, info));
-}
 
 function valueIn(
   credentials: Credentials | undefined,
@@ -51,31 +47,42 @@ function isUnder(host: string, scope: string): boolean {
   return [host, host.replace(/:\d+$/, '')].some((each) => each === wanted || each.endsWith(`.${wanted}`));
 }
 
+/** An app's own source has the last word on its template. But a TileJSON may have named another one at another time. */
+function canStandFor(source: TileSource, info: SourceInfo): boolean {
+  const isAppsOwn = !source.toOptions().document && !fetcherOf(source).isRestored;
+  return isAppsOwn || releaseOf(source.info) === releaseOf(info);
+}
+
 /** Makes stored sources and resources work again, giving each credential only to the server that it is meant for. */
 export class SourceRestorer {
   readonly #access: SourceAccess;
   readonly #keyring: Keyring | undefined;
   /** What is wanted of the plain `params` and `headers`, by anyone. */
   readonly #claims: Need[];
+  readonly #neededHeaders: Need[];
 
   /** `needs` are those of all that is given this `access`, in this job or in others. */
   constructor(access: SourceAccess, needs: readonly Need[], keyring?: Keyring) {
     this.#access = access;
     this.#keyring = keyring;
     const distinct = new Map(needs.map((need) => [JSON.stringify(need), need]));
+    this.#neededHeaders = [...distinct.values()].filter(({ kind }) => kind === 'headers');
     this.#claims = [...distinct.values()].filter(
       (need) => this.#scoped(need) === undefined && !access.sources?.some(({ id }) => id === need.sourceId),
     );
   }
 
   source(info: SourceInfo): TileSource {
-    const supplied = this.#access.sources?.find(({ id }) => names(id, info));
-    if (supplied) return supplied;
+    const supplied = this.#access.sources?.find(({ id }) => namesRecord(id, info));
+    if (supplied && (info.urls.length === 0 || canStandFor(supplied, info))) return supplied;
+    const { id } = splitRelease(info.id);
     const { urls, headerNames: _names, isTransformed, ...options } = info;
-    const remembered = this.#keyring?.source(info.id);
+    const remembered = supplied ?? this.#keyring?.source(id);
     const known = remembered && !lacksKey(remembered, info) ? remembered : undefined;
-    const [needs, owner] = [needsOfSource(info), { hosts: hostsOf(urls), sourceId: info.id }];
-    if (known && (urls.length === 0 || !this.#givesAny(needs, owner, isTransformed))) return known;
+    const owner = { hosts: hostsOf(urls), sourceId: id };
+    const needs = [...needsOfSource(info), ...this.#newHeaders(owner)];
+    const isSame = known && canStandFor(known, info);
+    if (known && (urls.length === 0 || (isSame && !this.#givesAny(needs, owner, isTransformed)))) return known;
     if (urls.length === 0) {
       throw new FmtcError(
         'CREDENTIALS_REQUIRED',
@@ -85,15 +92,19 @@ export class SourceRestorer {
     const isSameServer = known && hostsOf(known.info.urls).some((host) => owner.hosts.includes(host));
     const before = isSameServer ? fetcherOf(known).credentials : undefined;
     const credentials = this.#require(`the source "${info.id}"`, needs, owner, isTransformed, before);
-    return tileSource({ ...options, url: urls, ...credentials });
+    const source = tileSource({ ...options, id, url: urls, ...credentials });
+    fetcherOf(source).isRestored = true;
+    return source;
   }
 
   resource(info: ResourceInfo): ResourceRequest {
     const { paramNames: _params, headerNames: _headers, isTransformed, ...request } = info;
-    const [needs, owner] = [needsOfResource(info), { hosts: hostsOf([info.url]), sourceId: undefined }];
-    const known = this.#keyring?.resource(keyOfResource(info));
+    const owner = { hosts: hostsOf([info.url]), sourceId: undefined };
+    const needs = [...needsOfResource(info), ...this.#newHeaders(owner)];
+    const known = this.#keyring?.resource(addressKeyOf(info));
     const isEnough = known && needsOfResource(resourceInfo(known)).length >= needs.length;
-    if (isEnough && !this.#givesAny(needs, owner, isTransformed)) return known;
+    if (isEnough && !this.#givesAny(needs, owner, isTransformed))
+      return { ...known, ...request, url: known.url, secretParams: known.secretParams, storeAs: known.storeAs };
     const given = this.#require(info.url, needs, owner, isTransformed, this.#keyring?.credentialsAt(info.url));
     const { [USER_INFO]: userInfo, ...params } = given.params;
     const parts = parseUrl(info.url, true);
@@ -104,6 +115,23 @@ export class SourceRestorer {
       transformRequest: given.transformRequest,
       url: joinUrl({ ...parts, query, userInfo: userInfo && encodeURIComponent(userInfo) }),
     };
+  }
+
+  /** The headers that this owner had none of, and is given now. */
+  #newHeaders(owner: Owner): Need[] {
+    const namesIn = ({ headers = {} }: Credentials): string[] => Object.keys(headers).map((name) => name.toLowerCase());
+    const isNeeded = (name: string, given?: Credentials): boolean =>
+      this.#neededHeaders.some(
+        (need) =>
+          need.name.toLowerCase() === name &&
+          (!given || this.#scopesOf(need).some(({ credentials }) => credentials === given)),
+      );
+    const plain = namesIn(this.#access).filter((name) => isPublicHeader(name) && !isNeeded(name));
+    const scoped = this.#scopesOf(owner).flatMap(({ credentials }) =>
+      namesIn(credentials).filter((name) => !isNeeded(name, credentials)),
+    );
+    const names = new Set([...plain, ...scoped]);
+    return [...names].map((name) => ({ ...owner, kind: 'headers', name, alias: undefined, isForFallback: false }));
   }
 
   /** The credentials that name this owner, the most particular first. */

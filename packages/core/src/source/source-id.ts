@@ -70,8 +70,6 @@ export interface Variant {
   traits: string | undefined;
 }
 
-const VARIANT_ID = /^(.*-[a-z\d]{13})(?:\.o([a-z\d]{6}))?(?:\.t([a-z\d]{6}))?(@2x)?$/;
-
 export function hashOfList(list: readonly unknown[]): string | undefined {
   return list.length > 0 ? shortHash(JSON.stringify(list)).slice(-6) : undefined;
 }
@@ -85,17 +83,6 @@ export function orderOf(query: readonly string[]): string | undefined {
 
 export function variantId(base: string, { order, traits }: Variant): string {
   return `${base}${order ? `.o${order}` : ''}${traits ? `.t${traits}` : ''}`;
-}
-
-/** Takes a derived id apart. `undefined` for any other id. */
-export function splitId(id: string): ({ base: string } & Variant) | undefined {
-  const [, base, order, traits, ratio = ''] = VARIANT_ID.exec(id) ?? [];
-  return base === undefined ? undefined : { base: base + ratio, order, traits };
-}
-
-/** True for the few ids whose tiles a store may keep under the base id, from before there were variants. */
-export function isVariantId(id: string): boolean {
-  return (splitId(id)?.base ?? id) !== id;
 }
 
 /** The options that change which tile a coordinate gets. */
@@ -121,21 +108,17 @@ export function templateOrder(
   return orderOf(splitUrl(withoutCredentials(url, secretParams))?.query ?? []);
 }
 
-/** Whether a record under a base id, from before there were variants, is of the variant that `id` names. */
-export function isRecordOfVariant(id: string, record: SourceInfo): boolean {
-  const { order, traits } = splitId(id) ?? {};
-  const scheme = record.urls[0]?.includes('{-y}') ? 'tms' : 'xyz';
-  const candidates = [traitsOf(record), [...traitsOf(record), `scheme=${scheme}`]].map(hashOfList);
-  // A TileJSON need not repeat its own query in its template, and then the order cannot be told.
-  const isInOrder = (templateOrder(record.urls, record.secretParams) ?? order) === order;
-  return isInOrder && (traits === undefined || candidates.includes(traits));
+/** Names a source's template, whatever its credentials and its hosts' order. Empty for a source that has none. */
+export function releaseOf({ urls, secretParams }: SourceInfo): string {
+  if (urls.length === 0) return '';
+  return baseSourceId(
+    urls.map((url) => withoutCredentials(url, secretParams)),
+    [],
+  ).slice(-6);
 }
 
-/** The id that a recorded source would be given today, as far as its record tells. */
-export function currentIdOf(record: SourceInfo): string {
-  const { id, urls, secretParams } = record;
-  const order = templateOrder(urls, secretParams);
-  // A TileJSON's id comes from an address that is not recorded.
-  const isDerived = order !== undefined && baseSourceId(urls, traitsOf(record)) === id;
-  return isDerived ? variantId(id, { order, traits: undefined }) : id;
+/** Whether a source's id comes from its own template, so that no other template can have been stored under it. */
+export function isNamedByTemplate(info: SourceInfo): boolean {
+  const urls = info.urls.map((url) => withoutCredentials(url, info.secretParams));
+  return urls.length > 0 && info.id.startsWith(baseSourceId(urls, traitsOf(info)));
 }

@@ -1,4 +1,4 @@
-import type { Schema } from '../base/validate.ts';
+import type { Fields, Schema } from '../base/validate.ts';
 import {
   anObject,
   callback,
@@ -19,7 +19,9 @@ import { gridName, parseGrid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import type { RequestPolicy } from '../transport/transport.ts';
 import { REFERRER_POLICIES } from '../transport/transport.ts';
-import type { Credentials, RequestTransformer } from './credentials.ts';
+import type { Credentials, GivenCredentials, RequestTransformer } from './credentials.ts';
+import { splitRelease } from './release.ts';
+import type { SourceDocument } from './resource-types.ts';
 
 export const WEB_MERCATOR = 'EPSG:3857';
 
@@ -91,6 +93,8 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   tileLimits?: TileLimits;
   /** The statuses that mean "no such tile". Default `[204, 404, 410]`. */
   missingStatuses?: readonly number[];
+  /** Set by `tileJsonSource`, so that a download saves the TileJSON and a refresh reads it again. Default: none. */
+  document?: SourceDocument | undefined;
 }
 
 /** What a store records of a source: all but its credentials. */
@@ -132,18 +136,21 @@ const MAX_ID_LENGTH = 100;
 const isStrings = (value: unknown): value is string[] =>
   Array.isArray(value) && value.every((each) => typeof each === 'string');
 
-const id = rule(
-  (value) => typeof value === 'string' && value.length <= MAX_ID_LENGTH && /^[^\p{Cc}\p{Cs}]+$/u.test(value),
-  `text of 1 to ${MAX_ID_LENGTH} characters`,
-);
+const isId = (value: unknown): boolean =>
+  typeof value === 'string' && value.length <= MAX_ID_LENGTH && /^[^\p{Cc}\p{Cs}]+$/u.test(value);
+const id = rule<string>(isId, `text of 1 to ${MAX_ID_LENGTH} characters`);
 
-export const policyOptions: Record<keyof RequestPolicy, Schema> = {
+const storedId = rule<string>((value) => typeof value === 'string' && isId(splitRelease(value).id), 'an id');
+
+export const policyOptions: Fields<RequestPolicy> = {
   credentials: oneOf('omit', 'same-origin', 'include'),
   referrerPolicy: oneOf(...REFERRER_POLICIES),
 };
 
 /** The options that go into a source's record as they are. */
-export const recordedOptions: Record<string, Schema> = {
+export const recordedOptions: Fields<
+  Omit<SourceInfo, 'id' | 'urls' | 'fallbackUrl' | 'headerNames' | 'isTransformed'>
+> = {
   file: text,
   secretParams: listOf(text),
   userAgent: rule((value) => typeof value === 'string' && /^[ -~]+$/.test(value), 'one line of ASCII text'),
@@ -152,20 +159,20 @@ export const recordedOptions: Record<string, Schema> = {
   tileMatrices: listOf(text),
   minZoom: integer(0, 64),
   maxZoom: integer(0, 64),
-  bounds: anObject,
+  bounds: anObject(),
   attribution: text,
   tileSize: positive,
   format: oneOf(...TILE_FORMATS),
-  vectorLayers: listOf(anObject),
+  vectorLayers: listOf(anObject()),
   metadata: recordOf(text),
   grid: text,
-  matrixSet: anObject,
+  matrixSet: anObject(),
   tileLimits: listOf(listOf(integer(-(2 ** 31)))),
   missingStatuses: listOf(integer(200, 599)),
   ...policyOptions,
 };
 
-export const credentialOptions: Record<string, Schema> = {
+export const credentialOptions: Fields<GivenCredentials> = {
   params: rule(
     (value) =>
       typeof value === 'object' &&
@@ -173,34 +180,39 @@ export const credentialOptions: Record<string, Schema> = {
       Object.values(value).every((each) => /^(string|number|boolean)$/.test(typeof each)),
     'an object whose values are strings, numbers or booleans (is one undefined?)',
   ),
-  headers: anObject,
-  transformRequest: callback,
+  headers: anObject(),
+  transformRequest: callback(),
 };
 
-export const sourceSchema: Schema = optionsOf(
-  {},
-  {
-    url: rule(
-      (value) => typeof value === 'string' || typeof value === 'function' || (isStrings(value) && value.length > 0),
-      'a template, a list of templates or a function',
-    ),
-    load: callback,
-    prepare: callback,
-    projection: anObject,
-    id,
-    fallbackUrl: text,
-    subdomains: rule((value) => typeof value === 'string' || isStrings(value), 'a string or a list of strings'),
-    scheme: oneOf('xyz', 'tms'),
-    pixelRatio: positive,
-    ...credentialOptions,
-    ...recordedOptions,
-  },
-);
+export const sourceSchema: Schema<TileSourceOptions> = optionsOf<TileSourceOptions>({
+  url: rule(
+    (value) => typeof value === 'string' || typeof value === 'function' || (isStrings(value) && value.length > 0),
+    'a template, a list of templates or a function',
+  ),
+  load: callback(),
+  prepare: callback(),
+  projection: anObject(),
+  document: anObject(),
+  id,
+  fallbackUrl: text,
+  subdomains: rule((value) => typeof value === 'string' || isStrings(value), 'a string or a list of strings'),
+  scheme: oneOf('xyz', 'tms'),
+  pixelRatio: positive,
+  ...credentialOptions,
+  ...recordedOptions,
+});
 
-export function sourceInfoSchema(): Schema {
-  return optionsOf(
-    { id, urls: listOf(text) },
-    { fallbackUrl: text, headerNames: listOf(text), isTransformed: flag, ...recordedOptions },
+export function sourceInfoSchema(): Schema<SourceInfo> {
+  return optionsOf<SourceInfo>(
+    {
+      id: storedId,
+      urls: listOf(text),
+      fallbackUrl: text,
+      headerNames: listOf(text),
+      isTransformed: flag,
+      ...recordedOptions,
+    },
+    ['id', 'urls'],
   );
 }
 

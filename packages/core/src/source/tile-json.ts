@@ -12,7 +12,11 @@ import {
   withoutCredentials,
   withoutLinkedCredentials,
 } from './credentials.ts';
-import { fetchResource, resourceUrl, secretsOf } from './resource.ts';
+import { fetchResource, resourceUrl, secretsOf, withOrderKept } from './resource.ts';
+import { resourceInfo } from './resource-info.ts';
+import type { DocumentReader, ResourceRequest } from './resource-types.ts';
+import type { Snapshot } from './snapshot.ts';
+import { snapshotOfAnswer } from './snapshot.ts';
 import { baseSourceId, hashOfList, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { withNamedGrid } from './source-options.ts';
@@ -38,17 +42,35 @@ export interface TileJson {
   encoding?: string;
 }
 
-export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | 'load' | 'prepare'> {
+export interface TileJsonSourceOptions extends Omit<TileSourceOptions, 'url' | 'load' | 'prepare' | 'document'> {
   /** The document's address. The source's id comes from it, so tiles stay found when the document names a new template. */
   url?: string;
   /** The document itself. Default: fetched from `url`. */
   tileJson?: TileJson;
   /** Fetches the document. Default: the runtime's own HTTP client. */
   fetch?: FetchFunction;
+  /** Reads the document in place of `fetch`, so that the source can be made with no network. Default: none. */
+  provider?: DocumentReader;
   signal?: AbortSignal;
 }
 
-async function fetchDocument(url: string, options: TileJsonSourceOptions): Promise<[TileJson, base: string]> {
+interface LoadedDocument {
+  data: Uint8Array;
+  snapshot?: Snapshot | undefined;
+  /** Where a redirect has led. */
+  location?: string | undefined;
+}
+
+function requestOf(url: string, options: TileJsonSourceOptions): ResourceRequest {
+  const { headers, secretParams, userAgent, transformRequest, credentials, referrerPolicy } = options;
+  const access = { headers, secretParams, userAgent, transformRequest, credentials, referrerPolicy };
+  return { ...access, url, format: 'json', type: 'Source' };
+}
+
+async function loadDocument(request: ResourceRequest, options: TileJsonSourceOptions): Promise<LoadedDocument> {
+  const { url, ...access } = request;
+  if (options.provider)
+    return options.provider.getResource(url, { ...access, signal: options.signal, withSnapshot: true });
   const transport = platform.createTransport(options.fetch);
   const requestOptions = {
     validators: undefined,
@@ -57,11 +79,14 @@ async function fetchDocument(url: string, options: TileJsonSourceOptions): Promi
     maxBytes: DEFAULT_MAX_TILE_BYTES,
   };
   try {
-    const answer = await fetchResource(
-      { ...options, url, format: 'json', type: 'Source' },
-      { ...requestOptions, transport, clock: systemClock(), signal: options.signal },
-    );
-    if (answer.kind === 'data') return [JSON.parse(new TextDecoder().decode(answer.decoded)), answer.location ?? url];
+    const answer = await fetchResource(request, {
+      ...requestOptions,
+      transport,
+      clock: systemClock(),
+      signal: options.signal,
+    });
+    if (answer.kind === 'data')
+      return { data: answer.decoded, snapshot: snapshotOfAnswer(answer), location: answer.location };
     throw answer.kind === 'failed'
       ? answer.error
       : new FmtcError(
@@ -85,7 +110,8 @@ function withParams(url: string, params: TileSourceOptions['params'] = {}): stri
 
 /** A cached document may name a key that has since been replaced, so the present one is put in its place. */
 function withKeysOf(documentUrl: string, template: string, secretParams: readonly string[] | undefined): string {
-  const [document, parts] = [parseUrl(documentUrl, true), splitUrl(template)];
+  const document = parseUrl(documentUrl, true);
+  const parts = splitUrl(template);
   if (!parts) return template;
   const keys = new Map(secretsOf(documentUrl, secretParams));
   const query = parts.query.map((param) => {
@@ -113,11 +139,16 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
   });
 }
 
+/** How the id of a TileJSON's source starts. */
+export function documentIdOf(url: string, secretParams: readonly string[] | undefined): string {
+  return baseSourceId([resourceUrl(url, secretParams)], ['tilejson']);
+}
+
 function idOf(url: string, options: TileJsonSourceOptions, document: TileSourceOptions): string {
   const { secretParams, scheme } = options;
   const isFlipped = scheme !== undefined && scheme !== (document.scheme ?? 'xyz');
   const traits = traitsOf({ ...withNamedGrid(options), maxZoom: options.maxZoom ?? document.maxZoom });
-  return variantId(baseSourceId([resourceUrl(url, secretParams)], ['tilejson']), {
+  return variantId(documentIdOf(url, secretParams), {
     order: templateOrder([url], secretParams),
     traits: hashOfList(isFlipped ? [...traits, `scheme=${scheme}`] : traits),
   });
@@ -125,9 +156,12 @@ function idOf(url: string, options: TileJsonSourceOptions, document: TileSourceO
 
 /** The source that a TileJSON document describes. Options override what the document says. */
 export async function tileJsonSource(options: TileJsonSourceOptions): Promise<TileSource> {
-  const { url: given, tileJson, fetch: _fetch, signal: _signal, ...overrides } = options;
+  const { url: given, tileJson, fetch: _fetch, provider: _provider, signal: _signal, ...overrides } = options;
   const url = given === undefined ? undefined : withParams(given, options.params);
-  const [document, base = ''] = tileJson || url === undefined ? [tileJson, url] : await fetchDocument(url, options);
+  const request = url === undefined ? undefined : requestOf(url, options);
+  const loaded = request && !tileJson ? await loadDocument(request, options) : undefined;
+  const document: TileJson | undefined = loaded ? JSON.parse(new TextDecoder().decode(loaded.data)) : tileJson;
+  const base = loaded?.location ?? url ?? '';
   if (
     !Array.isArray(document?.tiles) ||
     document.tiles.length === 0 ||
@@ -164,5 +198,9 @@ export async function tileJsonSource(options: TileJsonSourceOptions): Promise<Ti
         )),
     params,
     url: tiles,
+    document: request && {
+      ...resourceInfo(withOrderKept({ ...request, snapshot: loaded?.snapshot })),
+      snapshot: loaded?.snapshot,
+    },
   });
 }

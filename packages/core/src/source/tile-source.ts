@@ -8,7 +8,7 @@ import type { TileFetcher } from './fetcher.ts';
 import { functionFetcher, loaderFetcher, templateFetcher } from './fetcher.ts';
 import { sourceMatcher } from './match-url.ts';
 import { formatOfUrl, secretHeaders } from './resource.ts';
-import { baseSourceId, isVariantId, templateOrder, traitsOf, variantId } from './source-id.ts';
+import { baseSourceId, templateOrder, traitsOf, variantId } from './source-id.ts';
 import type { SourceInfo, TileSourceOptions } from './source-options.ts';
 import { recordedOptions, sourceSchema, withNamedGrid } from './source-options.ts';
 import type { NormalTemplate } from './template.ts';
@@ -30,7 +30,8 @@ export interface TileSource {
 
 interface KeyedFetcher extends TileFetcher {
   credentials: GivenCredentials;
-  isVariant: boolean;
+  /** True if its source was made from a record, which does not say whether that came from a TileJSON. */
+  isRestored?: boolean;
 }
 
 /** A registered symbol, so that a source works with another copy of this package. */
@@ -127,9 +128,7 @@ export function tileSource(options: TileSourceOptions): TileSource {
   const source: TileSource = { id, info, tileUrl: fetcher.url, tileOf, toOptions: () => ({ ...settings }) };
   const params = Object.fromEntries(Array.from(secrets, ([name, value]) => [name, decodeText(value)]));
   const credentials = { params, headers: settings.headers, transformRequest: settings.transformRequest };
-  return Object.freeze(
-    Object.defineProperty(source, FETCHER, { value: { ...fetcher, credentials, isVariant: isVariantId(id) } }),
-  );
+  return Object.freeze(Object.defineProperty(source, FETCHER, { value: { ...fetcher, credentials } }));
 }
 
 export function fetcherOf(source: TileSource): KeyedFetcher {

@@ -60,7 +60,8 @@ export function nameTest(info: SourceInfo): (tile: TileCoords) => boolean {
     .flatMap((name) => coordinateNamed(name) ?? [])
     .filter(({ axis, offset }) => offset !== 0 || axis === 'z');
   const zoomOf = serverZoomOf({ ...info, tileMatrices: undefined });
-  const [hasQuadkey, matrices] = [names.includes('quadkey'), info.tileMatrices?.length ?? Infinity];
+  const hasQuadkey = names.includes('quadkey');
+  const matrices = info.tileMatrices?.length ?? Infinity;
   return (tile) =>
     tile.z < 0 ||
     (!(hasQuadkey && tile.z === 0) &&
@@ -74,7 +75,8 @@ export function compileTemplate(
   info: SourceInfo,
   secrets?: ReadonlyMap<string, string>,
 ): (tile: TileCoords) => string {
-  const [serverZoom, grid] = [serverZoomOf(info), info.matrixSet];
+  const serverZoom = serverZoomOf(info);
+  const grid = info.matrixSet;
   // WMS 1.3.0, which says CRS for SRS, follows the order of the axes.
   const isSwapped = new RegExp(`[?&]CRS=${grid?.orderedAxes?.[0] === 'N' ? '' : 'EPSG(:|%3A)4326'}`, 'i').test(
     template,

@@ -29,15 +29,29 @@ export interface WmsSourceOptions
   pixelRatio?: number;
 }
 
-const names = rule((value) => [value].flat().every((name) => typeof name === 'string'), 'a name or a list of names');
-const schema = optionsOf(
-  { url: text, layers: names },
-  { styles: names, version: oneOf('1.1.1', '1.3.0'), format: text, transparent: flag, tileSize: integer(1, 8192) },
+const names = rule<string | readonly string[]>(
+  (value) => [value].flat().every((name) => typeof name === 'string'),
+  'a name or a list of names',
+);
+/** The other options are checked by `tileSource`. */
+const schema = optionsOf<
+  Omit<WmsSourceOptions, keyof TileSourceOptions> & Pick<WmsSourceOptions, 'url' | 'format' | 'tileSize'>
+>(
+  {
+    url: text,
+    layers: names,
+    styles: names,
+    version: oneOf('1.1.1', '1.3.0'),
+    format: text,
+    transparent: flag,
+    tileSize: integer(1, 8192),
+  },
+  ['url', 'layers'],
 );
 
 /** A WMS, cut into tiles on `grid`. Further request parameters go in `params`. */
 export function wmsSource(options: WmsSourceOptions): TileSource {
-  check(anObject, options, 'wmsSource', 'INVALID_SOURCE');
+  check(anObject(), options, 'wmsSource', 'INVALID_SOURCE');
   check(text, options.url, 'wmsSource: url', 'INVALID_SOURCE');
   const parts = parseUrl(options.url);
   // WMS names have no case.

@@ -61,7 +61,7 @@ describe('properties', () => {
       fc.property(anyArea, (area) => {
         const order = [...listTiles(area)].map(({ z, x, y }) => z * 1e6 + y * 1e3 + x);
         expect(order.length).toBe(countTiles(area));
-        expect(order.every((value, i) => i === 0 || value > order[i - 1])).toBe(true);
+        expect(order.filter((value, i) => i > 0 && !(value > order[i - 1]))).toEqual([]);
       }),
       seeded,
     );
@@ -163,16 +163,21 @@ describe('properties', () => {
   });
 
   test('a circle holds the tile of every point of its rim, over the poles too', () => {
+    let checked = 0;
     fc.assert(
       fc.property(position, real(1, 1.9e7), (center, radius) => {
         const covered = new Set(names(at(circle(center, radius), 5)));
-        for (let bearing = 0; bearing < 360; bearing += 10) {
-          const rim = turf.getCoord(turf.destination(center, radius * 0.99999, bearing, { units: 'meters' }));
-          if (Math.abs(rim[1]) < 85) expect(covered.has(name(tileOf(rim, 5)))).toBe(true);
-        }
+        const rim = Array.from({ length: 36 }, (_, i) =>
+          turf.destination(center, radius * 0.99999, i * 10, { units: 'meters' }),
+        )
+          .map(turf.getCoord)
+          .filter(([, lat]) => Math.abs(lat) < 85);
+        expect(rim.filter((point) => !covered.has(name(tileOf(point, 5))))).toEqual([]);
+        checked += rim.length;
       }),
       seeded,
     );
+    expect(checked).toBeGreaterThan(1000);
   });
 
   test('the traced outline of any set of tiles covers just those tiles', () => {
@@ -185,7 +190,8 @@ describe('properties', () => {
         );
         expect(names(at(multi(polygons.map(polygon)), 3))).toEqual(names(at(region, 3)));
         for (const rings of polygons) {
-          expect(rings.map((ring) => turf.booleanClockwise(ring))).toEqual(rings.map((_, i) => i > 0));
+          const turns = rings.map((ring) => (turf.booleanClockwise(ring) ? 'clockwise' : 'anticlockwise'));
+          expect(turns).toEqual(rings.map((_, i) => (i === 0 ? 'anticlockwise' : 'clockwise')));
           for (const ring of rings) expect(new Set(ring.map(String)).size).toBe(ring.length - 1);
         }
       }),

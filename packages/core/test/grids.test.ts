@@ -87,12 +87,10 @@ describe.each(Object.entries(GRIDS))('a grid that is %s', (_name, [grid, project
     .map(([a, steps, size, kind]) => {
       const [b, c, d] = steps.map((each) => step(a, each));
       const radius = 100 + size * up * 30_000;
-      const [west, east, south, north] = [
-        Math.min(a[0], b[0]),
-        Math.max(a[0], b[0]) + 0.01,
-        Math.min(a[1], b[1]),
-        Math.max(a[1], b[1]),
-      ];
+      const west = Math.min(a[0], b[0]);
+      const east = Math.max(a[0], b[0]) + 0.01;
+      const south = Math.min(a[1], b[1]);
+      const north = Math.max(a[1], b[1]);
       return [
         [circle(a, radius), (u, v) => away(a, radius, u, v)],
         [
@@ -125,7 +123,8 @@ describe.each(Object.entries(GRIDS))('a grid that is %s', (_name, [grid, project
       fc.property(shapes, ([region, pointAt]) => {
         const tiles = [...listTiles({ region, minZoom: 1, maxZoom: 1, grid, projection })];
         const held = new Set(tiles.map(({ x, y }) => `${x}/${y}`));
-        expect([tiles.every(({ x, y }) => isInside(x, y)), held.size]).toEqual([true, tiles.length]);
+        expect(tiles.filter(({ x, y }) => !isInside(x, y))).toEqual([]);
+        expect(held.size).toBe(tiles.length);
         for (const [lng, lat] of samples.map((each) => pointAt(...each)).filter(Boolean)) {
           const [east, north] = (projection ?? SAME).forward([lng - 360 * Math.round(lng / 360), lat]);
           const [x, y] = [(east - left) / tileWidth, (cornerOfOrigin ? north - edge : edge - north) / tileHeight].map(

@@ -4,6 +4,7 @@ import type { TileCoords } from '../region/mercator.ts';
 import type { Range } from '../region/ranges.ts';
 import { rangesWithin } from '../region/ranges.ts';
 import type { Bounds } from '../region/region.ts';
+import { releaseId } from '../source/release.ts';
 import { keyOfResource } from '../source/resource.ts';
 import type { Plan } from './plan.ts';
 
@@ -36,9 +37,9 @@ export class PlanItems {
 
   constructor(plan: Plan) {
     this.#plan = plan;
-    this.layers = plan.layers.map(({ source, minZoom, maxZoom, cut }, at) => ({
+    this.layers = plan.layers.map(({ source, minZoom, maxZoom, cut, release }, at) => ({
       at,
-      sourceId: source.id,
+      sourceId: releaseId(source.id, release),
       cover: new Cover({
         region: plan.region,
         minZoom,

@@ -1,6 +1,11 @@
+import { shortHash } from '../base/bytes.ts';
 import type { Area } from '../region/area.ts';
+import { hasTileList } from '../region/region.ts';
 import type { Band } from '../region/sweep.ts';
-import type { ResourceInfo } from '../source/resource-info.ts';
+import { releaseId } from '../source/release.ts';
+import { keyOfResource } from '../source/resource.ts';
+import type { ResourceInfo } from '../source/resource-types.ts';
+import { releaseOf } from '../source/source-id.ts';
 import type { SourceList } from '../source/source-list.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 
@@ -22,6 +27,12 @@ export interface PlanLayer {
   maxZoom: number;
   isSparse?: boolean | undefined;
   cut?: GridCut | undefined;
+  /** The TileJSON that names its template. With a `version`, that is stored, though it is none of the plan's items. */
+  document?: ResourceInfo | undefined;
+  /** Set if its tiles are kept apart from those of another template. */
+  release?: string | undefined;
+  /** True if a planner has listed it, so that a new plan takes its place. */
+  isPlanned?: boolean | undefined;
 }
 
 /** A target as it is stored. Its items are numbered: the resources, then each layer's tiles. */
@@ -35,6 +46,44 @@ export function isSparse({ isSparse: isSaid }: PlanLayer, { resources }: Plan): 
   return isSaid ?? resources.some(({ type }) => /^(Style|Source|Glyphs|Sprite)/.test(type ?? ''));
 }
 
+/** The id under which a layer's tiles are stored. */
+export function storedIdOf({ source, release }: PlanLayer): string {
+  return releaseId(source.id, release);
+}
+
+/** The keys of the TileJSON documents that are stored besides a plan's items. */
+export function documentKeysOf({ layers }: Plan): string[] {
+  return layers.flatMap(({ document }) => (document?.version ? keyOfResource(document) : []));
+}
+
+/** The same for two plans if they are one version of one map: the same entries, in the same order, from the same templates. */
+export function mapVersionOf(plan: Plan): string {
+  const tiles = plan.layers.map((layer) => {
+    const { source, minZoom, maxZoom, document } = layer;
+    return [storedIdOf(layer), source.bounds, minZoom, maxZoom, document && releaseOf(source)];
+  });
+  return shortHash(JSON.stringify([plan.region, tiles, plan.resources.map(keyOfResource), documentKeysOf(plan)]));
+}
+
+/** As `sourcesOf`, with each source under the id that its tiles are stored under. */
+export function storedSourcesOf({ layers, resources }: Plan): SourceList {
+  return { sources: layers.map((layer) => ({ ...layer.source, id: storedIdOf(layer) })), resources };
+}
+
 export function sourcesOf({ layers, resources }: Plan): SourceList {
   return { sources: layers.map(({ source }) => source), resources };
+}
+
+/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. */
+export function versionOfSource({ matrixSet, tileLimits }: SourceInfo): number {
+  return matrixSet || tileLimits ? 2 : 1;
+}
+
+/** The oldest version of a record that can hold this plan. Version 3 has saved versions of documents, releases, and lists of tiles. */
+export function versionOfPlan({ region, layers, resources }: Plan): number {
+  const hasVersions =
+    layers.some(({ document, release, isPlanned }) => document || release || isPlanned) ||
+    resources.some(({ version, recipe, isPlanned }) => version || recipe || isPlanned);
+  if (hasVersions || hasTileList(region)) return 3;
+  return Math.max(1, ...layers.map(({ source }) => versionOfSource(source)));
 }

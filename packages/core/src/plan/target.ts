@@ -1,16 +1,18 @@
 import { FmtcError } from '../base/errors.ts';
-import type { Schema } from '../base/validate.ts';
-import { anObject, check, flag, integer, listOf, optionsOf } from '../base/validate.ts';
+import type { Fields, Schema } from '../base/validate.ts';
+import { anObject, check, flag, integer, listOf, optionsOf, rule, text } from '../base/validate.ts';
 import type { Area } from '../region/area.ts';
 import { parseArea } from '../region/area.ts';
 import type { Projection } from '../region/grid.ts';
 import { MAX_GRID_ZOOM, unsupportedGrid } from '../region/grid.ts';
 import { MAX_ZOOM } from '../region/mercator.ts';
-import type { ResourceRequest } from '../source/resource.ts';
 import { keyOfResource, withOrderKept } from '../source/resource.ts';
 import { resourceInfo, resourceSchema } from '../source/resource-info.ts';
+import type { DocumentReader, ResourceInfo, ResourceRequest, SourceDocument } from '../source/resource-types.ts';
 import type { SourceAccess } from '../source/restore.ts';
 import { SourceRestorer } from '../source/restore.ts';
+import type { Snapshot, SnapshotJson } from '../source/snapshot.ts';
+import { snapshotFromJson, snapshotToJson } from '../source/snapshot.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import { needsOf } from '../source/source-list.ts';
 import type { SourceInfo } from '../source/source-options.ts';
@@ -33,6 +35,10 @@ export interface SourceZooms {
   isSparse?: boolean | undefined;
   /** From `restoreTarget`, so that a source on another grid needs no projection. */
   cut?: GridCut | undefined;
+  /** From `restoreTarget`: the TileJSON that the source was made from. */
+  document?: SourceDocument | undefined;
+  /** True if a planner has listed it, so that a new plan takes its place. Default false. */
+  isPlanned?: boolean | undefined;
 }
 
 /** All that a map needs over an area. Zooms and region are narrowed to what each source says that it has. */
@@ -42,24 +48,69 @@ export interface DownloadTarget extends Area {
   sources?: readonly (TileSource | SourceZooms)[];
   /** Styles, TileJSON, glyphs and sprites. Default: none. */
   resources?: readonly ResourceRequest[];
+  /** Those that its recipes name. A download hands them to its root, for refreshes until that closes. Default: none. */
+  planners?: readonly Planner[] | undefined;
+  /** What a map may ask for that is not in it, as sentences. A download's summary repeats them. Default: none. */
+  warnings?: readonly string[] | undefined;
+}
+
+/** Plans a saved region again, from a document that core cannot read. `stylePlanner()` of `@fmtc/styles` is one. */
+export interface Planner {
+  /** What recipes call it. */
+  readonly name: string;
+  plan(request: {
+    /** The resource that has the recipe, with its credentials. */
+    document: ResourceRequest;
+    /** Those of the recipe. A style that was saved before there were recipes has only `leaveOut`. */
+    options: unknown;
+    /** The region as it is saved. */
+    saved: TargetDescription;
+    /** Gives each document as its server has it now. */
+    reader: DocumentReader;
+  }): Promise<DownloadTarget>;
 }
 
 /** What `describeTarget` gives. */
-export type TargetDescription = Plan;
+export type TargetDescription = Plan & {
+  /** The content of its resources that have a `version`, by that version. */
+  snapshots?: Record<string, SnapshotJson> | undefined;
+};
 
 const MAX_RESOURCES = 100_000;
 const zoom = integer(0, MAX_GRID_ZOOM);
-const layerSchema = optionsOf({ source: anObject }, { minZoom: zoom, maxZoom: zoom, isSparse: flag, cut: anObject });
+const layerSchema = optionsOf<SourceZooms>(
+  {
+    source: anObject(),
+    minZoom: zoom,
+    maxZoom: zoom,
+    isSparse: flag,
+    cut: anObject(),
+    document: anObject(),
+    isPlanned: flag,
+  },
+  ['source'],
+);
+
+export const plannerSchema: Schema<Planner> = rule(
+  (value) => typeof (value as Planner | undefined)?.plan === 'function',
+  'a planner, such as stylePlanner()',
+);
 
 /** The fields of a target, for the schemas of options that include one. */
-export const targetOptions: Record<string, Schema> = {
-  region: anObject,
+export const targetOptions: Fields<DownloadTarget> = {
+  region: anObject(),
   minZoom: zoom,
   maxZoom: zoom,
-  source: anObject,
-  sources: listOf(anObject),
+  source: anObject(),
+  sources: listOf(anObject()),
   resources: listOf(resourceSchema),
+  planners: listOf(plannerSchema),
+  warnings: listOf(text),
 };
+
+function withoutSnapshot({ snapshot: _snapshot, ...info }: SourceDocument): ResourceInfo {
+  return info;
+}
 
 export function layerOf(
   source: SourceInfo,
@@ -79,6 +130,8 @@ export function layerOf(
     minZoom: Math.min(Math.max(zooms.minZoom ?? area.minZoom, minZoom), matrixSet ? maxZoom : last),
     maxZoom: Math.min(zooms.maxZoom ?? area.maxZoom, maxZoom),
     ...(zooms.isSparse && { isSparse: true }),
+    ...(zooms.isPlanned && { isPlanned: true }),
+    ...(zooms.document && { document: withoutSnapshot(zooms.document) }),
   };
   return matrixSet ? { ...layer, cut: cutOf({ ...layer, cut: zooms.cut }, area.region, matrixSet, projection) } : layer;
 }
@@ -102,15 +155,29 @@ function fileHeaderOf(source: TileSource): ResourceRequest | undefined {
   };
 }
 
-/** Takes a target apart, into what may be stored and what has the credentials. */
-export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources } {
-  check(anObject, target, 'The area');
-  const given = [...(target.source ? [target.source] : []), ...(target.sources ?? [])].map((each): SourceZooms => {
-    if (!('source' in each)) return { source: each };
+/** A target taken apart. */
+export interface Planned {
+  /** What may be stored. */
+  plan: Plan;
+  /** What has the credentials. */
+  live: LiveSources;
+  /** By their keys. */
+  snapshots: Map<string, Snapshot>;
+}
+
+function isLayer(item: TileSource | SourceZooms): item is SourceZooms {
+  return 'source' in Object(item);
+}
+
+export function planOf(target: DownloadTarget): Planned {
+  check(anObject(), target, 'The area');
+  const listed = [...(target.source ? [target.source] : []), ...(target.sources ?? [])].map((each): SourceZooms => {
+    if (!isLayer(each)) return { source: each };
     check(layerSchema, each, 'An item of sources');
     return each;
   });
-  for (const { source } of given) fetcherOf(source);
+  for (const { source } of listed) fetcherOf(source);
+  const given = listed.map((each) => ({ ...each, document: each.document ?? each.source.toOptions().document }));
   const area = parseArea(
     target,
     given.some(({ source }) => source.info.matrixSet),
@@ -129,12 +196,19 @@ export function planOf(target: DownloadTarget): { plan: Plan; live: LiveSources 
       resources: resources.map(resourceInfo),
     },
     live: { sources: given.map(({ source }) => source), resources },
+    snapshots: new Map(
+      [...resources, ...given.flatMap(({ document }) => document ?? [])].flatMap((each) =>
+        each.snapshot ? [[keyOfResource(each), each.snapshot]] : [],
+      ),
+    ),
   };
 }
 
 /** A target as JSON with no credentials, to store or to send to another machine. */
 export function describeTarget(target: DownloadTarget): TargetDescription {
-  return planOf(target).plan;
+  const { plan, snapshots } = planOf(target);
+  const contents = [...snapshots.values()].map((snapshot) => [snapshot.version, snapshotToJson(snapshot)]);
+  return contents.length > 0 ? { ...plan, snapshots: Object.fromEntries(contents) } : plan;
 }
 
 /** The target again. Throws `CREDENTIALS_REQUIRED` if `access` lacks one that it had. */
@@ -154,13 +228,21 @@ export function restoreTarget(
   alongside: readonly TargetDescription[] = [],
 ): DownloadTarget {
   const { layers, region, minZoom, maxZoom } = description;
+  const withSnapshot = <T extends ResourceRequest>(resource: T): T => {
+    const json = resource.version && description.snapshots?.[resource.version];
+    return json ? { ...resource, snapshot: snapshotFromJson(json) } : resource;
+  };
   const restorer = new SourceRestorer(access, [description, ...alongside].map(sourcesOf).flatMap(needsOf));
   return {
     region,
     minZoom,
     maxZoom,
-    sources: layers.map((layer) => ({ ...layer, source: restorer.source(layer.source) })),
-    resources: description.resources.map((resource) => restorer.resource(resource)),
+    sources: layers.map(({ release: _release, document, ...layer }) => ({
+      ...layer,
+      ...(document && { document: withSnapshot(document) }),
+      source: restorer.source(layer.source),
+    })),
+    resources: description.resources.map((resource) => withSnapshot(restorer.resource(resource))),
   };
 }
 
@@ -172,6 +254,6 @@ export function withCuts<T extends DownloadTarget>(target: T): T {
   return {
     ...target,
     source: undefined,
-    sources: plan.layers.map((layer, at) => ({ ...layer, source: live.sources[at] })),
+    sources: plan.layers.map((layer, at) => ({ ...layer, document: undefined, source: live.sources[at] })),
   };
 }

@@ -1,4 +1,5 @@
 import { FmtcError } from '../base/errors.ts';
+import type { Fields } from '../base/validate.ts';
 import { anObject, check, integer, optionsOf } from '../base/validate.ts';
 import { Cover } from './cover.ts';
 import type { Projection, TileMatrixSet } from './grid.ts';
@@ -38,16 +39,18 @@ export interface GridOptions {
   projection?: Projection | undefined;
 }
 
-const range = optionsOf(
-  {},
-  { start: integer(0), end: integer(0), shard: optionsOf({ index: integer(0), count: integer(1) }) },
-);
+export const rangeOptions: Fields<TileRange> = {
+  start: integer(0),
+  end: integer(0),
+  shard: optionsOf({ index: integer(0), count: integer(1) }, 'all'),
+};
+const range = optionsOf(rangeOptions);
 
 export function parseArea(area: Area, hasGrid = false): Area {
-  check(anObject, area, 'The area');
+  check(anObject(), area, 'The area');
   const { minZoom, maxZoom } = area;
   const zoom = integer(0, hasGrid ? MAX_GRID_ZOOM : MAX_ZOOM);
-  check(optionsOf({ minZoom: zoom, maxZoom: zoom }), { minZoom, maxZoom }, 'The area');
+  check(optionsOf({ minZoom: zoom, maxZoom: zoom }, 'all'), { minZoom, maxZoom }, 'The area');
   if (minZoom > maxZoom) {
     throw new FmtcError('INVALID_ARGUMENT', `minZoom (${minZoom}) is above maxZoom (${maxZoom}). Swap them.`);
   }

@@ -1,4 +1,4 @@
-import { pairsIn } from '../base/lists.ts';
+import { itemAt, pairsIn, placeIn } from '../base/lists.ts';
 import type { TileCoords } from './mercator.ts';
 import { combineSpans, spansLength } from './row-spans.ts';
 import type { Band } from './sweep.ts';
@@ -47,4 +47,23 @@ export function appendTile(bands: { y: number; height: number; spans: number[] }
   if (last?.y !== y) bands.push({ y, height: 1, spans: [x, x + 1] });
   else if (last.spans.at(-1) === x) last.spans[last.spans.length - 1] = x + 1;
   else last.spans.push(x, x + 1);
+}
+
+/** The tiles that are in any of the lists. Each runs from north to south. */
+export function unionOfBands(lists: readonly Iterable<Band>[]): Band[] {
+  if (lists.length <= 1) return [...(lists[0] ?? [])];
+  const half = lists.length >> 1;
+  const sides = [unionOfBands(lists.slice(0, half)), unionOfBands(lists.slice(half))];
+  const borders = [...new Set(sides.flat().flatMap(({ y, height }) => [y, y + height]))].sort((a, b) => a - b);
+  return borders.flatMap((y, i) => {
+    const [first = [], second = []] = sides.map((bands) => bandAt(bands, y)?.spans);
+    const spans = combineSpans(first, second, (inFirst, inSecond) => inFirst || inSecond);
+    return spans.length > 0 ? { y, height: itemAt(borders, i + 1) - y, spans } : [];
+  });
+}
+
+/** The band that a row lies in. */
+export function bandAt(bands: readonly Band[], y: number): Band | undefined {
+  const band = bands[placeIn(bands, (each) => each.y + each.height <= y)];
+  return band && band.y <= y ? band : undefined;
 }

@@ -6,7 +6,10 @@ import { invalidRegion, parseRegion } from './region.ts';
 export function boundsOf(region: Region): Bounds | undefined {
   const figures = figuresOf(region);
   if (figures.length === 0) return undefined;
-  let [left, bottom, right, top] = [Infinity, 0, -Infinity, 1];
+  let left = Infinity;
+  let bottom = 0;
+  let right = -Infinity;
+  let top = 1;
   for (const figure of figures) {
     left = Math.min(left, figure.left);
     right = Math.max(right, figure.right);

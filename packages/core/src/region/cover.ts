@@ -1,5 +1,5 @@
-import { pairsIn, placeIn } from '../base/lists.ts';
-import { countIn, maskBands } from './bands.ts';
+import { pairsIn } from '../base/lists.ts';
+import { bandAt, countIn, maskBands } from './bands.ts';
 import { Cap } from './cap.ts';
 import type { TileLimits } from './grid.ts';
 import { lineFigures } from './line-figures.ts';
@@ -13,6 +13,7 @@ import { shapesOf } from './region.ts';
 import { spansInclude, spansLength } from './row-spans.ts';
 import type { Band, Figure } from './sweep.ts';
 import { sweep } from './sweep.ts';
+import { rowFigure } from './tile-rows.ts';
 
 function shapeFigures(shape: Shape): Figure[] {
   switch (shape.type) {
@@ -24,6 +25,8 @@ function shapeFigures(shape: Shape): Figure[] {
       return lineFigures(shape.points, shape.radius);
     case 'polygon':
       return polygonFigures(shape.rings);
+    case 'tiles':
+      return shape.rows.map(rowFigure);
   }
 }
 
@@ -82,9 +85,7 @@ export class Cover {
   /** Keeps the bands of each zoom that it is asked about. */
   includes({ z, x, y }: TileCoords): boolean {
     this.#keptBands[z] ??= [...this.bands(z)];
-    const bands = this.#keptBands[z];
-    const band = bands[placeIn(bands, (each) => each.y + each.height <= y)];
-    return band !== undefined && band.y <= y && spansInclude(band.spans, x);
+    return spansInclude(bandAt(this.#keptBands[z], y)?.spans ?? [], x);
   }
 
   countAt(zoom: number): number {

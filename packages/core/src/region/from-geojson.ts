@@ -1,5 +1,6 @@
 import type { GeoJSON } from 'geojson';
 import { check, optionsOf, rule } from '../base/validate.ts';
+import { otherCrsOf } from './geojson-crs.ts';
 import { latitudeAt, worldY } from './mercator.ts';
 import type { Position, Region } from './region.ts';
 import { invalidRegion, MAX_NESTING, parseRegion, polygon, toPosition } from './region.ts';
@@ -9,10 +10,9 @@ export interface GeoJsonRegionOptions {
   buffer?: number;
 }
 
-const schema = optionsOf(
-  {},
-  { buffer: rule((value) => typeof value === 'number' && value >= 0, 'a number of metres from 0') },
-);
+const schema = optionsOf<GeoJsonRegionOptions>({
+  buffer: rule((value) => typeof value === 'number' && value >= 0, 'a number of metres from 0'),
+});
 
 function listIn(value: unknown, name: string): unknown[] {
   if (!Array.isArray(value)) throw invalidRegion(`The GeoJSON is malformed: "${name}" must be a list.`);
@@ -36,6 +36,9 @@ function collect(value: unknown, buffer: number, depth: number, into: unknown[])
   if (depth > MAX_NESTING) throw invalidRegion(`GeoJSON may be nested ${MAX_NESTING} deep at most.`);
   if (value === null || value === undefined) return;
   const node = value as Record<string, unknown>;
+  const crs = otherCrsOf(node.crs);
+  if (crs !== undefined)
+    throw invalidRegion(`The GeoJSON is in ${crs}. Convert it to degrees of longitude and latitude (WGS 84).`);
   const each = (name: string): void => {
     for (const child of listIn(node[name], name)) collect(child, buffer, depth + 1, into);
   };

@@ -30,7 +30,8 @@ const orNowhere =
   };
 
 function extentOf(points: readonly (readonly number[])[]): Bounds {
-  const [xs, ys] = [points.map(([x = 0]) => x), points.map(([, y = 0]) => y)];
+  const xs = points.map(([x = 0]) => x);
+  const ys = points.map(([, y = 0]) => y);
   return [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)];
 }
 
@@ -64,13 +65,15 @@ function projector([left, bottom, right, top]: Bounds, projection: Projection): 
   [south, north] = [Math.max(-POLE, south - margin), Math.min(POLE, north + margin)];
 
   return (outline) => {
-    let [least, most] = [Infinity, -Infinity];
+    let least = Infinity;
+    let most = -Infinity;
     const turned = (turns: number): Position[][] =>
       outline.map((curves) => {
         const ring: Position[] = [];
         const sample = (curve: Curve, t: number): [t: number, position: Position, point: Position] => {
           const [lng, lat] = curve(t);
-          [least, most] = [Math.min(least, lng), Math.max(most, lng)];
+          least = Math.min(least, lng);
+          most = Math.max(most, lng);
           const x = isSeamless ? wrapLongitude(lng) : Math.max(west, Math.min(east, lng + 360 * turns));
           const point = forward([x, Math.max(south, Math.min(north, lat))]);
           if (Number.isFinite(point[0] + point[1])) return [t, [lng, lat], point];

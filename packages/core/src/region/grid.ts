@@ -101,7 +101,8 @@ export function cornerOf(grid: Grid, { z, x, y }: TileCoords): [x: number, y: nu
 
 /** The least and the greatest easting and northing of a tile. */
 export function boxOf(grid: Grid, { z, x, y }: TileCoords): [number, number, number, number] {
-  const [[left, a], [right, b]] = [cornerOf(grid, { z, x, y }), cornerOf(grid, { z, x: x + 1, y: y + 1 })];
+  const [left, a] = cornerOf(grid, { z, x, y });
+  const [right, b] = cornerOf(grid, { z, x: x + 1, y: y + 1 });
   return [left, Math.min(a, b), right, Math.max(a, b)];
 }
 
@@ -113,6 +114,13 @@ export function wholeMatrices({ tileMatrices }: Grid): TileLimits {
 export function gridName(grid: Grid): string {
   const levels = grid.tileMatrices.map((_matrix, z) => placementOf(grid, z).map((each) => each.toPrecision(7)));
   return `${grid.crs} (${shortHash(levels.join())})`;
+}
+
+export const hasPublicCode = ({ crs }: Grid): boolean => /^(EPSG|ESRI):\d+$/.test(crs);
+
+/** A grid's CRS as other programs can look it up: by its code, or else by its definition. */
+export function placeableCrsOf(grid: Grid): string {
+  return hasPublicCode(grid) ? grid.crs : (grid.definition ?? 'undefined');
 }
 
 export function requireProjection({ crs }: Grid, given: Projection | undefined): Projection {

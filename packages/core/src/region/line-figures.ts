@@ -94,7 +94,8 @@ function addLeg(figures: Figure[], from: Cap, fromY: number, to: Cap, toY: numbe
     for (const hand of [1, -1]) {
       const east = (hand * (toY - fromY)) / length;
       const north = (hand * (to.x - from.x)) / length;
-      const [a, b] = [rimPoint(from, angle, east, north), rimPoint(to, angle, east, north)];
+      const a = rimPoint(from, angle, east, north);
+      const b = rimPoint(to, angle, east, north);
       // The second term is the rounding error of the coordinates, which splitting cannot reduce.
       if (strayOf(rimPoint(middle, angle, east, north), [a, b]) > TOLERANCE * angle * 0.9 + 1e-13) break;
       sides.push(a[1] <= b[1] ? [a, b] : [b, a]);

@@ -1,6 +1,7 @@
-import type { Bounds } from './region.ts';
-
 // "World" coordinates run from 0 to 1 across the Web Mercator square, with y growing southwards.
+
+/** `[west, south, east, north]` in degrees. `west > east` crosses the antimeridian. */
+export type Bounds = [west: number, south: number, east: number, north: number];
 
 /** A tile's place in the XYZ scheme: y grows southwards. */
 export interface TileCoords {

@@ -1,52 +1,40 @@
-import { destination } from '@turf/destination';
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
-import { itemAt } from '../base/lists.ts';
-import { figuresOf } from './cover.ts';
-import { MAX_ZOOM, MEAN_EARTH_RADIUS, RADIANS, wrapLongitude } from './mercator.ts';
-import type { Position, Region, Shape } from './region.ts';
+import { MEAN_EARTH_RADIUS, RADIANS, wrapLongitude } from './mercator.ts';
+import type { Bounds, CircleRegion, Position, Region, Shape } from './region.ts';
 import { parseRegion, shapesOf } from './region.ts';
-import { sweep } from './sweep.ts';
-import type { Corner } from './trace.ts';
-import { toDegrees, traceBands } from './trace.ts';
+import { rowBounds } from './tile-rows.ts';
+import { tracedOutline } from './traced-outline.ts';
 
 const CIRCLE_STEPS = 96;
-/** A line's outline is traced from its cover, on tiles this many times smaller than its radius… */
-const TRACE_FINENESS = 64;
-/** …or on larger ones, if that would take more than this many cuts of a figure by a row. */
-const TRACE_BUDGET = 2_000_000;
 
-/** Douglas-Peucker, which turns the stairs of a traced ring into slopes. */
-function smooth(ring: readonly Corner[]): Corner[] {
-  const keep = ring.map((_corner, i) => i === 0 || i === ring.length - 1);
-  const pending: [number, number][] = [[0, ring.length - 1]];
-  for (let piece = pending.pop(); piece; piece = pending.pop()) {
-    const [[ax, ay], [bx, by]] = [itemAt(ring, piece[0]), itemAt(ring, piece[1])];
-    let [farthest, distance] = [0, 1.5];
-    for (let i = piece[0] + 1; i < piece[1]; i++) {
-      const [x, y] = itemAt(ring, i);
-      const along = ((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2);
-      const t = Math.max(0, Math.min(1, along));
-      const stray = Math.hypot(x - ax - t * (bx - ax), y - ay - t * (by - ay));
-      if (stray > distance) [farthest, distance] = [i, stray];
-    }
-    if (farthest === 0) continue;
-    keep[farthest] = true;
-    pending.push([piece[0], farthest], [farthest, piece[1]]);
+/** Anticlockwise from the north. The western half is worked out, and the eastern half is its mirror image. */
+function ringOf({ center: [lng, lat], radius }: CircleRegion): Position[] {
+  const angle = radius / MEAN_EARTH_RADIUS;
+  const cosAngle = Math.cos(angle);
+  const sinLat = Math.sin(lat * RADIANS);
+  const across = Math.cos(lat * RADIANS) * Math.sin(angle);
+  const ring = new Array<Position>(CIRCLE_STEPS + 1);
+  for (let step = 0; step <= CIRCLE_STEPS / 2; step++) {
+    const bearing = (2 * Math.PI * step) / CIRCLE_STEPS;
+    const sinRim = sinLat * cosAngle + across * Math.cos(bearing);
+    const turn = Math.atan2(Math.sin(bearing) * across, cosAngle - sinLat * sinRim) / RADIANS;
+    const rim = Math.asin(sinRim) / RADIANS;
+    ring[step] = [lng - turn, rim];
+    ring[CIRCLE_STEPS - step] = [lng + turn, rim];
   }
-  const kept = ring.filter((_corner, i) => keep[i]);
-  return kept.length >= 3 ? kept : [...ring];
+  return ring;
 }
 
-function traced(shape: Shape, radius: number): MultiPolygon {
-  const figures = figuresOf(shape);
-  const height = figures.reduce((sum, { top, bottom }) => sum + Math.min(1, bottom - top), 0);
-  const finest = Math.min((TRACE_FINENESS * 2 * Math.PI * MEAN_EARTH_RADIUS) / radius, TRACE_BUDGET / height);
-  const zoom = Math.max(8, Math.min(MAX_ZOOM, Math.floor(Math.log2(finest))));
-  const polygons = traceBands(sweep(figures, zoom));
-  return {
-    type: 'MultiPolygon',
-    coordinates: polygons.map((rings) => rings.map((ring) => toDegrees(smooth(ring), zoom))),
-  };
+function box([west, south, east, north]: Bounds): Position[][] {
+  return [
+    [
+      [west, south],
+      [east, south],
+      [east, north],
+      [west, north],
+      [west, south],
+    ],
+  ];
 }
 
 function outlineOf(shape: Shape): Polygon | MultiPolygon {
@@ -54,29 +42,21 @@ function outlineOf(shape: Shape): Polygon | MultiPolygon {
     case 'polygon':
       return { type: 'Polygon', coordinates: shape.rings };
     case 'line':
-      return traced(shape, shape.radius);
+      return tracedOutline(shape);
     case 'rectangle': {
       const [west, south, east, north] = shape.bounds;
-      const box = (w: number, e: number): Position[][] => [
-        [
-          [w, south],
-          [e, south],
-          [e, north],
-          [w, north],
-          [w, south],
-        ],
+      if (west <= east) return { type: 'Polygon', coordinates: box(shape.bounds) };
+      const sides: Bounds[] = [
+        [wrapLongitude(west), south, 180, north],
+        [-180, south, wrapLongitude(east), north],
       ];
-      if (west <= east) return { type: 'Polygon', coordinates: box(west, east) };
-      return { type: 'MultiPolygon', coordinates: [box(wrapLongitude(west), 180), box(-180, wrapLongitude(east))] };
+      return { type: 'MultiPolygon', coordinates: sides.map(box) };
     }
+    case 'tiles':
+      return { type: 'MultiPolygon', coordinates: shape.rows.flatMap(rowBounds).map(box) };
     case 'circle': {
-      const { center, radius } = shape;
-      if (Math.abs(center[1]) + radius / MEAN_EARTH_RADIUS / RADIANS > 85) return traced(shape, radius);
-      const ring = Array.from({ length: CIRCLE_STEPS + 1 }, (_, step) => {
-        const bearing = (-360 * (step % CIRCLE_STEPS)) / CIRCLE_STEPS;
-        return destination(center, radius, bearing, { units: 'meters' }).geometry.coordinates;
-      });
-      return { type: 'Polygon', coordinates: [ring] };
+      const reach = Math.abs(shape.center[1]) + shape.radius / MEAN_EARTH_RADIUS / RADIANS;
+      return reach > 85 ? tracedOutline(shape) : { type: 'Polygon', coordinates: [ringOf(shape)] };
     }
   }
 }

@@ -2,6 +2,7 @@ import { destination } from '@turf/destination';
 import { itemAt } from '../base/lists.ts';
 import { latitudeAt, MEAN_EARTH_RADIUS, RADIANS, worldYOfRadians, wrapLongitude } from './mercator.ts';
 import type { Bounds, Position, Shape } from './region.ts';
+import { rowBounds } from './tile-rows.ts';
 
 // A shape's border as exact curves in longitude and latitude, for any projection to follow.
 
@@ -18,7 +19,8 @@ const MARGIN = 0.1;
 const heightOf = (lat: number): number => worldYOfRadians(Math.max(-POLE, Math.min(POLE, lat)) * RADIANS);
 
 function edge(from: Position, to: Position): Curve {
-  const [start, end] = [heightOf(from[1]), heightOf(to[1])];
+  const start = heightOf(from[1]);
+  const end = heightOf(to[1]);
   return (t) => [from[0] + (to[0] - from[0]) * t, latitudeAt(start + (end - start) * t)];
 }
 
@@ -48,7 +50,8 @@ function around(given: readonly Position[], radius: number): Outline[] {
     if (x === before && lat === was) continue;
     points.push([x, lat]);
     // A rim cannot enclose a pole, so the part beyond its nearest parallel is a box.
-    const [side, nearest] = [Math.sign(lat), 180 - Math.abs(lat) - radius / MEAN_EARTH_RADIUS / RADIANS];
+    const side = Math.sign(lat);
+    const nearest = 180 - Math.abs(lat) - radius / MEAN_EARTH_RADIUS / RADIANS;
     if (nearest < 90)
       outlines.push(
         box([
@@ -64,11 +67,13 @@ function around(given: readonly Position[], radius: number): Outline[] {
   // Out along the left of a line and back along its right, round the outside of each turn.
   const path = [...points, ...points.slice(1, -1).reverse()];
   const bearingTo = (i: number): number => {
-    const [from, to] = [path.at(i - 1) ?? first, path[i] ?? first];
+    const from = path.at(i - 1) ?? first;
+    const to = path[i] ?? first;
     return Math.atan2((to[0] - from[0]) / 360, heightOf(from[1]) - heightOf(to[1])) / RADIANS;
   };
   const stroke = edgesOf(path).flatMap((leg, i): Curve[] => {
-    const [left, turn] = [bearingTo(i) - 90, (bearingTo(i + 1) - bearingTo(i) + 360) % 360];
+    const left = bearingTo(i) - 90;
+    const turn = (bearingTo(i + 1) - bearingTo(i) + 360) % 360;
     return [(t) => rim(leg(t), left), (t) => (turn < 181 ? rim(leg(1), left + turn * t) : leg(1))];
   });
   return [...outlines, [points[1] ? stroke : [circle, edge(circle(1), circle(0))]]];
@@ -76,6 +81,7 @@ function around(given: readonly Position[], radius: number): Outline[] {
 
 export function outlinesOf(shape: Shape): Outline[] {
   if (shape.type === 'polygon') return [shape.rings.map(edgesOf)];
+  if (shape.type === 'tiles') return shape.rows.flatMap(rowBounds).map(box);
   if (shape.type !== 'rectangle') return around(shape.type === 'line' ? shape.points : [shape.center], shape.radius);
   const [west, south, given, north] = shape.bounds;
   const east = given >= west ? given : given + 360 * Math.ceil((west - given) / 360);

@@ -1,13 +1,16 @@
 import { FmtcError } from '../base/errors.ts';
 import type { Schema } from '../base/validate.ts';
 import { check, oneOf, optionsOf, rule } from '../base/validate.ts';
+import type { Bounds } from './mercator.ts';
+import type { TileRow } from './tile-rows.ts';
+import { isTileRow } from './tile-rows.ts';
+
+export type { Bounds };
 
 /** `[lng, lat]` in degrees. */
 export type Position = [lng: number, lat: number];
 /** A position as users and map libraries write it. A third number, the elevation, is ignored. */
 export type PositionLike = readonly number[] | { lng: number; lat: number };
-/** `[west, south, east, north]` in degrees. `west > east` crosses the antimeridian. */
-export type Bounds = [west: number, south: number, east: number, north: number];
 
 export interface RectangleRegion {
   type: 'rectangle';
@@ -30,35 +33,42 @@ export interface PolygonRegion {
   /** The outer ring, then its holes. */
   rings: Position[][];
 }
+export interface TileListRegion {
+  type: 'tiles';
+  rows: TileRow[];
+}
 export interface MultiRegion {
   type: 'multi';
   regions: Region[];
 }
 /** A part of the world, as plain JSON. */
-export type Region = RectangleRegion | CircleRegion | LineRegion | PolygonRegion | MultiRegion;
+export type Region = RectangleRegion | CircleRegion | LineRegion | PolygonRegion | TileListRegion | MultiRegion;
 export type Shape = Exclude<Region, MultiRegion>;
 
 export const MAX_NESTING = 64;
-const MAX_POSITIONS = 2_000_000;
+export const MAX_POSITIONS = 2_000_000;
 const MAX_LONGITUDE = 36_000;
 
-const list = rule((value) => Array.isArray(value) && value.length > 0, 'a list that is not empty');
-const position = rule((value) => typeof value === 'object' && value !== null, '[lng, lat] or { lng, lat }');
-const radius = rule(
+const list = <T extends unknown[]>(): Schema<T> =>
+  rule((value) => Array.isArray(value) && value.length > 0, 'a list that is not empty');
+const position = rule<Position>((value) => typeof value === 'object' && value !== null, '[lng, lat] or { lng, lat }');
+const radius = rule<number>(
   (value) => typeof value === 'number' && value > 0 && value < Infinity,
   'a number of metres above 0',
 );
-const type = oneOf('rectangle', 'circle', 'line', 'polygon', 'multi');
-const fourNumbers = rule(
+const type = oneOf('rectangle', 'circle', 'line', 'polygon', 'tiles', 'multi');
+const fourNumbers = rule<Bounds>(
   (value) => Array.isArray(value) && value.length === 4 && value.every(Number.isFinite),
   'four numbers: west, south, east, north',
 );
-const schemas: Record<Region['type'], Schema> = {
-  rectangle: optionsOf({ type, bounds: fourNumbers }),
-  circle: optionsOf({ type, center: position, radius }),
-  line: optionsOf({ type, points: list, radius }),
-  polygon: optionsOf({ type, rings: list }),
-  multi: optionsOf({ type, regions: list }),
+const tileRows = rule<TileRow[]>((value) => Array.isArray(value) && value.every(isTileRow), 'those of tileList()');
+const schemas: Record<Region['type'], Schema<Region>> = {
+  rectangle: optionsOf<RectangleRegion>({ type: oneOf('rectangle'), bounds: fourNumbers }, 'all'),
+  circle: optionsOf<CircleRegion>({ type: oneOf('circle'), center: position, radius }, 'all'),
+  line: optionsOf<LineRegion>({ type: oneOf('line'), points: list(), radius }, 'all'),
+  polygon: optionsOf<PolygonRegion>({ type: oneOf('polygon'), rings: list() }, 'all'),
+  tiles: optionsOf<TileListRegion>({ type: oneOf('tiles'), rows: tileRows }, 'all'),
+  multi: optionsOf<MultiRegion>({ type: oneOf('multi'), regions: list() }, 'all'),
 };
 
 export function invalidRegion(message: string): FmtcError {
@@ -103,15 +113,24 @@ function spend(budget: { positions: number }, positions: number): void {
   }
 }
 
+/** Marks a list that was made here. Its positions are checked each time, and not copied again: there may be millions. */
+const OWN_LIST = Symbol.for('@fmtc/core positions');
+
 function toPositions(values: unknown, budget: { positions: number }): Position[] {
   if (!Array.isArray(values)) throw invalidRegion('A ring must be a list of positions.');
   spend(budget, values.length);
-  return Array.from(values, toPosition);
+  const isOwn = OWN_LIST in values;
+  const positions = Array.from(values, (value) => {
+    const position = toPosition(value);
+    return isOwn && Array.isArray(value) && value.length === 2 ? (value as Position) : position;
+  });
+  return Object.defineProperty(positions, OWN_LIST, { value: true });
 }
 
 function toRing(values: unknown, budget: { positions: number }): Position[] {
   const ring = toPositions(values, budget);
-  const [first, last] = [ring[0], ring.at(-1)];
+  const first = ring[0];
+  const last = ring.at(-1);
   if (first && last && (first[0] !== last[0] || first[1] !== last[1])) ring.push([...first]);
   if (ring.length < 4) throw invalidRegion('A polygon ring needs at least three corners.');
   return ring;
@@ -132,6 +151,9 @@ function parse(value: unknown, depth: number, budget: { positions: number }): Re
       return { type: 'line', points: toPositions(region.points, budget), radius: region.radius };
     case 'polygon':
       return { type: 'polygon', rings: region.rings.map((ring) => toRing(ring, budget)) };
+    case 'tiles':
+      spend(budget, region.rows.length);
+      return { type: 'tiles', rows: region.rows.map(({ z, y, runs }) => ({ z, y, runs })) };
     case 'multi':
       return { type: 'multi', regions: region.regions.map((part) => parse(part, depth + 1, budget)) };
   }
@@ -171,4 +193,8 @@ export function multi(regions: readonly Region[]): MultiRegion {
 
 export function shapesOf(region: Region): Shape[] {
   return region.type === 'multi' ? region.regions.flatMap(shapesOf) : [region];
+}
+
+export function hasTileList(region: Region): boolean {
+  return shapesOf(region).some(({ type }) => type === 'tiles');
 }

@@ -16,7 +16,7 @@ interface Border {
 }
 
 /** Tells which runs of tiles hang together, and so which holes belong to which outer ring. */
-class Groups {
+export class Groups {
   readonly #parents: number[] = [];
 
   add(): number {

@@ -1,0 +1,54 @@
+import { READ_LENGTH, regionsNamed } from './archive/chosen-regions.ts';
+import type { Storage } from './backend/storage.ts';
+import { batchesOf } from './backend/storage.ts';
+import { FmtcError } from './base/errors.ts';
+import { ExtentUnion, runsOf } from './plan/extent.ts';
+import type { DownloadTarget } from './plan/target.ts';
+import { planOf } from './plan/target.ts';
+import { readRegions, regionIdAmong } from './records/region-records.ts';
+import { planInStore } from './records/source-records.ts';
+import type { StoredEntry } from './records/stored-entry.ts';
+import { tilesIn } from './region/bands.ts';
+import type { Store } from './store.ts';
+import { contextOfStore } from './store.ts';
+
+/** Some of a store's saved regions, for a file that holds one source. */
+export interface RegionTiles {
+  sourceIds: string[];
+  /** The tiles of all their sources. */
+  total: number;
+  /** Each place once, as `readTiles` gives it. */
+  entries(sourceId: string): AsyncIterable<StoredEntry>;
+}
+
+function storageOf(store: Store): Storage {
+  const context = contextOfStore(store);
+  if (!context) throw new FmtcError('INVALID_ARGUMENT', 'It needs a store, as from `root.store(name)`.');
+  return context.storage;
+}
+
+export async function regionTilesOf(store: Store, names: readonly string[]): Promise<RegionTiles> {
+  const storage = storageOf(store);
+  const regions = (await regionsNamed(storage, [store.name], names)).get(store.name) ?? [];
+  return {
+    sourceIds: regions.flatMap(({ plan }) => plan.layers.map(({ source }) => source.id)),
+    total: regions.reduce((sum, { total }) => sum + total, 0),
+    async *entries(sourceId) {
+      // Whatever release they are of, so that two regions do not give one place twice.
+      const plans = regions.map(({ plan }) => ({
+        ...plan,
+        layers: plan.layers.flatMap((layer) => (layer.source.id === sourceId ? { ...layer, release: undefined } : [])),
+      }));
+      for (const run of runsOf(new ExtentUnion(plans).footprint()))
+        for (const tiles of batchesOf(tilesIn(run.bands(), run.zoom), READ_LENGTH))
+          yield* (await store.readTiles(sourceId, tiles)).filter((entry) => entry !== undefined);
+    },
+  };
+}
+
+/** The id of the saved region that a download of this target, under this name, has made. */
+export async function savedRegionIdOf(store: Store, target: DownloadTarget, name: string | undefined): Promise<string> {
+  const storage = storageOf(store);
+  const plan = await planInStore(storage, store.name, planOf(target).plan);
+  return regionIdAmong(await readRegions(storage, store.name), plan, name);
+}

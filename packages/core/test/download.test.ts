@@ -18,7 +18,8 @@ const BAD = '/synthetic/2/1/1.png';
 test('a download stores every tile once, and reports as it goes', async () => {
   const { server, root, store, source } = await setUp();
   const download = store.download({ source, ...worldTo(4), maxBufferLength: 50 });
-  const [progress, tiles] = [[], []];
+  const progress = [];
+  const tiles = [];
   download.on('progress', (each) => progress.push(each));
   for await (const event of download.events('tile')) tiles.push(event);
   const { size } = await store.stats();
@@ -64,10 +65,11 @@ test('no more requests are under way than the concurrency, which is 5 by default
   const download = store.download({ source, ...worldTo(3), maxReportInterval: 10 });
   let reports = 0;
   download.on('progress', () => reports++);
-  await expect.poll(() => server.requestCount() >= 5 && reports > 20).toBe(true);
+  await expect.poll(() => server.requestCount()).toBeGreaterThanOrEqual(5);
+  await expect.poll(() => reports).toBeGreaterThan(20);
   expect(server.requestCount()).toBe(5);
   await download.cancel();
-  await expect.poll(() => server.requests.every(({ aborted }) => aborted)).toBe(true);
+  await expect.poll(() => server.requests.filter(({ aborted }) => !aborted)).toEqual([]);
 });
 
 test('a country at z18 starts at once, and can be entered anywhere', async () => {
@@ -104,7 +106,8 @@ test('tiles finish out of order and the process dies: resuming leaves no hole, i
   download.on('progress', ({ flushed }) => {
     isAlive &&= flushed < 300;
   });
-  await expect.poll(() => download.progress.buffered >= 20 && !isAlive).toBe(true);
+  await expect.poll(() => isAlive).toBe(false);
+  await expect.poll(() => download.progress.buffered).toBeGreaterThanOrEqual(20);
   void download.cancel();
 
   server.setFault(undefined);
@@ -166,10 +169,13 @@ test.each(['cancel', 'suspend', 'signal'])('%s stores what was fetched', async (
   expect(summary.status).toBe(way === 'cancel' ? 'cancelled' : 'suspended');
   expect((await store.stats()).length).toBe(summary.successful);
   expect(summary.successful).toBeLessThan(40);
-  if (way === 'cancel') return expect(await root.recovery.list()).toEqual([]);
-  expect(await root.recovery.list()).toMatchObject([{ status: 'suspended', remaining: 1365 - summary.successful }]);
-  await root.recovery.resume(download.id).done;
-  expect(server.requestCount()).toBe(1365);
+  if (way === 'cancel') {
+    expect(await root.recovery.list()).toEqual([]);
+  } else {
+    expect(await root.recovery.list()).toMatchObject([{ status: 'suspended', remaining: 1365 - summary.successful }]);
+    await root.recovery.resume(download.id).done;
+    expect(server.requestCount()).toBe(1365);
+  }
 });
 
 test('a pause stores the buffer, stops requests and the clock, and loses nothing', async () => {
@@ -179,13 +185,11 @@ test('a pause stores the buffer, stops requests and the clock, and loses nothing
   await new Promise((resolve) =>
     download.on('progress', ({ successful }) => successful === 40 && resolve(download.pause())),
   );
-  const [paused, requests] = [download.progress, server.requestCount()];
-  expect([download.isPaused, paused.status, paused.buffered, (await store.stats()).length]).toEqual([
-    true,
-    'paused',
-    0,
-    paused.successful,
-  ]);
+  const paused = download.progress;
+  const requests = server.requestCount();
+  expect(download.isPaused).toBe(true);
+  expect(paused).toMatchObject({ status: 'paused', buffered: 0 });
+  expect((await store.stats()).length).toBe(paused.successful);
   const reports = download.events('progress');
   for (let i = 0; i < 10; i++) await reports.next();
   expect([server.requestCount(), download.progress.elapsed]).toEqual([requests, paused.elapsed]);
@@ -230,7 +234,7 @@ test('one tile always fails: retries are bounded, it is recorded, and resuming f
   const failures = [];
   download.on(
     'tile',
-    ({ type, isRetry, willRetry }) => type === 'negativeResponse' && failures.push([isRetry, willRetry]),
+    ({ type, isRetry, willRetry }) => type === 'negativeResponse' && failures.push({ isRetry, willRetry }),
   );
   expect(await download.done).toMatchObject({
     status: 'incomplete',
@@ -239,9 +243,9 @@ test('one tile always fails: retries are bounded, it is recorded, and resuming f
     lastError: { status: 500, message: expect.stringContaining('renderer crashed') },
   });
   expect(failures).toEqual([
-    [false, true],
-    [true, true],
-    [true, false],
+    { isRetry: false, willRetry: true },
+    { isRetry: true, willRetry: true },
+    { isRetry: true, willRetry: false },
   ]);
   expect(await root.recovery.list()).toMatchObject([{ status: 'incomplete', failed: 1, remaining: 1 }]);
   server.setFault(undefined);
@@ -298,7 +302,8 @@ test('the rate limit spaces requests, retries too', async () => {
   await download.done;
   // Only a lower bound, which no slow machine can break.
   expect(server.requests.at(-1).time - started).toBeGreaterThanOrEqual(9 * 50 - 15);
-  expect([server.requestCount(), download.progress.isRateCapped]).toEqual([10, true]);
+  expect(server.requestCount()).toBe(10);
+  expect(download.progress.isRateCapped).toBe(true);
 });
 
 test.each([
@@ -381,7 +386,10 @@ test('with skipSeaTiles, a tile equal to 17/0/0 is not stored', async () => {
     countTiles(area),
     summary.successful,
   ]);
-  for await (const { data } of store.entries()) expect(Buffer.compare(data, sea)).not.toBe(0);
+  const stored = [];
+  for await (const entry of store.entries()) stored.push(entry);
+  expect(stored).toHaveLength(summary.successful);
+  expect(stored.filter(({ data }) => Buffer.compare(data, sea) === 0).map(({ key }) => key)).toEqual([]);
 });
 
 test('maxBufferLength 0 writes each tile, and a slow buffer is written by time', async () => {
@@ -457,7 +465,7 @@ test('the API key rotates: the same tiles, and resuming asks for the new one', a
   expect(
     await later.store('alps').download({ source: withKey('third'), ...worldTo(3), skipExistingTiles: true }).done,
   ).toMatchObject({ existing: 85 });
-  expect(server.requests.every(({ query }) => query.get('monkey') === '1')).toBe(true);
+  expect(new Set(server.requests.map(({ query }) => query.get('monkey')))).toEqual(new Set(['1']));
 });
 
 test("OpenStreetMap's servers are refused for bulk, by any route, and never contacted", async () => {
@@ -506,7 +514,8 @@ test('bad options are refused before anything starts', async () => {
 });
 
 test('an owner whose lease was taken over stops, and a paused one keeps its lease', async () => {
-  const [advance, clock] = [handClock(), { now: Date.now() }];
+  const advance = handClock();
+  const clock = { now: Date.now() };
   const { server, root, backend, store, source } = await setUp({ leaseDuration: 3_000_000, now: () => clock.now });
   const download = store.download({ source, ...worldTo(4) });
   await download.events('tile').next();
@@ -530,6 +539,8 @@ test('autoResume takes up interrupted jobs, and leaves suspended ones', async ()
   const [interrupted, suspended] = [4, 5].map((zoom) => store.download({ source, ...worldTo(zoom) }));
   await interrupted.events('tile').next();
   await Promise.all([suspended.suspend(), root.close()]);
+  const statuses = (await (await rootOn(backend)).recovery.list()).map(({ id, status }) => [id, status]);
+  expect(Object.fromEntries(statuses)).toEqual({ [interrupted.id]: 'interrupted', [suspended.id]: 'suspended' });
   const resumed = await new Promise((onResume) => rootOn(backend, { autoResume: { onResume } }));
   expect([resumed.id, (await resumed.done).successful]).toEqual([interrupted.id, 341]);
   expect(server.requestCount(syntheticPath({ z: 5, x: 31, y: 31 }))).toBe(0);

@@ -36,7 +36,9 @@ test('on Natural Earth, the estimates of nine regions in ten are within 15% and 
     const area = { region, minZoom: 0, maxZoom };
     server.resetCounts();
     const { tiles, bytes, bytesLow, bytesHigh } = await store.estimate({ source, ...area });
-    expect([tiles, tiles > 1000, server.requestCount() <= 200]).toEqual([countTiles(area), true, true]);
+    expect(tiles, place).toBe(countTiles(area));
+    expect(tiles, place).toBeGreaterThan(1000);
+    expect(server.requestCount(), place).toBeLessThanOrEqual(200);
     const truth = [...listTiles(area)].reduce((sum, tile) => sum + server.body(`/${name(tile)}.png`).length, 0);
     const percent = (value) => Math.round((1000 * (value - truth)) / truth) / 10;
     results[place] = {

@@ -103,10 +103,8 @@ describe('a sparse source', () => {
     const { net, store } = await mockWorld();
     net.answer = ({ y }) => (y < 60 ? status(404) : tile());
     expect(await store.download({ source, ...worldTo(6, 6) }).done).toMatchObject({ missing: 3840, successful: 256 });
-    expect([net.requests.length < 4096 * 1.03, await census(store, worldTo(6, 6))]).toEqual([
-      true,
-      { mark: 3840, good: 256 },
-    ]);
+    expect(net.requests.length).toBeLessThan(4096 * 1.03);
+    expect(await census(store, worldTo(6, 6))).toEqual({ mark: 3840, good: 256 });
   });
 
   test('may be behind a redirect, in a download and in browsing, once that origin has served a tile', async () => {
@@ -199,7 +197,8 @@ describe('a mark', () => {
     net.answer = ({ z }) => (z === 1 ? status(404) : tile());
     await store.download({ source, ...worldTo(1) }).done;
     clock.now += 2 * HOUR;
-    const [provider, before] = [store.provider(), net.requests.length];
+    const provider = store.provider();
+    const before = net.requests.length;
     for (let i = 0; i < 3; i++) await outcome(provider.getTile(source, { z: 1, x: 0, y: 0 })).then(() => store.stats());
     expect(net.requests.length - before).toBe(1);
     net.answer = () => tile();

@@ -102,7 +102,8 @@ test('a request on a kept connection that closes is repeated', async () => {
 });
 
 test("a redirect's cookie goes back to that origin alone, is never stored, and ends with a reset", async () => {
-  const [{ server, root, store, source }, other] = [await setUp(), await setUp()];
+  const { server, root, store, source } = await setUp();
+  const other = await setUp();
   const setCookie = 'sid=hush; Expires=Wed, 01 Jan 2070 00:00:00 GMT, b=2; Path=/';
   server.setFault(({ headers, path }) =>
     headers.cookie === 'sid=hush; b=2'

@@ -1,15 +1,21 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import type { Storage } from '../backend/storage.ts';
 import type { Timer } from '../base/timing.ts';
 import { startBackgroundTimer, startTimer } from '../base/timing.ts';
-import type { JobOwner } from './job-owner.ts';
-import type { Result } from './write-guard.ts';
+import type { JobOwner } from '../job/job-owner.ts';
+import type { Result, WriteRules } from './write-guard.ts';
 import { entriesToWrite } from './write-guard.ts';
 
 const MAX_BUFFER_BYTES = 32 * 1024 * 1024;
 const MAX_BUFFER_AGE = 1000;
 /** Tiles that were held already cost nothing to lose, so many more of them may wait. */
 const MAX_SKIPPED = 10_000;
+
+interface WriterEvents {
+  onRoom(): void;
+  onError(error: unknown): void;
+  beforeWrite?(entries: readonly HeldEntry[], batch: readonly Result[]): Promise<void>;
+}
 
 /** What a set of results takes up. */
 class BufferUsage {
@@ -32,8 +38,8 @@ export class BatchWriter {
   readonly #storage: Storage;
   readonly #jobOwner: JobOwner;
   readonly #capacity: number;
-  readonly #pins: boolean;
-  readonly #events: { onRoom(): void; onError(error: unknown): void };
+  readonly #rules: WriteRules;
+  readonly #events: WriterEvents;
   readonly #held = new BufferUsage();
   readonly #unreleased = new Set<Result>();
   readonly #writes = new Set<Promise<void>>();
@@ -48,15 +54,15 @@ export class BatchWriter {
   constructor(
     storage: Storage,
     jobOwner: JobOwner,
-    { maxBufferLength, pins }: { maxBufferLength: number; pins: boolean },
-    events: { onRoom(): void; onError(error: unknown): void },
+    { maxBufferLength, ...rules }: WriteRules & { maxBufferLength: number },
+    events: WriterEvents,
   ) {
     this.#storage = storage;
     this.#jobOwner = jobOwner;
     this.#capacity = Math.max(1, maxBufferLength);
-    this.#pins = pins;
+    this.#rules = rules;
     this.#events = events;
-    jobOwner.onHeartbeat = () => this.#track(this.#checkpoint([]));
+    jobOwner.onHeartbeat = () => void this.#track(this.#checkpoint([]));
   }
 
   get hasRoom(): boolean {
@@ -73,11 +79,16 @@ export class BatchWriter {
     else this.#timer ??= startTimer(() => this.#flush(), MAX_BUFFER_AGE);
   }
 
+  /** Stores results that the caller has buffered. A failure goes to `onError`. */
+  async writeNow(results: Result[]): Promise<void> {
+    if (!this.#failure) await this.#track(this.#write(results));
+  }
+
   /** Stores and counts everything. Rejects if any write has failed. */
   async drain(): Promise<void> {
     this.#flush();
     await this.#idle();
-    if (this.#uncounted.length > 0 && !this.#failure) this.#track(this.#checkpoint([]));
+    if (this.#uncounted.length > 0 && !this.#failure) void this.#track(this.#checkpoint([]));
     await this.#idle();
     if (this.#failure) throw this.#failure.error;
   }
@@ -112,10 +123,10 @@ export class BatchWriter {
     const batch = this.#open;
     this.#open = [];
     this.#openUsage = new BufferUsage();
-    this.#track(this.#write(batch));
+    void this.#track(this.#write(batch));
   }
 
-  #track(work: Promise<void>): void {
+  #track(work: Promise<void>): Promise<void> {
     const tracked = work
       .catch((error) => {
         this.discard(error);
@@ -127,18 +138,19 @@ export class BatchWriter {
         this.#events.onRoom();
       });
     this.#writes.add(tracked);
+    return tracked;
   }
 
   async #write(batch: Result[]): Promise<void> {
-    const { store } = this.#jobOwner;
-    const entries = await entriesToWrite(this.#storage, store, batch, this.#pins);
-    await this.#storage.update(
-      store,
-      batch.flatMap(({ patch }) => patch ?? []),
-    );
-    if (this.#storage.backend.commit) return this.#checkpoint(batch, entries);
+    const jobOwner = this.#jobOwner;
+    const { store } = jobOwner;
+    const entries = await jobOwner.withRoom(() => entriesToWrite(this.#storage, store, batch, this.#rules));
+    await this.#events.beforeWrite?.(entries, batch);
+    const patches = batch.flatMap(({ patch }) => patch ?? []);
+    await jobOwner.withRoom(() => this.#storage.update(store, patches));
+    if (this.#storage.hasTransactions) return this.#checkpoint(batch, entries);
     // Here a checkpoint is a request of its own, so one is written only for a worthwhile number of tiles.
-    await this.#storage.write(store, entries);
+    await jobOwner.withRoom(() => this.#storage.write(store, entries));
     this.#uncounted = this.#uncounted.concat(batch);
     const { recordInterval } = this.#storage.backend;
     if (recordInterval) {
@@ -152,7 +164,7 @@ export class BatchWriter {
     if (this.#reaches(usage, 0.5)) await this.#checkpoint([]);
   }
 
-  async #checkpoint(batch: Result[], entries: Entry[] = []): Promise<void> {
+  async #checkpoint(batch: Result[], entries: HeldEntry[] = []): Promise<void> {
     const results = [...this.#uncounted.splice(0), ...batch];
     await this.#jobOwner.commit(entries, results);
     this.#release(results);

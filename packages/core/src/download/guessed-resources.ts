@@ -3,15 +3,15 @@ import type { Answer, Failure, Missing } from '../http/answer.ts';
 import { UNSTATED } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
 import { withoutCredentials } from '../source/credentials.ts';
-import type { ResourceRequest } from '../source/resource.ts';
+import { glyphFamilyOf } from '../source/glyph-ranges.ts';
 import { fetchResource } from '../source/resource.ts';
+import type { ResourceRequest } from '../source/resource-types.ts';
 
 const ABSENT: Missing = { kind: 'missing', isPage: true, ...UNSTATED };
 
 /** Nothing says which glyph ranges of a font there are, or which ratios of a sprite. Siblings share this name. */
 function familyOf({ url, type = '' }: ResourceRequest): string | undefined {
-  if (type === 'Glyphs')
-    return url.replace(/(\d+)-(\d+)/g, (text, first, last) => (last - first === 255 ? '{range}' : text));
+  if (type === 'Glyphs') return glyphFamilyOf(url);
   return type.startsWith('Sprite') ? url.replace(/(@|%40)2x/, '') : undefined;
 }
 
@@ -48,12 +48,12 @@ export class GuessedResources {
     const family = this.#families.get(resource);
     const answer = await fetchResource(resource, requestOptions);
     if (answer.kind === 'failed' && resource.isOptional) return ABSENT;
-    if (!family) return answer;
+    if (!family || resource.isOptional) return answer;
     if (answer.kind === 'data' || answer.kind === 'notModified') family.witness = resource;
     const isFont = resource.type === 'Glyphs';
     if (!isRefusal(answer) && !(answer.kind === 'missing' && isFont && !family.witness)) return answer;
 
-    family.check ??= this.#askSiblings(family, { ...requestOptions, validators: undefined }).finally(() => {
+    family.check ??= this.#askSiblings(family, { ...requestOptions, validators: {} }).finally(() => {
       family.check = undefined;
     });
     const isServed = await family.check;

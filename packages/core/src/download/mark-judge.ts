@@ -5,7 +5,8 @@ const FIRST_CHECK = 20;
 /** No more than this many wait for a check. A crash loses them, and they are asked for again. */
 const MOST_WAITING = 200;
 /** Shorter runs are what any coast looks like. Those that are not long may use only half of the spare requests. */
-const [SHORTEST_RUN, LONG_RUN] = [3, 16];
+const SHORTEST_RUN = 3;
+const LONG_RUN = 16;
 
 interface Waiting<T> {
   claim: T;
@@ -45,6 +46,11 @@ export class MarkJudge<T> {
     const found = this.#waiting.find(({ origin }) => !this.#hasServed(origin));
     if (found?.origin === undefined) return undefined;
     return { claim: found.claim, origin: found.origin, isAlone: this.#servingAt > found.heardAt };
+  }
+
+  /** The claims that wait for a tile to be served. */
+  get waiting(): T[] {
+    return this.#waiting.map(({ claim }) => claim);
   }
 
   get isFull(): boolean {

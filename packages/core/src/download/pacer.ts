@@ -1,7 +1,7 @@
 import type { Clock } from '../base/clock.ts';
 import { SerialQueue } from '../base/serial-queue.ts';
 import { abortable, sleep } from '../base/timing.ts';
-import type { RateLimiter } from './download-options.ts';
+import type { RateLimiter } from '../job/job-options.ts';
 
 /** Timers run late, so requests may catch up by this many milliseconds. */
 const CATCH_UP = 10;

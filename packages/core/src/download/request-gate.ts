@@ -59,7 +59,8 @@ export class RequestGate {
     act: (requestOptions: RequestOptions, waits: AbortSignal) => Promise<void>,
     { onDropped, onError }: { onDropped?: (() => void) | undefined; onError(error: unknown): void },
   ): Promise<void> {
-    const [waits, signal] = [this.#waits.signal, this.#requests.signal];
+    const waits = this.#waits.signal;
+    const signal = this.#requests.signal;
     this.underWay++;
     try {
       // Spelt out, with every field that is set later: spreading is a tenth of a fast download's time.

@@ -1,8 +1,8 @@
 import type { Clock } from '../base/clock.ts';
 import type { Failure } from '../http/answer.ts';
-import type { JobSettings } from './download-options.ts';
+import { backoffAfter } from '../http/backoff.ts';
+import type { JobSettings } from '../job/job-options.ts';
 
-const LONGEST_BACKOFF = 30_000;
 /** A server that throttles and yet serves other tiles is working, so a tile gets this many further tries. */
 const THROTTLED_RETRIES = 10;
 
@@ -15,7 +15,7 @@ export function retryDelayFor(
 ): number | undefined {
   const allowed = retries + (failure.holdFor !== undefined && othersSucceed ? THROTTLED_RETRIES : 0);
   if (!failure.isWorthRetrying || failures > allowed) return undefined;
-  return failure.holdFor || Math.min(retryDelay * 2 ** (failures - 1), LONGEST_BACKOFF) * (0.5 + random / 2);
+  return backoffAfter(failure, failures, retryDelay, random);
 }
 
 /** Tiles that wait for another try, soonest first. */

@@ -6,7 +6,7 @@ import type { Range } from '../region/ranges.ts';
 import { mergeRanges, rangesLength } from '../region/ranges.ts';
 import type { FailureJudge } from './failure-judge.ts';
 import { MarkJudge } from './mark-judge.ts';
-import type { Task } from './task-supply.ts';
+import type { Task } from './task.ts';
 
 export type Served = Exclude<Answer, Failure | Missing>;
 
@@ -30,7 +30,8 @@ export interface SourceRules {
   /** True if the job is a part of a larger one, which may have tiles where this has none. */
   isPartial: boolean;
   nameOf(item: Item): string;
-  storedWitness(): Promise<Item | undefined>;
+  /** One of the `doubted` only if there is no other. */
+  storedWitness(doubted: readonly string[]): Promise<Item | undefined>;
   likeliestTile(): Item | undefined;
   /** Absent if items have no lasting numbers. */
   itemsIn: ((ranges: readonly Range[]) => Iterable<Item>) | undefined;
@@ -63,6 +64,8 @@ export class SourceMonitor {
   #stored: Promise<Item | undefined> | undefined;
   #hasMainServed = false;
   #isChecking = false;
+  /** Set if the last witness could not be reached. Then it is the network that leaves its claims in doubt. */
+  #outage: Failure | undefined;
 
   constructor(rules: SourceRules, verdicts: Verdicts) {
     this.#rules = rules;
@@ -136,7 +139,8 @@ export class SourceMonitor {
   }
 
   #disbelieve(claims: readonly Claim[]): void {
-    for (const { task, answer } of claims) this.#verdicts.fail(task, disbelieved(this.#rules.nameOf(task), answer));
+    for (const { task, answer } of claims)
+      this.#verdicts.fail(task, this.#outage ?? disbelieved(this.#rules.nameOf(task), answer));
   }
 
   #requeueBacklog(isBelieved: boolean): void {
@@ -153,6 +157,7 @@ export class SourceMonitor {
 
   #goDown(): void {
     this.isDown = true;
+    this.lastError = this.#outage?.error ?? this.lastError;
     this.#disbelieve(this.#marks.take());
     // Left undone, as failures would swell the job's record.
     if (this.#backlog) this.#requeueBacklog(false);
@@ -205,6 +210,7 @@ export class SourceMonitor {
     for (const other of others) {
       const { kind } = other === this ? { kind: 'none' as const } : await other.#askKnownTiles(request);
       if (kind !== 'none') network = kind;
+      if (kind === 'failed') this.#outage = other.#outage;
       if (kind === 'served') break;
     }
     if (network === 'failed') return this.#goDown();
@@ -222,7 +228,7 @@ export class SourceMonitor {
   /** Asks for tiles that worked before, until one is served. After a run of failures, enough has been retried. */
   async #askKnownTiles(request: CheckRequest, via?: Item, triesAnyTile = false): Promise<WitnessResult> {
     const { latest, first, held } = this.#known;
-    if (!latest) this.#stored ??= this.#rules.storedWitness();
+    if (!latest) this.#stored ??= this.#rules.storedWitness(this.#marks.waiting.map(({ task }) => task.key));
     const known = [latest, first, held, await this.#stored].filter((item) => item !== undefined);
     const witnesses = [...new Map(known.map((item) => [item.key, item])).values()];
     const guess = witnesses.length === 0 && (triesAnyTile || this.#rules.isPartial) && this.#rules.likeliestTile();
@@ -230,6 +236,7 @@ export class SourceMonitor {
       const ticket = this.#marks.ticket();
       const answer = await request(item, via, this.failures.verdict === 'goOn');
       this.#marks.witnessAsked();
+      this.#outage = answer.kind === 'failed' && answer.error.code === 'NO_CONNECTION' ? answer : undefined;
       // A tile that was only guessed at may be refused as one that is not there.
       if (answer.kind === 'failed' && (answer.isWorthRetrying || !guess)) return { kind: 'failed' };
       if (answer.kind === 'failed' || answer.kind === 'missing' || answer.standIn === 'empty') continue;

@@ -11,7 +11,7 @@ import { fetcherOf } from '../source/tile-source.ts';
 import { filePartOf } from '../transport/file-readers.ts';
 import type { Transport } from '../transport/transport.ts';
 import { GuessedResources } from './guessed-resources.ts';
-import type { Task } from './task-supply.ts';
+import type { Task } from './task.ts';
 import type { Result } from './write-guard.ts';
 
 /** The north-west corner of the Web Mercator map is open sea, and at this zoom nothing is drawn on it. */
@@ -27,18 +27,13 @@ export class TaskFetcher {
   readonly #seas: (Uint8Array | undefined)[] = [];
 
   readonly #keyless: ReadonlySet<number>;
-  readonly #pins: boolean;
 
-  /** `keyless` are the layers that lack their key. Without `pins`, an entry is pinned only if it was before. */
-  constructor(
-    live: LiveSources,
-    { keyless = new Set(), pins = true }: { keyless?: ReadonlySet<number>; pins?: boolean } = {},
-  ) {
+  /** `keyless` are the layers that lack their key. */
+  constructor(live: LiveSources, { keyless = new Set() }: { keyless?: ReadonlySet<number> } = {}) {
     this.#live = live;
     this.#fetchers = live.sources.map(fetcherOf);
     this.#resources = new GuessedResources(live.resources);
     this.#keyless = keyless;
-    this.#pins = pins;
   }
 
   /** With `via`, it asks the host that would be asked for that item. */
@@ -74,14 +69,13 @@ export class TaskFetcher {
   resultOf(task: Task, answer: Exclude<Answer, Failure>, now: number): Result {
     const { key, held } = task;
     if (answer.kind === 'notModified') {
-      const expiresAt = renewedExpiry(answer, held, now);
-      const patch = { key, etag: answer.etag, fetchedAt: now, expiresAt };
+      const patch = { key, etag: answer.etag, fetchedAt: now, ...renewedExpiry(answer, held, now) };
       return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch };
     }
     const stored = (answer.kind === 'data' && answer.toStore) || answer;
     const entry = entryOf(key, this.#keyless.has(partOf(task)) ? { ...stored, standIn: 'keyless' } : stored, {
       now,
-      pinned: this.#pins || held?.pinned === true,
+      pinned: true,
     });
     // A refresh is no use of a tile, and must not change the order of eviction.
     if (held) entry.lastUsedAt = held.lastUsedAt;

@@ -1,52 +1,56 @@
-import { batchesOf, PAGE_LENGTH, type Storage } from '../backend/storage.ts';
+import { batchesOf, PAGE_LENGTH } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
-import type { Clock } from '../base/clock.ts';
 import { FmtcError } from '../base/errors.ts';
 import { sleep } from '../base/timing.ts';
 import type { Answer, Failure } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
+import type { JobControl, JobTransfer, OwnedJob } from '../job/job-kind.ts';
+import { NETWORK_POLL_INTERVAL } from '../job/job-options.ts';
+import type { TileOutcome } from '../job/progress.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { partOf, RESOURCES } from '../plan/plan-items.ts';
+import type { RecordServices } from '../records/store-records.ts';
 import type { Transport } from '../transport/transport.ts';
 import { AutoConcurrency } from './auto-concurrency.ts';
 import { BatchWriter } from './batch-writer.ts';
-import type { RunOptions } from './download-options.ts';
-import type { OpenJob } from './open-job.ts';
+import { tellOfChanges } from './changed-tiles.ts';
 import { Pacer } from './pacer.ts';
-import type { TileOutcome } from './progress.ts';
 import { RequestGate } from './request-gate.ts';
 import { RetryQueue, retryDelayFor } from './retry.ts';
-import type { CheckRequest, Verdicts } from './source-monitor.ts';
+import { ofWantedVersion } from './snapshots.ts';
+import type { CheckRequest, SourceRules, Verdicts } from './source-monitor.ts';
 import { downloadStopped, SourceMonitor } from './source-monitor.ts';
-import { sourceRules } from './source-rules.ts';
+import type { Task } from './task.ts';
 import { TaskFetcher } from './task-fetcher.ts';
-import type { Task } from './task-supply.ts';
-import { taskBatches } from './task-supply.ts';
-import type { Result } from './write-guard.ts';
+import type { Result, WriteRules } from './write-guard.ts';
 
 const MAX_QUEUED_RETRIES = 1000;
-const NETWORK_POLL_INTERVAL = 250;
 
-export interface TransferParts {
-  storage: Storage;
+interface TransferServices extends RecordServices {
   transport: Transport;
-  clock: Clock;
   random(): number;
-  job: OpenJob;
-  run: RunOptions;
+}
+
+/** What a kind of job tells a transfer. */
+export interface TransferOrders extends WriteRules {
+  /** Told of each held tile that the server no longer has. */
+  onKept?: ((task: Task) => void) | undefined;
   /** The layers whose source lacks its key. */
   keyless: ReadonlySet<number>;
-  onOutcome(task: Task, outcome: TileOutcome, isRetry: boolean): void;
-  /** Its state has changed in a way that progress shows. */
-  onChange(): void;
+  /** For the resources, and then for each source. */
+  rules: SourceRules[];
+  /** The remaining items. `leavesOut` is asked about a part that has some, and spares listing them. */
+  tasks(leavesOut: (part: number) => boolean): AsyncIterator<Task[], void>;
 }
 
 /** Moves a job's items from their servers to the store: starts requests, checks and retries, each when it is due. */
-export class Transfer {
-  readonly pacer: Pacer;
+export class Transfer implements JobTransfer {
+  readonly #pacer: Pacer;
   isWaitingForNetwork = false;
   lastError: FmtcError | undefined;
-  readonly #parts: TransferParts;
+  readonly #services: TransferServices;
+  readonly #job: OwnedJob;
+  readonly #control: JobControl;
   readonly #gate: RequestGate;
   readonly #auto: AutoConcurrency | undefined;
   readonly #fetcher: TaskFetcher;
@@ -65,38 +69,54 @@ export class Transfer {
   #successes = 0;
   #lost = 0;
 
-  constructor(parts: TransferParts) {
-    const { storage, transport, clock, job, run, keyless } = parts;
-    const { settings, kind } = job.spec;
-    const pins = kind !== 'refreshStore';
-    this.#parts = parts;
+  constructor(services: TransferServices, job: OwnedJob, orders: TransferOrders, control: JobControl) {
+    const { storage, transport, clock } = services;
+    const { settings } = job.spec;
+    const { pins, expectsHeld, keyless } = orders;
+    this.#services = services;
+    this.#job = job;
+    this.#control = control;
     this.#retries = new RetryQueue(clock);
     this.#auto = settings.concurrency === 'auto' ? new AutoConcurrency() : undefined;
     this.#knowsSeas = !settings.skipSeaTiles;
-    this.pacer = new Pacer(clock, settings.rateLimit, run.rateLimiter);
+    this.#pacer = new Pacer(clock, settings.rateLimit, control.options.rateLimiter);
     const common = { transport, clock, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
-    this.#gate = new RequestGate(common, this.pacer);
-    this.#fetcher = new TaskFetcher(job.live, { keyless, pins });
+    this.#gate = new RequestGate(common, this.#pacer);
+    this.#fetcher = new TaskFetcher(job.live, { keyless });
     this.#writer = new BatchWriter(
       storage,
       job.jobOwner,
-      { maxBufferLength: settings.maxBufferLength, pins },
-      { onRoom: () => this.#gate.wake(), onError: (error) => this.fail(error) },
+      { maxBufferLength: settings.maxBufferLength, pins, expectsHeld },
+      {
+        onRoom: () => this.#gate.wake(),
+        onError: (error) => this.fail(error),
+        beforeWrite(entries, batch) {
+          for (const { item, isKept } of batch) if (isKept) orders.onKept?.(item);
+          return tellOfChanges(storage, job.jobOwner.store, entries, control.options);
+        },
+      },
     );
     const verdicts: Verdicts = {
       settle: (task, answer) => this.#settle(this.#fetcher.resultOf(task, answer, clock.now())),
       fail: (task, { error }) => this.#lose(task, error),
       requeue: (tasks) => void this.#supplies.push(batchesOf(tasks, PAGE_LENGTH)),
     };
-    this.#monitors = sourceRules(storage, job).map((rules) => new SourceMonitor(rules, verdicts));
-    this.#supplies = [taskBatches(parts, job, keyless, (part) => this.#leavesOut(this.#monitorOf(part)))];
+    this.#monitors = orders.rules.map((rules) => new SourceMonitor(rules, verdicts));
+    this.#supplies = [orders.tasks((part) => this.#leavesOut(this.#monitorOf(part)))];
+  }
+
+  get isCapped(): boolean {
+    return this.#pacer.isCapped;
+  }
+
+  get isHeld(): boolean {
+    return this.#pacer.isHeld;
   }
 
   get queuedForRetry(): number {
     return this.#retries.length;
   }
 
-  /** Items that the server says it lacks, and that have no verdict yet. */
   get undecided(): number {
     return this.#monitors.reduce((sum, monitor) => sum + monitor.undecided, 0);
   }
@@ -106,7 +126,6 @@ export class Transfer {
     return this.#monitors.flatMap(({ isUnproven }, i) => (isUnproven ? i + RESOURCES : []));
   }
 
-  /** Resolves once all that was fetched is stored: to true if every item has been tried, to false if it was stopped. */
   async run(): Promise<boolean> {
     const isFinished = await this.#dispatch().catch((error) => this.fail(error));
     await this.#gate.quiet();
@@ -147,7 +166,8 @@ export class Transfer {
   }
 
   async #dispatch(): Promise<boolean> {
-    const [gate, { concurrency }] = [this.#gate, this.#parts.job.spec.settings];
+    const gate = this.#gate;
+    const { concurrency } = this.#job.spec.settings;
     while (!gate.isStopped) {
       const next = this.#tasks.at(-1);
       if (gate.isPaused || gate.underWay >= (this.#auto?.limit ?? Number(concurrency)) || !this.#writer.hasRoom)
@@ -155,7 +175,7 @@ export class Transfer {
       else if (!next && this.#supplies.length > 0) await this.#takeBatch();
       else if (next && this.#needsNoRequest(next)) this.#tasks.pop();
       else if (!next && this.#isIdle && !this.#monitors.some((monitor) => monitor.needsCheck(true))) return true;
-      else if (!this.#parts.run.allowNetwork || (await this.#mayUseNetwork())) {
+      else if (!this.#control.options.allowNetwork || (await this.#mayUseNetwork())) {
         const waiting = this.#startWhatIsDue();
         if (waiting) await waiting;
       }
@@ -172,7 +192,7 @@ export class Transfer {
     const { done, value: tasks = [] } = (await supply?.next()) ?? {};
     if (done && supply) this.#supplies.splice(this.#supplies.indexOf(supply), 1);
     for (const task of tasks) this.#monitorOf(partOf(task)).expect(task);
-    this.#fetcher.prepare(tasks, this.#parts.transport);
+    this.#fetcher.prepare(tasks, this.#services.transport);
     // A pause may have put tasks back meanwhile.
     this.#tasks = [...tasks.reverse(), ...this.#tasks];
   }
@@ -180,8 +200,8 @@ export class Transfer {
   /** Settles a task whose result is known, and says whether it has been dealt with. */
   #needsNoRequest(task: Task): boolean {
     const { existingBytes: bytes, believed } = task;
-    if (bytes !== undefined) this.#settle({ item: task, outcome: { type: 'existing', bytes } });
-    else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#parts.clock.now()));
+    if (bytes !== undefined) this.#settle({ item: task, outcome: { type: task.countsAs ?? 'existing', bytes } });
+    else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#services.clock.now()));
     else return this.#leavesOut(this.#monitorOf(partOf(task)));
     return true;
   }
@@ -216,13 +236,13 @@ export class Transfer {
   }
 
   async #mayUseNetwork(): Promise<boolean> {
-    const [gate, { run, onChange }] = [this.#gate, this.#parts];
-    const isAllowed = await gate.ask(() => run.allowNetwork?.() ?? true);
+    const gate = this.#gate;
+    const isAllowed = await gate.ask(() => this.#control.options.allowNetwork?.() ?? true);
     if (isAllowed === undefined) return false;
     if (this.isWaitingForNetwork === isAllowed) {
       this.isWaitingForNetwork = !isAllowed;
       for (const { failures } of this.#monitors) failures.forgive();
-      onChange();
+      this.#control.onChange();
     }
     if (!isAllowed && !gate.isStopped) await gate.nextChange(NETWORK_POLL_INTERVAL);
     return isAllowed && !gate.isPaused && !gate.isStopped;
@@ -239,12 +259,14 @@ export class Transfer {
   async #attempt(task: Task, requestOptions: RequestOptions): Promise<void> {
     const monitor = this.#monitorOf(partOf(task));
     const { held } = task;
-    if (held && held.size !== null && (held.etag || held.lastModified)) requestOptions.validators = held;
+    if (held) requestOptions.validators = held.size === null ? {} : held;
     requestOptions.wantsStandIn = () => this.#lacksTile(task);
     const ticket = monitor.ticket();
-    const [{ clock }, others] = [this.#parts, this.#gate.underWay - 1];
+    const { clock } = this.#services;
+    const others = this.#gate.underWay - 1;
     const began = clock.monotonic();
-    const answer = await this.#fetcher.fetch(task, requestOptions);
+    const fetched = await this.#fetcher.fetch(task, requestOptions);
+    const answer = task.tile ? fetched : ofWantedVersion(task.key, fetched);
     this.#auto?.record(
       clock.monotonic() - began,
       others,
@@ -255,22 +277,22 @@ export class Transfer {
     monitor.failures.answered();
     if (answer.kind === 'missing') {
       monitor.missing(task, answer);
-      return this.#parts.onChange();
+      return this.#control.onChange();
     }
     monitor.served(task, ticket, answer);
-    this.#settle(this.#fetcher.resultOf(task, answer, this.#parts.clock.now()));
+    this.#settle(this.#fetcher.resultOf(task, answer, this.#services.clock.now()));
   }
 
   async #lacksTile({ key }: Item): Promise<boolean> {
-    const { storage, job } = this.#parts;
-    return worthOf((await storage.backend.stat(job.jobOwner.store, [key]))[0]).kind !== 'tile';
+    const [held] = await this.#services.storage.stat(this.#job.jobOwner.store, [key]);
+    return worthOf(held).kind !== 'tile';
   }
 
   /** Milliseconds until the next try, or `undefined` to give up. All requests are held if the server asks for that. */
   #delayAfter(failure: Failure, failures: number, othersSucceed: boolean): number | undefined {
-    const { settings } = this.#parts.job.spec;
-    const delay = retryDelayFor(failure, { failures, othersSucceed }, settings, this.#parts.random());
-    if (failure.holdFor !== undefined) this.pacer.hold(failure.holdFor || (delay ?? settings.retryDelay));
+    const { settings } = this.#job.spec;
+    const delay = retryDelayFor(failure, { failures, othersSucceed }, settings, this.#services.random());
+    if (failure.holdFor !== undefined) this.#pacer.hold(failure.holdFor || (delay ?? settings.retryDelay));
     return delay;
   }
 
@@ -279,7 +301,7 @@ export class Transfer {
       for (let failures = 1; ; failures++) {
         const answer = await this.#fetcher.fetch(
           item,
-          { ...requestOptions, wantsStandIn: () => this.#lacksTile(item) },
+          { ...requestOptions, validators: {}, wantsStandIn: () => this.#lacksTile(item) },
           via,
         );
         const delay = answer.kind === 'failed' ? this.#delayAfter(answer, failures, false) : undefined;
@@ -299,7 +321,7 @@ export class Transfer {
       return;
     }
     this.#retries.add({ ...task, failures, successesAtFailure: this.#successes }, delay);
-    this.#parts.onOutcome(task, failedOutcome(error, true), failures > 1);
+    this.#control.onOutcome(task, failedOutcome(error, true), failures > 1);
   }
 
   #lose(task: Task, given: FmtcError): void {
@@ -314,9 +336,9 @@ export class Transfer {
     this.#settle({ item: task, outcome: failedOutcome(error, false) });
   }
 
-  #settle(result: Result & { item: Task }): void {
+  #settle(result: Result): void {
     this.#writer.add(result);
-    this.#parts.onOutcome(result.item, result.outcome, result.item.failures !== undefined);
+    this.#control.onOutcome(result.item, result.outcome, result.item.failures !== undefined);
   }
 }
 

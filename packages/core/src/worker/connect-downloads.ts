@@ -2,17 +2,18 @@ import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
 import { onAbort } from '../base/timing.ts';
-import type { Download } from '../download/download.ts';
-import { DownloadEmitter } from '../download/download.ts';
-import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
-import { keepAwakeFor } from '../download/keep-awake.ts';
-import type { DownloadSummary } from '../download/progress.ts';
-import { startingProgress } from '../download/progress.ts';
-import type { ResumeOptions } from '../download/recovery.ts';
+import type { DownloadOptions } from '../download/download-options.ts';
+import type { Download } from '../job/download.ts';
+import { DownloadEmitter } from '../job/download.ts';
+import type { CancelOptions, RunOptions } from '../job/job-options.ts';
+import { keepAwakeFor } from '../job/keep-awake.ts';
+import type { DownloadSummary } from '../job/progress.ts';
+import { startingProgress } from '../job/progress.ts';
+import type { ResumeOptions } from '../job/recovery.ts';
 import { withCuts } from '../plan/target.ts';
 import { randomId } from '../platform/runtime.ts';
 import { absoluteUrl } from '../source/template.ts';
-import type { RefreshOptions } from '../upkeep/refresh.ts';
+import type { RefreshOptions } from '../upkeep/start-refresh.ts';
 import type { Control, MessageEndpoint, ToPage, ToWorker } from './messages.ts';
 import { openChannel } from './messages.ts';
 
@@ -77,7 +78,8 @@ export function connectDownloads(
   ): Download {
     const emitter = new DownloadEmitter(report);
     let progress = startingProgress();
-    let [isPaused, wantsTiles] = [false, false];
+    let isPaused = false;
+    let wantsTiles = false;
     let receive: (message: ToPage) => void = () => {};
     const done = new Promise<DownloadSummary>((resolve, reject) => {
       receive = (message) => {
@@ -97,12 +99,12 @@ export function connectDownloads(
       () => {},
       () => {},
     );
-    const control = (name: Control): Promise<void> => {
+    const control = (name: Control, discard?: boolean): Promise<void> => {
       if (!runs.has(run)) return ended;
       isPaused = name === 'pause';
       const call = ++lastCall;
       const acknowledged = new Promise<void>((resolve) => calls.set(call, resolve));
-      send({ type: 'control', run, control: name, call });
+      send({ type: 'control', run, control: name, call, discard });
       return Promise.race([ended, acknowledged]);
     };
     const methods = emitter.methods(done, (type) => {
@@ -121,7 +123,7 @@ export function connectDownloads(
       ...methods,
       pause: () => control('pause'),
       resume: () => void control('resume'),
-      cancel: () => control('cancel').then(() => ended),
+      cancel: (options?: CancelOptions) => control('cancel', options?.discard).then(() => ended),
       suspend: () => control('suspend').then(() => ended),
     };
     runs.set(run, { download, receive });
@@ -146,8 +148,10 @@ export function connectDownloads(
   platform.onFreeze((isFrozen) => post({ type: 'page', isFrozen }));
 
   return {
-    download(store, { signal, ...options }) {
-      const [run, jobId] = [randomId(), options.jobId ?? randomId()];
+    // A worker's root has planners of its own.
+    download(store, { signal, planners: _planners, ...options }) {
+      const run = randomId();
+      const jobId = options.jobId ?? randomId();
       const resources = options.resources?.map((resource) => ({ ...resource, url: absoluteUrl(resource.url) }));
       return track(
         run,
@@ -157,7 +161,8 @@ export function connectDownloads(
       );
     },
     refresh(store, { signal, ...options } = {}) {
-      const [run, jobId] = [randomId(), options.jobId ?? randomId()];
+      const run = randomId();
+      const jobId = options.jobId ?? randomId();
       return track(run, jobId, { type: 'refresh', run, store, options: { ...options, jobId } }, signal);
     },
     resume(id, { signal, ...options } = {}) {

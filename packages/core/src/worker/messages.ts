@@ -1,6 +1,6 @@
 import type { FmtcErrorCode } from '../base/errors.ts';
 import { FmtcError, messageOf } from '../base/errors.ts';
-import type { DownloadProgress, DownloadSummary, TileEvent } from '../download/progress.ts';
+import type { DownloadProgress, DownloadSummary, TileEvent } from '../job/progress.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { tileSource } from '../source/tile-source.ts';
@@ -22,7 +22,7 @@ export type ToWorker =
   | { type: 'resume'; run: string; id: string; options: object }
   | { type: 'refresh'; run: string; store: string; options: object }
   | { type: 'wantTiles'; run: string }
-  | { type: 'control'; run: string; control: Control; call: number };
+  | { type: 'control'; run: string; control: Control; call: number; discard?: boolean | undefined };
 
 export type ToPage =
   | { type: 'ready' }
@@ -37,7 +37,7 @@ const CHANNEL = '@fmtc/downloads';
 
 /** Rebuilds plain data, with what `replace` gives wherever it gives something. */
 function mapDeep(value: unknown, replace: (each: object) => unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
   const replaced = replace(value);
   if (replaced !== undefined) return replaced;
   if (Array.isArray(value)) return value.map((each) => mapDeep(each, replace));

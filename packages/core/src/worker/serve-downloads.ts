@@ -1,9 +1,10 @@
 import { platform } from '#platform';
 import type { Timer } from '../base/timing.ts';
 import { startTimer } from '../base/timing.ts';
-import type { Download } from '../download/download.ts';
-import type { DownloadOptions, RunOptions } from '../download/download-options.ts';
-import type { TileEvent } from '../download/progress.ts';
+import type { DownloadOptions } from '../download/download-options.ts';
+import type { Download } from '../job/download.ts';
+import type { RunOptions } from '../job/job-options.ts';
+import type { TileEvent } from '../job/progress.ts';
 import { randomId } from '../platform/runtime.ts';
 import type { Root } from '../root.ts';
 import { contextOf } from '../root.ts';
@@ -83,7 +84,9 @@ export function serveDownloads(
     if (message.type === 'wantTiles') {
       download?.on('tile', (event) => tiles?.push(event));
     } else if (message.type === 'control') {
-      await download?.[message.control]();
+      await (message.control === 'cancel'
+        ? download?.cancel({ discard: message.discard })
+        : download?.[message.control]());
       if (download && runs.has(message.run))
         send({ type: 'report', run: message.run, progress: download.progress, tiles: tiles?.splice(0) ?? [] });
       send({ type: 'acknowledged', call: message.call });

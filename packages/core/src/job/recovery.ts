@@ -1,22 +1,24 @@
 import { watchChanges } from '../backend/watch.ts';
-import { check, optionsOf, withDefaults } from '../base/validate.ts';
-import { RECORDS, storeNames } from '../records/store-records.ts';
+import type { Fields } from '../base/validate.ts';
+import { callback, check, optionsOf, withDefaults } from '../base/validate.ts';
+import { storeNames } from '../records/store-records.ts';
 import type { Need } from '../source/needs.ts';
 import type { SourceAccess } from '../source/restore.ts';
-import { firstCheckpoint } from './checkpoint.ts';
+import { cancelJob } from './cancel-job.ts';
 import type { Download } from './download.ts';
-import type { RunOptions, TransferOptions } from './download-options.ts';
-import { accessOptions, runOptions } from './download-options.ts';
+import { restoreJobSources } from './job-credentials.ts';
+import type { JobServices } from './job-kind.ts';
+import type { CancelOptions, ChangeOptions, RunOptions, TransferOptions } from './job-options.ts';
+import { accessOptions, cancelSchema, DEFAULT_SETTINGS, runOptions } from './job-options.ts';
 import { JobOwner } from './job-owner.ts';
-import { findJob, jobNotFound, rangeOf, readSpec } from './job-records.ts';
+import { findJob, jobNotFound, jobRecords } from './job-records.ts';
 import type { Job } from './jobs.ts';
 import { describeJob, jobsOf } from './jobs.ts';
-import { openJob, restoreJobSources } from './open-job.ts';
-import type { JobServices } from './run-job.ts';
+import { openJob, readSpec } from './open-job.ts';
 import { runJob } from './run-job.ts';
 
 /** Options that are left out keep the job's own values. */
-export interface ResumeOptions extends SourceAccess, TransferOptions, RunOptions {
+export interface ResumeOptions extends SourceAccess, TransferOptions, RunOptions, ChangeOptions {
   /** The ids of other jobs that are given the same `params` and `headers`, which may be meant for those. Default: none. */
   alongside?: readonly string[];
 }
@@ -27,13 +29,15 @@ export interface Recovery {
   get(id: string): Promise<Job | undefined>;
   /** Fetches what is left and what failed. `done` rejects with `JOB_RUNNING` if someone else has the job. */
   resume(id: string, options?: ResumeOptions): Download;
-  /** Drops a job and keeps its tiles. Does nothing if there is no such job. */
+  /** Drops a job. Does nothing if there is no such job. */
   cancel(id: string): Promise<void>;
+  cancel(id: string, options: CancelOptions): Promise<void>;
   /** Calls `listener` after jobs change. Returns the function that ends it. */
   watch(listener: () => unknown): () => void;
 }
 
-const resumeSchema = optionsOf({}, { ...runOptions, ...accessOptions });
+export const resumeOptions: Fields<ResumeOptions> = { ...runOptions, ...accessOptions, onChanged: callback() };
+const resumeSchema = optionsOf(resumeOptions);
 
 /** `rivals` are the needs of jobs that may have gone since they were given the same options. */
 export function resume(
@@ -48,20 +52,14 @@ export function resume(
     run: options,
     async open() {
       const found = await findJob(services.storage, id);
-      const stored = found && (await readSpec(services.storage, found.store, id));
+      const stored = found && (await readSpec(services, found.store, id));
       if (!stored) throw jobNotFound(id);
-      const spec = { ...stored, settings: withDefaults(stored.settings, options) };
+      const spec = { ...stored, settings: withDefaults({ ...DEFAULT_SETTINGS, ...stored.settings }, options) };
       const live = await restoreJobSources(services, spec, options, rivals);
       const jobOwner = new JobOwner(services, found.store, id);
+      jobOwner.evictsWhenFull = spec.settings.evictWhenFull;
       await jobOwner.take();
-      if (spec.kind === 'refreshStore') {
-        // A store's keys have no lasting numbers. It is gone through again, past what has been refreshed since.
-        await jobOwner.setCheckpoint(firstCheckpoint(rangeOf(spec))).catch(async (error) => {
-          await jobOwner.abandon();
-          throw error;
-        });
-      }
-      return openJob(spec, { jobOwner, live, isResumed: true });
+      return openJob(services, { spec, jobOwner, live, access: options, isResumed: true });
     },
   });
 }
@@ -74,20 +72,19 @@ export function createRecovery(services: JobServices): Recovery {
     },
     async get(id) {
       const found = await findJob(services.storage, id);
-      return found && describeJob(services, found.store, found.state);
+      const spec = found && (await readSpec(services, found.store, id));
+      return spec && describeJob(services, found.store, found.state, spec);
     },
     resume: (id, options) => resume(services, id, options),
-    async cancel(id) {
-      for (const { handle } of services.downloads.list()) if (handle.id === id) await handle.cancel();
-      const found = await findJob(services.storage, id);
-      if (!found) return;
-      const jobOwner = new JobOwner(services, found.store, id);
-      await jobOwner.take();
-      await jobOwner.remove().finally(() => jobOwner.abandon());
+    async cancel(id, given?: CancelOptions) {
+      // As the callback of a list's `map`, it is given an index.
+      const options = typeof given === 'object' ? given : {};
+      check(cancelSchema, options, 'cancel');
+      await cancelJob(services, id, options);
     },
     watch: (listener) =>
       watchChanges(services, listener, ({ keys, record }) =>
-        record === undefined ? !keys : record.startsWith(RECORDS.job),
+        record === undefined ? !keys : record.startsWith(jobRecords.prefix),
       ),
   };
 }

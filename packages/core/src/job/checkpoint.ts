@@ -16,11 +16,15 @@ export interface Checkpoint {
   missing: Record<string, number>;
   /** Failed items are tried again from this place on, so that those which always fail do not always come first. */
   retryFrom?: number | undefined;
+  /** As the summary has it. */
+  kept?: number | undefined;
 }
 
 export interface Settled {
   item: Item;
   outcome: TileOutcome;
+  /** True if the server no longer has the tile, and the held one stays. */
+  isKept?: boolean;
 }
 
 export function firstCheckpoint(range: Range): Checkpoint {
@@ -33,8 +37,10 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
   const missing = { ...checkpoint.missing };
   const failed: Range[] = [];
   let resources = checkpoint.resources && { ...checkpoint.resources };
-  for (const { item, outcome } of results) {
+  let { kept } = checkpoint;
+  for (const { item, outcome, isKept } of results) {
     addToTally(tally, outcome);
+    if (isKept) kept = (kept ?? 0) + 1;
     if (!item.tile) {
       resources ??= emptyTally();
       addToTally(resources, outcome);
@@ -52,6 +58,7 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
     tally,
     resources,
     missing,
+    kept,
     retryFrom: failed.at(-1)?.[1] ?? checkpoint.retryFrom,
   };
 }
@@ -91,12 +98,14 @@ export function countsApart(
 ): Pick<DownloadSummary, 'tiles' | 'resources'> {
   const total = rangesLength(clipRanges([own], [0, length]));
   if (total === 0) return {};
-  const [failed, todo] = [clipRanges(checkpoint.failed, [0, length]), clipRanges(checkpoint.todo, [0, length])];
+  const failed = clipRanges(checkpoint.failed, [0, length]);
+  const todo = clipRanges(checkpoint.todo, [0, length]);
   const tally = { ...(checkpoint.resources ?? emptyTally()) };
   // An older job has no such tally, and one that was reopened counts some twice. The ranges say how many are done.
   const lacking = total - rangesLength(failed) - rangesLength(todo) - settledIn(tally);
   tally.successful = Math.max(0, Math.min(tally.successful + lacking, checkpoint.tally.successful));
-  const [tiles, resources] = [countsOf(checkpoint), countsOf({ ...checkpoint, total, tally, failed })];
+  const tiles = countsOf(checkpoint);
+  const resources = countsOf({ ...checkpoint, total, tally, failed });
   for (const field of Object.keys(tiles) as (keyof DownloadCounts)[])
     tiles[field] = Math.max(0, tiles[field] - resources[field]);
   return { tiles, resources };

@@ -3,13 +3,17 @@ import { hasCode } from '../base/errors.ts';
 import { callSafely } from '../base/listeners.ts';
 import type { Timer } from '../base/timing.ts';
 import { onAbort, startBackgroundTimer } from '../base/timing.ts';
+import type { Schema } from '../base/validate.ts';
+import { callback, optionsOf, positive } from '../base/validate.ts';
 import type { Need } from '../source/needs.ts';
 import type { Download } from './download.ts';
-import { jobLock, needsOfJobs } from './job-records.ts';
+import { needsOfJobs } from './job-credentials.ts';
+import type { JobServices } from './job-kind.ts';
+import type { RunOptions } from './job-options.ts';
+import { jobLock } from './job-records.ts';
 import type { Job } from './jobs.ts';
 import type { Recovery, ResumeOptions } from './recovery.ts';
-import { resume } from './recovery.ts';
-import type { JobServices } from './run-job.ts';
+import { resume, resumeOptions } from './recovery.ts';
 
 export interface AutoResumeOptions extends ResumeOptions {
   /** Called with each download that is resumed. Default: none. */
@@ -17,6 +21,12 @@ export interface AutoResumeOptions extends ResumeOptions {
   /** Milliseconds between looks, besides those at opening, when the network or the page returns, and when an owner goes. Default 60,000. */
   interval?: number;
 }
+
+export const autoResumeSchema: Schema<AutoResumeOptions> = optionsOf<AutoResumeOptions>({
+  ...resumeOptions,
+  onResume: callback(),
+  interval: positive,
+});
 
 /** Milliseconds between two questions to a lock. */
 const FIRST_WAIT = 50;
@@ -28,6 +38,12 @@ function isWorthResuming({ status, error }: Job, isFirstLook: boolean): boolean 
     status === 'interrupted' ||
     (status !== 'running' && status !== 'suspended' && (isFirstLook || error?.code === 'NO_CONNECTION'))
   );
+}
+
+type NetworkRule = RunOptions['allowNetwork'];
+
+function bothRules(first: NetworkRule, second: NetworkRule): NetworkRule {
+  return first && second && first !== second ? async () => (await first()) && second() : (first ?? second);
 }
 
 /** Resumes jobs now, when the network returns, and now and then, until the root closes. */
@@ -63,13 +79,16 @@ export function keepResuming(
     timer = startBackgroundTimer(lookAgain, interval);
     const jobs = await recovery.list();
     for (const { id } of hasPlainCredentials ? jobs : [])
-      if (!needs.has(id)) needs.set(id, await needsOfJobs(services.storage, [id]));
+      if (!needs.has(id)) needs.set(id, await needsOfJobs(services, [id]));
     for (const job of jobs) {
       const isOwn = services.downloads.list().some(({ handle }) => handle.id === job.id);
       if (job.status === 'running' && !isOwn) awaitOwner(job.id).catch(report);
       if (services.lifetime.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook))
         continue;
-      const download = resume(services, job.id, options, [...needs.values()].flat());
+      const ownRule = services.downloads.networkRules.get(job.id);
+      const allowNetwork = bothRules(ownRule, options.allowNetwork);
+      const download = resume(services, job.id, { ...options, allowNetwork }, [...needs.values()].flat());
+      if (ownRule) services.downloads.networkRules.set(job.id, ownRule);
       download.done.catch((error) => {
         if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(job.id);
         if (hasCode(error, 'JOB_RUNNING')) awaitOwner(job.id).catch(report);

@@ -29,10 +29,18 @@ export interface DownloadSummary extends DownloadCounts {
   /** The counts take in styles, glyphs and the like. Where a download has any, these two count them apart. */
   tiles?: DownloadCounts | undefined;
   resources?: DownloadCounts | undefined;
+  /** Held tiles that the server now says are empty or gone, and that stay as they are. Absent if there are none. */
+  kept?: number | undefined;
+  /** Such tiles that `dropMissing` has dropped. Absent if there are none. */
+  dropped?: number | undefined;
   /** Zooms at which a server had none of the tiles: likely beyond its range. */
   emptyZooms: number[];
   /** The ids of the sources of which the server has no tile here, if there are any and that is allowed. */
   emptySources?: string[] | undefined;
+  /** The URLs of the sprites, font files, images and GeoJSON that the server does not have, if there are any. */
+  absentResources?: string[] | undefined;
+  /** The target's own: what its style names and the download leaves out. */
+  warnings?: string[] | undefined;
   /** Where tiles have failed: their `[start, end)` in the download's order. */
   failedRanges?: [start: number, end: number][] | undefined;
   /** Why the last failed tile failed. */
@@ -70,6 +78,11 @@ export interface DownloadProgress extends DownloadCounts {
   /** Milliseconds; `undefined` until there is a rate to go by. */
   estimatedTotalTime: number | undefined;
   estimatedRemainingTime: number | undefined;
+}
+
+/** A tile whose bytes are other than they were. */
+export interface ChangedTile extends TileCoords {
+  sourceId: string;
 }
 
 export type TileOutcome =

@@ -1,6 +1,7 @@
 import { FmtcError } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
 import { eventStream } from './event-stream.ts';
+import type { CancelOptions } from './job-options.ts';
 import type { DownloadProgress, DownloadSummary, TileEvent } from './progress.ts';
 
 export interface DownloadEvents {
@@ -28,6 +29,7 @@ export interface Download {
   resume(): void;
   /** Stores what was fetched, stops, and drops the job. */
   cancel(): Promise<void>;
+  cancel(options: CancelOptions): Promise<void>;
   /** Stores what was fetched, stops, and keeps the job for `root.recovery.resume`. */
   suspend(): Promise<void>;
 }

@@ -11,7 +11,8 @@ export function eventStream<T>(
 ): AsyncIterableIterator<T> {
   const changed = new Notifier();
   const waiting = new Map<number, { event: T }>();
-  let [first, next] = [0, 0];
+  let first = 0;
+  let next = 0;
   let isOver = false;
   const stopListening = listen((event) => {
     waiting.set(next++, { event });

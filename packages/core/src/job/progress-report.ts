@@ -28,7 +28,8 @@ export function progressOf(state: RunState): DownloadProgress {
   const tilesPerSecond = transfer ? meter.rate(attempted) : 0;
   const atThisRate = tilesPerSecond > 0 ? ((total - attempted) * 1000) / tilesPerSecond : undefined;
   const timeLeft = total === attempted && transfer ? 0 : atThisRate;
-  const [flushed, flushedBytes] = [stored?.tally.successful ?? 0, stored?.tally.bytes ?? 0];
+  const flushed = stored?.tally.successful ?? 0;
+  const flushedBytes = stored?.tally.bytes ?? 0;
   return {
     status,
     total,

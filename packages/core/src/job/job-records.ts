@@ -1,0 +1,59 @@
+import type { RecordFamily } from '../backend/record-codec.ts';
+import { plainCodec, recordFamily } from '../backend/record-codec.ts';
+import { readRecord, readRecords } from '../backend/records.ts';
+import type { Storage } from '../backend/storage.ts';
+import type { FmtcErrorCode } from '../base/errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { Lease } from '../records/leases.ts';
+import { storeNames } from '../records/store-records.ts';
+import type { Checkpoint } from './checkpoint.ts';
+import type { JournalHead } from './journal.ts';
+
+export interface JobState {
+  id: string;
+  createdAt: number;
+  updatedAt: number;
+  checkpoint: Checkpoint;
+  owner?: Lease | undefined;
+  /** Why it last stopped. Absent if its process died. */
+  stop?:
+    | { status: 'suspended' | 'incomplete' | 'failed'; code?: FmtcErrorCode | undefined; message?: string | undefined }
+    | undefined;
+}
+
+/** A job as its record has it. With a `journal`, the checkpoint's ranges are there, and its own lists are empty. */
+export interface StoredJob extends JobState {
+  journal?: JournalHead | undefined;
+}
+
+/** Version 3 has a journal. */
+export const jobRecords: RecordFamily<StoredJob> = recordFamily(
+  'job/',
+  plainCodec<StoredJob>(3, ({ journal }) => (journal ? 3 : 1)),
+);
+
+export const jobLock = (id: string): string => `job ${id}`;
+
+export function jobRunning(id: string): FmtcError {
+  return new FmtcError('JOB_RUNNING', `Job ${id} is running. Stop it where it runs, or wait until its lease ends.`);
+}
+
+export function jobNotFound(id: string): FmtcError {
+  return new FmtcError(
+    'JOB_NOT_FOUND',
+    `There is no job ${JSON.stringify(id)}. It may have finished or been cancelled.`,
+  );
+}
+
+export function readJobStates(storage: Storage, store: string): Promise<StoredJob[]> {
+  return readRecords(storage, store, jobRecords);
+}
+
+export async function findJob(storage: Storage, id: string): Promise<{ store: string; state: StoredJob } | undefined> {
+  if (!/^[\w-]{1,100}$/.test(id)) return undefined;
+  for (const store of await storeNames(storage)) {
+    const state = await readRecord(storage, store, jobRecords.at(id));
+    if (state) return { store, state };
+  }
+  return undefined;
+}

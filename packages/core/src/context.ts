@@ -7,21 +7,28 @@ import type { Report } from './base/errors.ts';
 import { Lifetime } from './base/lifetime.ts';
 import type { MemoryCacheOptions } from './browse/memory-layer.ts';
 import { MemoryLayer } from './browse/memory-layer.ts';
-import { StoreCatalog } from './browse/store-catalog.ts';
+import { StoreDirectory } from './browse/store-directory.ts';
 import type { StoreSetServices } from './browse/store-set.ts';
 import { WriteBehind } from './browse/write-behind.ts';
-import type { JobServices } from './download/run-job.ts';
-import { RunningDownloads } from './download/running-downloads.ts';
+import { downloadJob } from './download/download-job.ts';
+import { Freeing } from './job/freeing.ts';
+import type { JobServices } from './job/job-kind.ts';
+import { JobKinds } from './job/job-kind.ts';
+import { RunningDownloads } from './job/running-downloads.ts';
 import { stopWriters } from './manage/lifecycle.ts';
+import type { Planner } from './plan/target.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
 import type { TileFileReader } from './transport/file-readers.ts';
 import { withFileReaders } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
+import { refreshRegionJob } from './upkeep/refresh-region-job.ts';
+import { refreshStoreJob } from './upkeep/refresh-store-job.ts';
 
 /** The services of one open root. Only the facades see them all: each part below names those that it uses. */
 export interface Context extends JobServices, StoreSetServices, ImportServices {
   writeBehind: WriteBehind;
+  freeing: Freeing;
 }
 
 export interface ContextOptions {
@@ -29,6 +36,7 @@ export interface ContextOptions {
   fetch: FetchFunction | undefined;
   readers: readonly TileFileReader[];
   memoryCache: Required<MemoryCacheOptions>;
+  planners: readonly Planner[];
   sweeps: boolean;
   leaseDuration: number;
   clock: Clock;
@@ -39,6 +47,7 @@ export function createContext({
   backend,
   fetch,
   readers,
+  planners,
   memoryCache,
   sweeps,
   leaseDuration,
@@ -48,6 +57,9 @@ export function createContext({
   const storage = new Storage(backend, report);
   const writeBehind = new WriteBehind({ storage, clock, report }, { sweeps });
   const downloads = new RunningDownloads(report);
+  const leases = new Leases({ storage, clock }, leaseDuration);
+  const lifetime = new Lifetime();
+  const jobKinds = new JobKinds([downloadJob, refreshRegionJob, refreshStoreJob]);
   return {
     storage,
     clock,
@@ -55,11 +67,14 @@ export function createContext({
     writeBehind,
     downloads,
     memory: new MemoryLayer(storage, memoryCache, clock),
-    catalog: new StoreCatalog(storage, clock, report),
-    leases: new Leases({ storage, clock }, leaseDuration),
+    directory: new StoreDirectory(storage, clock),
+    leases,
     transport: withFileReaders(platform.createTransport(fetch), readers, fetch),
+    jobKinds,
+    planners: new Map(planners.map((planner) => [planner.name, planner])),
+    freeing: new Freeing({ storage, clock, leases, downloads, lifetime, jobKinds }),
     keyring: new Keyring(),
-    lifetime: new Lifetime(),
+    lifetime,
     random: Math.random,
     stopWriters: (store, error) => stopWriters({ downloads, writeBehind }, store, error),
   };

@@ -4,20 +4,23 @@ import { watchChanges } from './backend/watch.ts';
 import { systemClock } from './base/clock.ts';
 import { FmtcError, messageOf } from './base/errors.ts';
 import { callSafely } from './base/listeners.ts';
+import type { Schema } from './base/validate.ts';
 import { callback, check, duration, flag, listOf, optionsOf, positive, rule, withDefaults } from './base/validate.ts';
+import { createProvider } from './browse/create-provider.ts';
 import type { MemoryCacheOptions } from './browse/memory-layer.ts';
 import { DEFAULT_MEMORY_CACHE } from './browse/memory-layer.ts';
 import type { Provider } from './browse/provider.ts';
-import { createProvider } from './browse/provider.ts';
 import type { ProviderOptions } from './browse/provider-options.ts';
 import type { Context } from './context.ts';
 import { createContext } from './context.ts';
-import type { AutoResumeOptions } from './download/auto-resume.ts';
-import { keepResuming } from './download/auto-resume.ts';
-import type { Recovery } from './download/recovery.ts';
-import { createRecovery } from './download/recovery.ts';
+import type { AutoResumeOptions } from './job/auto-resume.ts';
+import { autoResumeSchema, keepResuming } from './job/auto-resume.ts';
+import type { Recovery } from './job/recovery.ts';
+import { createRecovery } from './job/recovery.ts';
 import type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
 import { readStats } from './manage/lifecycle.ts';
+import type { Planner } from './plan/target.ts';
+import { plannerSchema } from './plan/target.ts';
 import { removeAbandonedImports } from './records/staged-store.ts';
 import { STAGING_PREFIX, storeNames } from './records/store-records.ts';
 import type { Store } from './store.ts';
@@ -33,6 +36,8 @@ export interface RootOptions {
   fetch?: FetchFunction;
   /** Makes remote files sources like any other: `[pmtilesReader()]`, from `@fmtc/formats`. Default: none. */
   readers?: readonly TileFileReader[];
+  /** Lets a refresh update a region to a style that has changed: `[stylePlanner()]`, from `@fmtc/styles`. Default: none. */
+  planners?: readonly Planner[];
   /** The limits of the memory layer that providers share, or false for none. */
   memoryCache?: MemoryCacheOptions | false;
   /** False leaves eviction to another process, or to `store.prune()`. Default true. */
@@ -79,34 +84,30 @@ export interface Root {
   close(): Promise<void>;
 }
 
-const flagOrObject = rule(
-  (value) => typeof value === 'boolean' || typeof value === 'object',
-  'true, false or an object',
-);
-const schema = optionsOf(
+function flagOrObject<T extends boolean | object | undefined>(): Schema<T> {
+  return rule((value) => typeof value === 'boolean' || typeof value === 'object', 'true, false or an object');
+}
+
+function withMethod<T>(method: keyof T, expected: string): Schema<T> {
+  return rule((value) => typeof (value as T | undefined)?.[method] === 'function', expected);
+}
+
+const schema = optionsOf<RootOptions>(
   {
-    backend: rule(
-      (value) => typeof (value as Backend | undefined)?.swapRecord === 'function',
-      'a backend, such as memoryBackend()',
-    ),
-  },
-  {
-    fetch: callback,
-    readers: listOf(
-      rule(
-        (value) => typeof (value as TileFileReader | undefined)?.read === 'function',
-        'a reader, such as pmtilesReader()',
-      ),
-    ),
-    memoryCache: flagOrObject,
+    backend: withMethod<Backend>('swapRecord', 'a backend, such as memoryBackend()'),
+    fetch: callback(),
+    readers: listOf(withMethod<TileFileReader>('read', 'a reader, such as pmtilesReader()')),
+    planners: listOf(plannerSchema),
+    memoryCache: flagOrObject(),
     sweep: flag,
-    autoResume: flagOrObject,
+    autoResume: flagOrObject(),
     leaseDuration: positive,
-    onError: callback,
-    now: callback,
+    onError: callback(),
+    now: callback(),
   },
+  ['backend'],
 );
-const memorySchema = optionsOf({}, { maxBytes: duration, maxLength: duration, maxAge: duration });
+const memorySchema = optionsOf<MemoryCacheOptions>({ maxBytes: duration, maxLength: duration, maxAge: duration });
 const MAX_WARNINGS = 100;
 /** A registered symbol, so that a root works with another copy of this package. */
 const CONTEXT = Symbol.for('@fmtc/core context');
@@ -140,12 +141,14 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     onError = warnOnce(),
   } = options;
   if (typeof memoryCache === 'object') check(memorySchema, memoryCache, 'memoryCache');
+  if (typeof autoResume === 'object') check(autoResumeSchema, autoResume, 'autoResume');
   await backend.open?.();
 
   const context = createContext({
     backend,
     fetch,
     readers: options.readers ?? [],
+    planners: options.planners ?? [],
     memoryCache: withDefaults(DEFAULT_MEMORY_CACHE, memoryCache || { maxLength: 0 }),
     sweeps: sweep,
     leaseDuration,
@@ -160,7 +163,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
   const stopListening = platform.onHidden(() => void writeBehind.flush());
   const close = async (): Promise<void> => {
     stopListening();
-    await Promise.all([lifetime.end(), ...downloads.list().map((download) => download.interrupt())]);
+    await Promise.all([lifetime.end(), ...downloads.list().map(({ handle }) => handle.suspend())]);
     await flush().finally(() => Promise.all([storage.close(), context.transport.close()]));
   };
   let closed: Promise<void> | undefined;
@@ -209,6 +212,8 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     close: () => (closed ??= close()),
   };
   void writeBehind.enqueue(() => removeAbandonedImports(context).catch(() => {}));
+  // A root that is read-only, or closed at once, leaves that to the next.
+  context.freeing.freeAbandoned().catch(() => {});
   if (autoResume) keepResuming(context, root.recovery, autoResume === true ? {} : autoResume);
   return Object.defineProperty(root, CONTEXT, { value: context });
 }

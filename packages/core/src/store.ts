@@ -1,13 +1,13 @@
 import { storeNotFound } from './backend/entry.ts';
-import { RESOURCE_PREFIX, tileKey, tilePrefix } from './backend/keys.ts';
+import { RESOURCE_PREFIX } from './backend/keys.ts';
 import { watchChanges } from './backend/watch.ts';
+import { createProvider } from './browse/create-provider.ts';
 import type { Provider } from './browse/provider.ts';
-import { createProvider } from './browse/provider.ts';
-import type { ProviderOptions } from './browse/provider-options.ts';
+import type { ProviderOptions, StoreStrategy } from './browse/provider-options.ts';
 import type { Context } from './context.ts';
-import type { Download } from './download/download.ts';
 import type { DownloadOptions } from './download/download-options.ts';
 import { startDownload } from './download/start-download.ts';
+import type { Download } from './job/download.ts';
 import type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
 import {
   createStore,
@@ -18,27 +18,30 @@ import {
   resetStore,
   setLimits,
 } from './manage/lifecycle.ts';
-import { removeKeys, removeOlder, removePlanned } from './manage/removal.ts';
+import { removeOlder, removePlanned, removeTile } from './manage/removal.ts';
 import type { DownloadTarget } from './plan/target.ts';
 import { planOf } from './plan/target.ts';
-import { inNewEdition } from './records/edition.ts';
 import type { StoreMetadata } from './records/metadata.ts';
 import { metadataOf } from './records/metadata.ts';
-import { idInStore, planInStore } from './records/source-records.ts';
+import type { ReadingGuard } from './records/reading-guard.ts';
+import { guardReading } from './records/reading-guard.ts';
+import { storedIdsOf } from './records/releases.ts';
+import { idInStore } from './records/source-records.ts';
 import type { StoreLimits } from './records/store-records.ts';
 import { checkName, readLimits, requireStore, storeIsThere } from './records/store-records.ts';
 import type { StoredEntry } from './records/stored-entry.ts';
-import { newestTile, withParsedKey } from './records/stored-entry.ts';
+import { entriesOfSource, newestTile, readTiles, withParsedKey } from './records/stored-entry.ts';
 import type { StoredSource } from './records/stored-sources.ts';
 import { describeSources } from './records/stored-sources.ts';
 import type { TileCoords } from './region/mercator.ts';
+import { releaseId } from './source/release.ts';
 import type { TileSource } from './source/tile-source.ts';
 import type { Audit, AuditOptions } from './upkeep/audit.ts';
 import { audit } from './upkeep/audit.ts';
 import type { Estimate, EstimateOptions } from './upkeep/estimate.ts';
 import { estimate } from './upkeep/estimate.ts';
-import type { RefreshOptions } from './upkeep/refresh.ts';
-import { startRefresh } from './upkeep/refresh.ts';
+import type { StoreRefreshOptions } from './upkeep/refresh-store-job.ts';
+import { refreshStore } from './upkeep/refresh-store-job.ts';
 import type { SavedRegions } from './upkeep/saved-regions.ts';
 import { savedRegionsOf } from './upkeep/saved-regions.ts';
 
@@ -66,22 +69,29 @@ export interface Store {
   /** Calls `listener` after the store changes. Returns the function that ends it. */
   watch(listener: () => unknown): () => void;
 
-  /** A provider that reads this store and adds to it. */
-  provider(options?: Omit<ProviderOptions, 'stores'>): Provider;
+  /** A provider that reads this store. It adds to it too, unless `strategy` says otherwise. */
+  provider(options?: Omit<ProviderOptions, 'stores'> & { strategy?: StoreStrategy }): Provider;
   /** Starts at once. Throws for bad options; all else comes through `done`. */
   download(options: DownloadOptions): Download;
   /** How big a download would be, from a sample of its tiles. The store need not exist. */
   estimate(options: EstimateOptions): Promise<Estimate>;
   /** What the store holds of an area, and where the gaps are. It reads no tile's bytes, and uses no network. */
   audit(options: AuditOptions): Promise<Audit>;
-  /** Revalidates what the store holds, with conditional requests. Nothing is removed. */
-  refresh(options?: RefreshOptions): Download;
+  /** Updates the saved regions whose style has changed, and revalidates all that the store holds, or a part of it. */
+  refresh(options?: StoreRefreshOptions): Download;
 
   sources(): Promise<StoredSource[]>;
   /** Every entry, marks included, in no promised order. */
   entries(filter?: { sourceId: string; zoom?: number } | 'resources'): AsyncIterable<StoredEntry>;
-  /** One result for each tile, in order. It counts as no use of them. */
-  readTiles(sourceId: string, tiles: readonly TileCoords[]): Promise<(StoredEntry | undefined)[]>;
+  /**
+   * One result for each tile, in order. It counts as no use of them. Of a source that has been saved from several
+   * templates, it gives the newest saved tile, or that of one layer's `release` (`null` for a layer that has none).
+   */
+  readTiles(
+    sourceId: string,
+    tiles: readonly TileCoords[],
+    options?: { release?: string | null },
+  ): Promise<(StoredEntry | undefined)[]>;
   /** The tile fetched last, as a preview. It looks through the dates of all tiles. */
   newestTile(): Promise<StoredEntry | undefined>;
   /** Resolves to whether its bytes were held. */
@@ -90,6 +100,23 @@ export interface Store {
   removeTiles(target: DownloadTarget): Promise<number>;
   /** Removes tiles fetched before `date`: downloaded ones too, unless `keepPinned` is set. Resolves to their number. */
   removeTilesOlderThan(date: Date | number, options?: { keepPinned?: boolean }): Promise<number>;
+}
+
+/** A registered symbol, so that a store works with another copy of this package. */
+const CONTEXT: unique symbol = Symbol.for('@fmtc/core context of a store');
+type Handle = Store & { [CONTEXT]?(): Context };
+
+/** `undefined` for a store that an app has made itself. */
+export function contextOfStore(store: Handle | undefined): Context | undefined {
+  return store?.[CONTEXT]?.();
+}
+
+/** For an export, before its first read. Of a store that an app has made itself, nothing can be checked. */
+export async function guardStore(store: Store, signal?: AbortSignal): Promise<ReadingGuard> {
+  const context = contextOfStore(store);
+  if (!context) return async () => {};
+  await context.writeBehind.settle();
+  return guardReading(context, store.name, signal);
 }
 
 export function storeHandle(context: Context, name: string): Store {
@@ -101,7 +128,19 @@ export function storeHandle(context: Context, name: string): Store {
     await requireStore(storage, name);
     return act();
   };
-  return {
+  /** Reads that are made together share one look, and so stay together. */
+  const looks = new Map<string, Promise<string[]>>();
+  const idsOf = (sourceId: string): Promise<string[]> => {
+    const look =
+      looks.get(sourceId) ??
+      idInStore(storage, name, sourceId)
+        .then((id) => storedIdsOf(storage, name, id))
+        .finally(() => looks.delete(sourceId));
+    looks.set(sourceId, look);
+    return look;
+  };
+  const store: Handle = {
+    [CONTEXT]: () => context,
     name,
     metadata: metadataOf(storage, name),
     regions: savedRegionsOf(context, name),
@@ -123,41 +162,33 @@ export function storeHandle(context: Context, name: string): Store {
     prune: () => settled(() => pruneStore(context, name)),
     watch: (listener) => watchChanges(context, listener, ({ store }) => store === name),
 
-    provider: (options) => createProvider(context, { ...options, stores: { [name]: 'readUpdateCreate' } }),
+    provider: ({ strategy = 'readUpdateCreate', ...options } = {}) =>
+      createProvider(context, { ...options, stores: { [name]: strategy } }),
     download: (options) => startDownload(context, name, options),
     estimate: (options) => writeBehind.settle().then(() => estimate(context, name, options)),
     audit: (options) => settled(() => audit(context, name, options)),
-    refresh: (options) => startRefresh(context, name, undefined, options),
+    refresh: (options) => refreshStore(context, name, options),
 
     sources: () => settled(() => describeSources(context.storage, name)),
     async *entries(filter) {
-      const prefix = await settled(async () => {
-        if (typeof filter === 'object') return tilePrefix(await idInStore(storage, name, filter.sourceId), filter.zoom);
-        return filter === 'resources' ? RESOURCE_PREFIX : '';
-      });
-      for await (const entries of storage.entries(name, prefix)) yield* entries.flatMap(withParsedKey);
+      await settled(async () => {});
+      if (typeof filter === 'object') {
+        yield* entriesOfSource(storage, name, await idsOf(filter.sourceId), filter.zoom);
+        return;
+      }
+      for await (const entries of storage.entries(name, filter === 'resources' ? RESOURCE_PREFIX : ''))
+        yield* entries.flatMap(withParsedKey);
     },
-    async readTiles(sourceId, tiles) {
+    async readTiles(sourceId, tiles, { release } = {}) {
       await writeBehind.settle();
-      const id = await idInStore(storage, name, sourceId);
-      const entries = await storage.backend.read(
-        name,
-        tiles.map((tile) => tileKey(id, tile)),
-      );
-      return entries.map((entry) => entry && withParsedKey(entry)[0]);
+      const ids = release === undefined ? await idsOf(sourceId) : [releaseId(sourceId, release ?? undefined)];
+      return readTiles(storage, name, ids, tiles);
     },
     newestTile: () => settled(() => newestTile(context.storage, name)),
-    removeTile: (source, tile) =>
-      settled(async () => {
-        const key = tileKey(await idInStore(storage, name, source.id), tile);
-        return inNewEdition(context, name, async () => (await removeKeys(storage, name, [key])) > 0);
-      }),
-    removeTiles: (target) =>
-      settled(async () => {
-        const plan = await planInStore(storage, name, planOf(target).plan);
-        return inNewEdition(context, name, () => removePlanned(storage, name, plan));
-      }),
+    removeTile: (source, tile) => settled(() => removeTile(context, name, source.id, tile)),
+    removeTiles: (target) => settled(() => removePlanned(context, name, planOf(target).plan)),
     removeTilesOlderThan: (date, { keepPinned = false } = {}) =>
       settled(() => removeOlder(context, name, date, keepPinned)),
   };
+  return store;
 }

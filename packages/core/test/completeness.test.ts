@@ -86,10 +86,8 @@ describe('deleting a region', () => {
   test("is not undone by the store's refresh, and spares a download that keeps no job", async () => {
     const { net, store } = await mockWorld();
     await store.download(trip).done;
-    const [refresh, other] = [
-      store.refresh({ force: true }),
-      store.download({ source, ...worldTo(2), disableRecovery: true }),
-    ];
+    const refresh = store.refresh({ force: true });
+    const other = store.download({ source, ...worldTo(2), disableRecovery: true });
     await Promise.all([pauseAt(refresh, 5), pauseAt(other, 10)]);
     expect(await store.regions.delete('trip')).toBe(64);
     net.answer = () => tile('new');
@@ -208,7 +206,8 @@ test('roots that share one backend see each other at once', async () => {
   const { net, store, open } = await mockWorld();
   await store.download(trip).done;
   const other = await open();
-  const [provider, listener] = [other.store('alps').provider({ loadingStrategy: 'cacheOnly' }), vi.fn()];
+  const provider = other.store('alps').provider({ loadingStrategy: 'cacheOnly' });
+  const listener = vi.fn();
   await provider.getTile(source, { z: 0, x: 0, y: 0 });
   other.watch(listener);
   net.answer = () => tile('new');
@@ -219,7 +218,8 @@ test('roots that share one backend see each other at once', async () => {
 
 test('removing a country, and evicting from memory, look only at what they must', async () => {
   const inner = memoryBackend();
-  const [stat, scan] = [vi.fn(inner.stat), vi.fn(inner.scan)];
+  const stat = vi.fn(inner.stat);
+  const scan = vi.fn(inner.scan);
   const { store } = await mockWorld({ ...inner, stat, scan });
   await store.provider().getTile(source, { z: 18, x: 5, y: 5000 });
   await store.setLimits({ maxLength: 1 });

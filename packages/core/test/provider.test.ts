@@ -29,7 +29,8 @@ describe('field reports', () => {
     await server.close();
     clock.now += 3650 * DAY;
     const result = await get();
-    expect([isServers(result), result.isStale]).toEqual([true, true]);
+    expect(result).toSatisfy(isServers);
+    expect(result.isStale).toBe(true);
   });
 
   test('the network hangs: a stale tile is shown, and refreshed behind', async () => {
@@ -52,13 +53,12 @@ describe('field reports', () => {
     const { server, store, get, isServers } = await browsing();
     const results = await Promise.all(Array.from({ length: 10 }, () => get()));
     for (const { data } of results.slice(1)) structuredClone(data, { transfer: [data.buffer] });
-    expect([isServers(results[0]), isServers(await get()), isServers(await store.newestTile())]).toEqual([
-      true,
-      true,
-      true,
-    ]);
+    expect(results[0]).toSatisfy(isServers);
+    expect(await get()).toSatisfy(isServers);
+    expect(await store.newestTile()).toSatisfy(isServers);
     (await get()).data.fill(0);
-    expect([isServers(await get()), server.requestCount()]).toEqual([true, 1]);
+    expect(await get()).toSatisfy(isServers);
+    expect(server.requestCount()).toBe(1);
   });
 
   test('at the limit a downloaded region loses nothing, and the least recently used tile goes', async () => {
@@ -68,15 +68,11 @@ describe('field reports', () => {
     await store.setLimits({ maxLength: 24 });
     for (const x of [0, 1, 2, 0, 3, 4]) await get(row(x));
     await get(TILE, root.provider({ stores, loadingStrategy: 'onlineFirst' }));
-    expect(await Promise.all([0, 1, 2, 3, 4].map((x) => provider.isTileCached(source, row(x))))).toEqual([
-      true,
-      false,
-      false,
-      true,
-      true,
-    ]);
+    for (const x of [0, 3, 4]) expect(await provider.isTileCached(source, row(x)), `column ${x}`).toBe(true);
+    for (const x of [1, 2]) expect(await provider.isTileCached(source, row(x)), `column ${x}`).toBe(false);
     await store.setLimits({ maxLength: null, maxBytes: 1 });
-    expect([(await store.stats()).length, await provider.isTileCached(source, TILE)]).toEqual([21, true]);
+    expect((await store.stats()).length).toBe(21);
+    expect(await provider.isTileCached(source, TILE)).toBe(true);
   });
 });
 
@@ -87,7 +83,8 @@ test('a shared request is aborted only when all its askers have left', async () 
     release = resolve;
   });
   server.setFault(({ tile }) => (tile.x === 1 ? { type: 'hang' } : { type: 'wait', until }));
-  const [a, b] = [new AbortController(), new AbortController()];
+  const a = new AbortController();
+  const b = new AbortController();
   const asked = [
     [TILE, a],
     [TILE, b],
@@ -103,7 +100,8 @@ test('a shared request is aborted only when all its askers have left', async () 
   a.abort();
   await asked[2];
   release();
-  expect([await asked[3], server.requests.some(({ aborted }) => aborted)]).toEqual(['got', false]);
+  expect(await asked[3]).toBe('got');
+  expect(server.requests.filter(({ aborted }) => aborted)).toEqual([]);
   b.abort();
   expect(await Promise.all(asked)).toEqual(['AbortError', 'AbortError', 'AbortError', 'got']);
   await expect.poll(() => server.requests.filter(({ aborted }) => aborted).length).toBe(1);
@@ -142,13 +140,10 @@ test('a 304 renews a tile without rewriting its bytes, by ETag or by date', asyn
   clock.now += 2 * DAY;
   for (const tile of [TILE, row(0), TILE, row(0)]) expect((await get(tile)).isStale).toBe(false);
   await root.flush();
-  expect(
-    server.requests
-      .slice(2)
-      .map(({ status, headers }) => [status, 'if-none-match' in headers, 'if-modified-since' in headers]),
-  ).toEqual([
-    [304, true, false],
-    [304, false, true],
+  const validators = (headers) => ['if-none-match', 'if-modified-since'].filter((name) => name in headers);
+  expect(server.requests.slice(2).map(({ status, headers }) => ({ status, sent: validators(headers) }))).toEqual([
+    { status: 304, sent: ['if-none-match'] },
+    { status: 304, sent: ['if-modified-since'] },
   ]);
   expect(backend.write).not.toHaveBeenCalled();
 });
@@ -213,11 +208,8 @@ describe('several stores', () => {
     });
     await get(TILE, provider);
     expect(await lengths(root)).toEqual({ alps: 1, empty: 0, holder: 1, out: 1, read: 1 });
-    expect(
-      await Promise.all(
-        ['alps', 'holder', 'out', 'read'].map(async (name) => isServers(await root.store(name).newestTile())),
-      ),
-    ).toEqual([true, true, false, false]);
+    for (const name of ['alps', 'holder']) expect(await root.store(name).newestTile(), name).toSatisfy(isServers);
+    for (const name of ['out', 'read']) expect(await root.store(name).newestTile(), name).not.toSatisfy(isServers);
     expect(
       isServers(await get(TILE, root.provider({ otherStoresStrategy: 'read', loadingStrategy: 'cacheOnly' }))),
     ).toBe(true);
@@ -354,12 +346,10 @@ test('any grid is cached, and gzip is undone unless asked for', async () => {
   const tile = { z: 2, x: -40, y: 9000 };
   const plain = await provider.getTile(national, tile);
   const packed = await provider.getTile(national, tile, { keepEncoding: true });
-  expect([
-    plain.contentEncoding,
-    packed.contentEncoding,
-    gunzipSync(packed.data).equals(plain.data),
-    server.requestCount(),
-  ]).toEqual([undefined, 'gzip', true, 1]);
+  expect(plain.contentEncoding).toBeUndefined();
+  expect(packed.contentEncoding).toBe('gzip');
+  expect(gunzipSync(packed.data)).toEqual(Buffer.from(plain.data));
+  expect(server.requestCount()).toBe(1);
   await expect(provider.getTile(national, { z: 1.5, x: 0, y: 0 })).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
 });
 
@@ -379,7 +369,10 @@ describe('resources', () => {
     const style = (key) => JSON.stringify({ glyphs: `${server.url}/{range}.pbf?key=${key}&monkey=1` });
     server.setFault(({ query }) => ({ type: 'status', status: 200, body: style(query.get('key') ?? 'its-own') }));
     expect(textOf(await provider.getResource(`${server.styleUrl}?key=first`))).toBe(style('first'));
-    for await (const entry of store.entries('resources')) expect(entry.key + textOf(entry)).not.toContain('first');
+    const stored = [];
+    for await (const entry of store.entries('resources')) stored.push(entry.key + textOf(entry));
+    expect(stored).toHaveLength(1);
+    expect(stored[0]).not.toContain('first');
     expect([textOf(await provider.getResource(`${server.styleUrl}?key=second`)), server.requestCount()]).toEqual([
       style('second'),
       1,
@@ -400,10 +393,8 @@ test("createFetchHandler answers for a source's own URLs, for a path, and for re
   });
   const ask = (url, init) => handle(new Request(url, init));
   const first = await ask(`${server.url}/synthetic/2/1/1.png?key=any`);
-  expect([isServers({ data: new Uint8Array(await first.arrayBuffer()) }), first.headers.get('content-type')]).toEqual([
-    true,
-    'image/png',
-  ]);
+  expect({ data: new Uint8Array(await first.arrayBuffer()) }).toSatisfy(isServers);
+  expect(first.headers.get('content-type')).toBe('image/png');
   expect((await ask(server.styleUrl)).status).toBe(200);
   await server.close();
   const statuses = [
@@ -414,8 +405,6 @@ test("createFetchHandler answers for a source's own URLs, for a path, and for re
     await ask('https://edge.example/other'),
   ].map(({ status }) => status);
   expect(statuses).toEqual([200, 304, 502, 405, 404]);
-  expect([server.styleUrl, `${server.url}/app.js`].map((url) => handle.matches(new Request(url)))).toEqual([
-    true,
-    false,
-  ]);
+  expect(handle.matches(new Request(server.styleUrl))).toBe(true);
+  expect(handle.matches(new Request(`${server.url}/app.js`))).toBe(false);
 });

@@ -15,11 +15,9 @@ describe.each([
     const names = ['..', '__proto__', 'a/b', '山 🏔'];
     for (const name of [...names, ...names]) await root.createStore(name, { maxLength: 5 });
     await root.createStore('..');
-    expect([
-      (await root.listStores()).map(({ name }) => name),
-      await root.store('..').limits(),
-      await root.store('x').exists(),
-    ]).toEqual([names, { maxLength: 5 }, false]);
+    expect((await root.listStores()).map(({ name }) => name)).toEqual(names);
+    expect(await root.store('..').limits()).toEqual({ maxLength: 5 });
+    expect(await root.store('x').exists()).toBe(false);
     for (const act of ['stats', 'reset', 'limits', 'newestTile'])
       await expect(root.store('x')[act]()).rejects.toMatchObject({ code: 'STORE_NOT_FOUND' });
     for (const name of ['', 'a\n', '\ud800', 'x'.repeat(201), 7])
@@ -65,7 +63,8 @@ describe.each([
     expect(await store.sources()).toMatchObject([{ id: source.id, format: 'png', zooms: [0, 1, 2, 6] }]);
     expect(await store.removeTilesOlderThan(new Date(3000), { keepPinned: true })).toBe(1);
     expect(await store.removeTiles({ source, region: rectangle([1, 1, 170, 80]), minZoom: 2, maxZoom: 3 })).toBe(4);
-    expect([await store.removeTile(source, row(1)), await store.removeTile(source, row(1))]).toEqual([true, false]);
+    expect(await store.removeTile(source, row(1))).toBe(true);
+    expect(await store.removeTile(source, row(1))).toBe(false);
     expect([await store.removeTilesOlderThan(3000), (await store.stats()).length]).toEqual([17, 1]);
   });
 
@@ -77,11 +76,9 @@ describe.each([
     for (let x = 0; x < 50; x++) await provider.getTile(source, row(x));
     now += 600;
     await provider.getTile(source, row(7));
-    expect([(await store.stats()).length, await store.prune(), await provider.isTileCached(source, row(7))]).toEqual([
-      50,
-      49,
-      true,
-    ]);
+    expect((await store.stats()).length).toBe(50);
+    expect(await store.prune()).toBe(49);
+    expect(await provider.isTileCached(source, row(7))).toBe(true);
   });
 
   test('under a running download a rename is refused; once suspended, the job moves with the store', async () => {
@@ -105,7 +102,8 @@ describe.each([
       await download.events('tile').next();
       await actor.store('alps')[action]();
       await expect(download.done).rejects.toMatchObject({ code });
-      expect([await root.recovery.list(), await root.store('alps').exists()]).toEqual([[], action === 'reset']);
+      expect(await root.recovery.list()).toEqual([]);
+      expect(await root.store('alps').exists()).toBe(action === 'reset');
       if (actor === root) expect((await root.stats()).length).toBe(0);
     }
   });

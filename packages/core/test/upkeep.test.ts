@@ -31,7 +31,8 @@ const gapTiles = ({ gaps }) =>
   );
 
 function pick(area, count) {
-  const [tiles, random] = [[...listTiles(area)], seededRandom(37)];
+  const tiles = [...listTiles(area)];
+  const random = seededRandom(37);
   return Array.from({ length: count }, () => tiles.splice(random(tiles.length), 1)[0]);
 }
 
@@ -57,7 +58,8 @@ describe('estimate', () => {
     );
     const started = Date.now();
     const planet = await store.estimate({ source, ...worldTo(22), rateLimit: 100, maxRequests: 30 });
-    expect([server.requestCount(), server.requests.at(-1).time - started >= 275]).toEqual([30, true]);
+    expect(server.requestCount()).toBe(30);
+    expect(server.requests.at(-1).time - started).toBeGreaterThanOrEqual(275);
     expect(planet).toMatchObject({
       fits: false,
       bytes: expect.closeTo(planet.tiles * 9000, -3),
@@ -201,11 +203,9 @@ describe('refresh', () => {
         status: 'completed',
         total: 1365,
       });
-      expect([
-        new Set(server.requests.map(({ path }) => path)).size,
-        server.requestCount() < 1400,
-        await root.recovery.list(),
-      ]).toEqual([1365, true, []]);
+      expect(new Set(server.requests.map(({ path }) => path)).size).toBe(1365);
+      expect(server.requestCount()).toBeLessThan(1400);
+      expect(await root.recovery.list()).toEqual([]);
     },
   );
 });
@@ -235,9 +235,7 @@ describe('saved regions', () => {
         const needed = new Set(areas.slice(1).flatMap((area) => [...listTiles(area)].map(name))).size;
         expect([await store.regions.delete('#0'), (await store.stats()).length]).toEqual([before - needed, needed]);
         for (const area of areas.slice(1)) expect((await store.audit(area)).uncached).toBe(0);
-        expect((await store.regions.list()).map(({ isComplete }) => isComplete)).toEqual(
-          areas.slice(1).map(() => true),
-        );
+        expect(await store.regions.list()).toMatchObject(areas.slice(1).map(() => ({ isComplete: true })));
       }),
       { seed: 4, numRuns: 60 },
     );

@@ -1,8 +1,10 @@
-import type { Entry } from '../backend/backend.ts';
-import { mayReplace, SHORT_VALID_DURATION, worthOf } from '../backend/worth.ts';
-import type { Answer, Failure } from '../http/answer.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
+import { SHORT_VALID_DURATION } from '../backend/held-entry.ts';
+import { mayReplace, worthOf } from '../backend/worth.ts';
+import { equalBytes } from '../base/bytes.ts';
+import type { Answer, Failure, Found } from '../http/answer.ts';
 import { entryOf, renewedExpiry } from '../http/answer.ts';
-import type { SourceInfo } from '../source/source-options.ts';
+import type { TileSource } from '../source/tile-source.ts';
 import type { PendingWrite } from './entry-batches.ts';
 import type { Copy, Members } from './store-set.ts';
 import { keyIn } from './store-set.ts';
@@ -17,15 +19,16 @@ export interface CachedCopies {
 export interface Applied {
   /** `kept`: the cached copy stands, as the server confirmed it or has nothing better. */
   kind: 'fetched' | 'kept';
-  entry: Entry;
+  entry: HeldEntry;
   decoded?: Uint8Array | undefined;
+  found?: Found | undefined;
   writes: { store: string; write: PendingWrite }[];
   writtenTo: string[];
 }
 
 interface Circumstances {
   key: string;
-  source: SourceInfo | undefined;
+  source: TileSource | undefined;
   now: number;
   lastUsedAt: number;
   missingFor: number | undefined;
@@ -35,33 +38,41 @@ interface Circumstances {
 function mayDrop(
   answer: Extract<Answer, { kind: 'missing' }>,
   { members, copies }: CachedCopies,
-  source: SourceInfo | undefined,
+  source: TileSource | undefined,
 ): boolean {
-  const canGo = ({ store, entry }: Copy): boolean =>
+  const canGo = ({ store, entry, saved }: Copy): boolean =>
     !entry.data ||
-    (!entry.pinned && members.first.some((member) => member.store === store && member.strategy !== 'read'));
-  return !answer.isPage && !answer.noStore && !answer.standIn && !source?.fallbackUrl && copies.every(canGo);
+    (!entry.pinned && !saved && members.first.some((member) => member.store === store && member.strategy !== 'read'));
+  return !answer.isPage && !answer.noStore && !answer.standIn && !source?.info.fallbackUrl && copies.every(canGo);
 }
 
 function writesOf(
-  entry: Entry,
+  entry: HeldEntry,
   { members, copies }: CachedCopies,
   { key, source }: Circumstances,
-  isSame: (copy: Entry) => boolean,
+  isSame: (copy: HeldEntry) => boolean,
 ): Pick<Applied, 'writes' | 'writtenTo'> {
-  const [writes, writtenTo]: [Applied['writes'], string[]] = [[], []];
+  const writes: Applied['writes'] = [];
+  const writtenTo: string[] = [];
   for (const member of entry.data ? [...members.first, ...members.fallback] : members.first) {
-    const { store, strategy, formerId } = member;
-    const copy = copies.find((each) => each.store === store)?.entry;
-    const [isAsked, creates] = [members.first.includes(member), strategy === 'readUpdateCreate'];
+    const { store, strategy, home } = member;
+    const held = copies.find((each) => each.store === store);
+    const isRenewal = held !== undefined && isSame(held.entry);
+    const ownKey = isRenewal ? held.entry.key : keyIn(member, key);
+    // What is new goes beside a saved version, if it has a key of its own there, and else nowhere.
+    if (held?.saved && !isRenewal && (held.entry.key === ownKey || !entry.data)) continue;
+    const copy = held?.entry.key === ownKey ? held.entry : undefined;
+    const isAsked = members.first.includes(member);
+    const creates = strategy === 'readUpdateCreate';
     // What browsing has heard neither renews a download's mark nor takes its place.
     if (strategy === 'read' || (!creates && isAsked && !copy) || (!entry.data && copy?.pinned)) continue;
     const write: PendingWrite = {
       // Browsing pins nothing, and the backend keeps a pin; this one is for readers while the write is pending.
-      entry: { ...entry, key: keyIn(member, key), pinned: copy?.pinned ?? false },
-      mode: copy && isSame(copy) ? 'renew' : creates ? 'create' : 'update',
+      entry: { ...entry, key: ownKey, pinned: copy?.pinned ?? false },
+      mode: isRenewal ? 'renew' : creates ? 'create' : 'update',
       isCertain: isAsked,
-      source: source && formerId !== undefined ? { ...source, id: formerId } : source,
+      source: source && home ? { ...source.info, id: home.id } : source?.info,
+      isOtherRelease: home?.holdsOther,
       fillsMark: worthOf(copy).kind === 'mark',
     };
     writes.push({ store, write });
@@ -77,27 +88,30 @@ export function applyAnswer(
   circumstances: Circumstances,
 ): Applied {
   const { key, source, now, lastUsedAt, missingFor } = circumstances;
-  const write = (entry: Entry, isSame: (copy: Entry) => boolean): ReturnType<typeof writesOf> =>
+  const write = (entry: HeldEntry, isSame: (copy: HeldEntry) => boolean): ReturnType<typeof writesOf> =>
     answer.noStore ? { writes: [], writtenTo: [] } : writesOf(entry, held, circumstances, isSame);
-  const keep = (old: Entry, changes: Partial<Entry>): Applied => {
+  const keep = (old: HeldEntry, changes: Partial<HeldEntry>): Applied => {
     const entry = { ...old, ...changes, lastUsedAt };
-    const isSame = (copy: Entry): boolean => copy === old || (old.etag !== undefined && copy.etag === old.etag);
+    const isSame = (copy: HeldEntry): boolean => copy === old || (old.etag !== undefined && copy.etag === old.etag);
     return { kind: 'kept', entry, ...write(entry, isSame) };
   };
   const old = held.best?.entry;
   if (answer.kind === 'notModified') {
     if (!old) throw new TypeError('Only a request for a cached copy is conditional.');
-    const expiresAt = renewedExpiry(answer, old, now);
-    return keep(old, { expiresAt, fetchedAt: now, etag: answer.etag ?? old.etag });
+
+    return keep(old, { ...renewedExpiry(answer, old, now), fetchedAt: now, etag: answer.etag ?? old.etag });
   }
-  const toEntry = (each: typeof answer): Entry => ({
+  const toEntry = (each: typeof answer): HeldEntry => ({
     ...entryOf(key, each, { now, pinned: false, missingFor }),
     lastUsedAt,
   });
   const entry = toEntry(answer);
   if (old?.data && !(answer.kind === 'missing' ? mayDrop(answer, held, source) : mayReplace(entry, old)))
-    return keep(old, { expiresAt: Math.min(entry.expiresAt, now + SHORT_VALID_DURATION) });
+    return keep(old, { expiresAt: Math.min(entry.expiresAt, now + SHORT_VALID_DURATION), expiryBasis: 'postponed' });
   if (answer.kind === 'missing') return { kind: 'fetched', entry, ...write(entry, () => false) };
   const stored = answer.toStore ? toEntry(answer.toStore) : entry;
-  return { kind: 'fetched', entry, decoded: answer.decoded, ...write(stored, () => false) };
+  const bytes = (answer.toStore ?? answer).decoded;
+  const isSaved = (copy: HeldEntry): boolean =>
+    copy.key !== key && !source && !!copy.data && equalBytes(copy.data, bytes);
+  return { kind: 'fetched', entry, decoded: answer.decoded, found: answer, ...write(stored, isSaved) };
 }

@@ -1,8 +1,13 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { worthOf } from '../backend/worth.ts';
 import type { LoadingStrategy } from './provider-options.ts';
 
-export function expiryOf(entry: Entry, cachedValidDuration: number | undefined, now: number, hasKey = true): number {
+export function expiryOf(
+  entry: HeldEntry,
+  cachedValidDuration: number | undefined,
+  now: number,
+  hasKey = true,
+): number {
   const { expiresAt, kind } = worthOf(entry, now, hasKey);
   if (cachedValidDuration === undefined) return expiresAt;
   const overridden = entry.fetchedAt + cachedValidDuration;

@@ -1,7 +1,10 @@
-import type { Entry } from '../backend/backend.ts';
-import { keysOf, type Storage } from '../backend/storage.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
+import type { Storage } from '../backend/storage.ts';
+import { keysOf } from '../backend/storage.ts';
 import { mayReplace, worthOf } from '../backend/worth.ts';
-import { recountMarks } from '../records/region-records.ts';
+import { forgetFiguresAt } from '../records/region-figures.ts';
+import { readRegions } from '../records/region-records.ts';
+import { holdsOtherRelease } from '../records/releases.ts';
 import { recordSource } from '../records/source-records.ts';
 import { lacksKey } from '../source/needs.ts';
 import type { SourceInfo } from '../source/source-options.ts';
@@ -10,12 +13,14 @@ import type { SourceInfo } from '../source/source-options.ts';
 const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 
 export interface PendingWrite {
-  entry: Entry;
+  entry: HeldEntry;
   /** `renew` changes the stored entry's dates and leaves its bytes. `update` writes only over an entry that is held. */
   mode: 'create' | 'update' | 'renew';
   /** False if the store has not been asked whether it holds the key. */
   isCertain: boolean;
   source: SourceInfo | undefined;
+  /** True if the store has its source with another template. */
+  isOtherRelease?: boolean | undefined;
   /** True if it takes the place of a download's mark. */
   fillsMark: boolean;
 }
@@ -26,10 +31,13 @@ export class EntryBatches {
   /** Sources that a store is known to record, by store. */
   readonly #recorded = new Map<string, Map<string, SourceInfo>>();
   readonly #pending = new Map<string, Map<string, PendingWrite>>();
+  readonly #onMarks: (store: string, count: number) => void;
   #pendingBytes = 0;
 
-  constructor(storage: Storage) {
+  /** `onMarks` is told of the marks that are written. */
+  constructor(storage: Storage, onMarks: (store: string, count: number) => void) {
     this.#storage = storage;
+    this.#onMarks = onMarks;
     storage.changes.add(({ store, keys, record }) => keys || record !== undefined || this.#recorded.delete(store));
   }
 
@@ -42,7 +50,7 @@ export class EntryBatches {
   }
 
   /** An entry that is on its way into a store. */
-  get(store: string, key: string): Entry | undefined {
+  get(store: string, key: string): HeldEntry | undefined {
     const write = this.#pending.size > 0 ? this.#pending.get(store)?.get(key) : undefined;
     return write?.isCertain ? write.entry : undefined;
   }
@@ -71,26 +79,40 @@ export class EntryBatches {
     }
   }
 
+  /** Without those that would put a tile of one template over a saved tile of another. */
+  async #besideSaved(store: string, writes: PendingWrite[]): Promise<PendingWrite[]> {
+    const doubtful = writes.filter(({ isOtherRelease }) => isOtherRelease);
+    if (doubtful.length === 0) return writes;
+    const held = await this.#storage.stat(
+      store,
+      doubtful.map(({ entry }) => entry.key),
+    );
+    const refused = new Set(doubtful.filter((_write, i) => held[i]?.pinned));
+    return writes.filter((write) => !refused.has(write));
+  }
+
   async #writeBatch(store: string, batch: readonly PendingWrite[]): Promise<boolean> {
     const storage = this.#storage;
     const inMode = (mode: PendingWrite['mode']): PendingWrite[] => batch.filter((write) => write.mode === mode);
     const updates = inMode('update');
     const held =
       updates.length > 0
-        ? await storage.backend.stat(
+        ? await storage.stat(
             store,
             updates.map(({ entry }) => entry.key),
           )
         : [];
-    const writes = [...inMode('create'), ...updates.filter((_write, i) => held[i])];
+    const writes = await this.#besideSaved(store, [...inMode('create'), ...updates.filter((_write, i) => held[i])]);
     const recorded = this.#recorded.get(store) ?? new Map<string, SourceInfo>();
     this.#recorded.set(store, recorded);
-    for (const { source } of writes) {
+    for (const { source, isOtherRelease } of writes) {
       if (!source || (recorded.has(source.id) && !lacksKey(recorded.get(source.id) ?? source, source))) continue;
-      await recordSource(storage, store, source);
+      const saved = isOtherRelease ? (await readRegions(storage, store)).map(({ plan }) => plan) : [];
+      if (!holdsOtherRelease(saved, source)) await recordSource(storage, store, source);
       recorded.set(source.id, source);
     }
-    const entries = writes.map(({ entry }) => entry);
+    // The backend keeps a pin that is still there. Its region may have been deleted since the entry was read.
+    const entries = writes.map(({ entry }) => ({ ...entry, pinned: false }));
     // A backend never lets a mark replace bytes, so a browsed tile that the server has dropped is removed first.
     await storage.delete(
       store,
@@ -98,20 +120,23 @@ export class EntryBatches {
       true,
     );
     const doubtful = entries.filter((entry) => worthOf(entry).kind !== 'tile');
-    const better = doubtful.length > 0 ? await storage.backend.stat(store, keysOf(doubtful)) : [];
+    const better = doubtful.length > 0 ? await storage.stat(store, keysOf(doubtful)) : [];
     const refused = new Set(doubtful.filter((entry, i) => !mayReplace(entry, better[i])));
     await storage.write(
       store,
       entries.filter((entry) => !refused.has(entry)),
     );
-    if (writes.some(({ fillsMark }) => fillsMark)) await recountMarks(storage, store);
+    this.#onMarks(store, entries.filter(({ data }) => !data).length);
+    const filled = writes.filter(({ fillsMark }) => fillsMark).map(({ entry }) => entry.key);
+    if (filled.length > 0) await forgetFiguresAt(storage, store, filled);
     await storage.update(
       store,
-      inMode('renew').map(({ entry: { key, etag, fetchedAt, expiresAt, lastUsedAt } }) => ({
+      inMode('renew').map(({ entry: { key, etag, fetchedAt, expiresAt, expiryBasis, lastUsedAt } }) => ({
         key,
         etag,
         fetchedAt,
         expiresAt,
+        expiryBasis,
         lastUsedAt,
       })),
     );

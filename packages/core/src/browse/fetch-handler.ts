@@ -33,13 +33,14 @@ export interface FetchHandler {
   matches(request: Request): boolean;
 }
 
-const path = rule(
+const path = rule<string>(
   (value) => typeof value === 'string' && /^\/(?=.*\{z\})(?=.*\{x\})(?=.*\{-?y\})/.test(value),
   'a path with {z}, {x} and {y}',
 );
-const schema = optionsOf(
-  { provider: anObject },
-  { routes: listOf(optionsOf({ source: anObject }, { path })), isResource: callback, keepEncoding: flag },
+const routeSchema = optionsOf<TileRoute>({ source: anObject(), path }, ['source']);
+const schema = optionsOf<FetchHandlerOptions>(
+  { provider: anObject(), routes: listOf(routeSchema), isResource: callback(), keepEncoding: flag },
+  ['provider'],
 );
 
 /** The last two keep a stored SVG or a mislabelled file from running as a page of this origin. */
@@ -145,8 +146,9 @@ export function createFetchHandler(options: FetchHandlerOptions): FetchHandler {
         respond(request, result, clockOf(provider).now())
       );
     } catch (error) {
-      if (error instanceof FmtcError) return (await passOn(error)) ?? plain(statusFor(error), error.message);
-      throw error;
+      if (!(error instanceof FmtcError)) throw error;
+      if (error.isEmpty) return plain(204, null);
+      return (await passOn(error)) ?? plain(statusFor(error), error.message);
     }
   };
   return Object.assign(handle, {

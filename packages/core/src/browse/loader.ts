@@ -1,24 +1,29 @@
-import type { Entry } from '../backend/backend.ts';
-import { DEFAULT_VALID_DURATION, worthOf } from '../backend/worth.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
+import { worthOf } from '../backend/worth.ts';
 import type { FmtcError, Report } from '../base/errors.ts';
 import { RecentMap } from '../base/recent-map.ts';
 import { within } from '../base/timing.ts';
+import type { Found } from '../http/answer.ts';
 import { keylessWarning } from '../records/source-records.ts';
 import type { CachedCopies } from './apply-answer.ts';
 import { decide, expiryOf } from './decide.ts';
 import type { EntryRequest, NetworkServices } from './network-loader.ts';
 import { NetworkLoader } from './network-loader.ts';
 import type { ProviderOptions } from './provider-options.ts';
-import { SharedWork, type Work } from './shared-work.ts';
-import { bestCopy, type StoreSet } from './store-set.ts';
+import type { Work } from './shared-work.ts';
+import { SharedWork } from './shared-work.ts';
+import type { StoreSet } from './store-set.ts';
+import { bestCopy } from './store-set.ts';
 
 const DEFAULT_STALE_TIMEOUT = 2000;
 
 /** What loading a key came to. All its askers get the same one. */
 export interface Loaded extends CachedCopies {
   /** Bytes, a mark, or `undefined` if neither the cache nor the server gave anything. */
-  entry: Entry | undefined;
+  entry: HeldEntry | undefined;
   decoded?: Uint8Array | undefined;
+  /** The answer, if `entry` has just come from the server. */
+  found?: Found | undefined;
   from: 'memory' | 'store' | 'network' | undefined;
   writtenTo: string[];
   error?: FmtcError | undefined;
@@ -47,7 +52,7 @@ export class Loader {
     return this.#loads.join(wanted.key, signal, (work) => this.#load(wanted, work));
   }
 
-  isFresh(entry: Entry, hasKey = true): boolean {
+  isFresh(entry: HeldEntry, hasKey = true): boolean {
     const now = this.#services.clock.now();
     return expiryOf(entry, this.#options.cachedValidDuration, now, hasKey) > now;
   }
@@ -55,9 +60,9 @@ export class Loader {
   async #load(wanted: EntryRequest, work: Work<Loaded>): Promise<Loaded> {
     const { loadingStrategy = 'cacheFirst', onTileLoad } = this.#options;
     const started = onTileLoad ? this.#services.clock.monotonic() : 0;
-    const { key, source } = wanted;
-    const members = (!wanted.mayHaveFormerId && this.#stores.fixed) || (await this.#stores.members(source?.id));
-    const copies = await this.#stores.copies(members.first, key);
+    const { source } = wanted;
+    const members = this.#stores.membersAtOnce(source) ?? (await this.#stores.members(source));
+    const copies = await this.#stores.copies(members.first, wanted);
     const best = bestCopy(copies);
     const cacheTime = onTileLoad ? this.#services.clock.monotonic() - started : 0;
     const cached: Loaded = {
@@ -83,16 +88,16 @@ export class Loader {
     }
     if (action === 'use')
       return best?.entry.data && loadingStrategy !== 'cacheOnly' ? cached : this.#withFallback(wanted, cached);
-    if (action === 'fetch') return this.#fetch(wanted, cached, isKeyless);
+    // A newer document never takes the place of a saved one, so it would not be seen at the next load either.
+    if (action === 'fetch' || best?.saved === 'document') return this.#fetch(wanted, cached, isKeyless);
     this.#network.load(wanted, cached, isKeyless, undefined).catch(() => {});
     return cached;
   }
 
   /** A mark that has expired is no answer to go on with. */
-  #stateOf(wanted: EntryRequest, entry: Entry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
+  #stateOf(wanted: EntryRequest, entry: HeldEntry | undefined, hasKey: boolean): 'fresh' | 'stale' | 'absent' {
     if (!entry || wanted.isWhole?.(entry) === false) return 'absent';
-    const hasNoLifetime =
-      entry.expiresAt - entry.fetchedAt === DEFAULT_VALID_DURATION && this.#options.cachedValidDuration === undefined;
+    const hasNoLifetime = entry.expiryBasis === 'assumed' && this.#options.cachedValidDuration === undefined;
     if (wanted.isLive && entry.data && hasNoLifetime) return 'stale';
     if (this.isFresh(entry, hasKey)) return 'fresh';
     if (entry.data) return 'stale';
@@ -129,9 +134,9 @@ export class Loader {
     };
   }
 
-  async #withFallback({ key }: EntryRequest, cached: Loaded): Promise<Loaded> {
+  async #withFallback(wanted: EntryRequest, cached: Loaded): Promise<Loaded> {
     if (cached.members.fallback.length === 0) return cached;
-    const copies = [...cached.copies, ...(await this.#stores.copies(cached.members.fallback, key))];
+    const copies = [...cached.copies, ...(await this.#stores.copies(cached.members.fallback, wanted))];
     const best = bestCopy(copies);
     return { ...cached, copies, best, entry: best?.entry, from: best?.from };
   }

@@ -1,4 +1,4 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import type { Change, Storage } from '../backend/storage.ts';
 import type { Clock, Moment } from '../base/clock.ts';
 import { momentOf, timeSince } from '../base/clock.ts';
@@ -20,7 +20,7 @@ export const DEFAULT_MEMORY_CACHE: Required<MemoryCacheOptions> = {
 
 interface Slot {
   store: string;
-  entry: Entry;
+  entry: HeldEntry;
   readAt: Moment;
 }
 
@@ -45,7 +45,7 @@ export class MemoryLayer {
     storage.changes.add((change) => this.#forget(change));
   }
 
-  get(store: string, key: string): Entry | undefined {
+  get(store: string, key: string): HeldEntry | undefined {
     if (!this.isOn) return undefined;
     const id = slotKey(store, key);
     const slot = this.#drop(id);
@@ -55,7 +55,7 @@ export class MemoryLayer {
   }
 
   /** `generation` is the value from before the entry was read. */
-  set(store: string, entry: Entry, generation: number): void {
+  set(store: string, entry: HeldEntry, generation: number): void {
     const { maxBytes, maxLength } = this.#limits;
     if (!this.isOn || generation !== this.generation || (entry.data?.length ?? 0) > maxBytes) return;
     const id = slotKey(store, entry.key);

@@ -1,4 +1,4 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { worthOf } from '../backend/worth.ts';
 import type { Clock, Moment } from '../base/clock.ts';
 import { momentOf, timeSince } from '../base/clock.ts';
@@ -11,33 +11,29 @@ import { DEFAULT_MAX_TILE_BYTES, disbelieved } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
 import { scrubber } from '../source/credentials.ts';
-import type { TileSource } from '../source/tile-source.ts';
 import type { Transport } from '../transport/transport.ts';
 import type { Applied, CachedCopies } from './apply-answer.ts';
 import { applyAnswer } from './apply-answer.ts';
 import { backoffFor } from './decide.ts';
 import type { ProviderOptions } from './provider-options.ts';
 import { SharedWork } from './shared-work.ts';
+import type { Sought } from './store-set.ts';
 import type { WriteBehind } from './write-behind.ts';
 
 const MOST_SERVERS = 1000;
 const MOST_MISSES = 10_000;
 
 /** A tile or a resource, as far as loading it goes. */
-export interface EntryRequest {
-  key: string;
+export interface EntryRequest extends Sought {
   /** Names it in a message. */
   name(): string;
   /** Names the server, for backing off. */
   server: string;
-  source: TileSource | undefined;
-  /** True if a store may keep its source under another id. */
-  mayHaveFormerId: boolean;
   /** True for what may change at any time, so that it is stale at once unless the server gave it a lifetime. */
   isLive?: boolean;
   fetch(requestOptions: RequestOptions): Promise<Answer>;
   /** False if a stored entry lacks something that only the server can give. */
-  isWhole?(entry: Entry): boolean;
+  isWhole?(entry: HeldEntry): boolean;
 }
 
 /** With no `error`, the network was not allowed. */
@@ -59,7 +55,7 @@ export class NetworkLoader {
   /** The origins that redirects have led to and that have served something. */
   readonly #servingOrigins = new RecentMap<true>(MOST_SERVERS);
   /** Browsing may not renew a download's mark, so it notes here that it has asked. */
-  readonly #misses = new RecentMap<Entry>(MOST_MISSES);
+  readonly #misses = new RecentMap<HeldEntry>(MOST_MISSES);
 
   constructor(services: NetworkServices, options: ProviderOptions) {
     this.#services = services;
@@ -67,7 +63,7 @@ export class NetworkLoader {
   }
 
   /** The last "no such tile" that was heard of a key which a download has marked. */
-  lastMiss(key: string): Entry | undefined {
+  lastMiss(key: string): HeldEntry | undefined {
     return this.#misses.get(key);
   }
 
@@ -102,13 +98,13 @@ export class NetworkLoader {
     });
   }
 
-  async #ask(wanted: EntryRequest, cached: Entry | undefined, signal: AbortSignal): Promise<Answer> {
+  async #ask(wanted: EntryRequest, cached: HeldEntry | undefined, signal: AbortSignal): Promise<Answer> {
     const { transport, clock } = this.#services;
     const { timeout = DEFAULT_TIMEOUT, maxTileBytes: maxBytes = DEFAULT_MAX_TILE_BYTES } = this.#options;
     const backoff = this.#backoffs.get(wanted.server);
     if (backoff && timeSince(backoff.since, clock) < backoff.span)
       return { kind: 'failed', error: backoff.error, isWorthRetrying: false };
-    const validators = cached?.data ? { etag: cached.etag, lastModified: cached.lastModified } : undefined;
+    const validators = cached?.data ? cached : undefined;
     const wantsStandIn = (): boolean => worthOf(cached).kind !== 'tile';
     const answer = await wanted.fetch({
       transport,
@@ -122,7 +118,8 @@ export class NetworkLoader {
     });
     if (answer.kind === 'failed') {
       // Requests that were under way together count as one refusal.
-      const [{ holdFor, error }, count] = [answer, (backoff?.count ?? 0) + 1];
+      const { holdFor, error } = answer;
+      const count = (backoff?.count ?? 0) + 1;
       if (holdFor !== undefined)
         this.#backoffs.set(wanted.server, { since: momentOf(clock), span: backoffFor(holdFor, count), count, error });
       return answer;
@@ -142,7 +139,7 @@ export class NetworkLoader {
     const { writeBehind, clock } = this.#services;
     const { writes, ...applied } = applyAnswer(answer, held, {
       key,
-      source: source?.info,
+      source,
       now: clock.now(),
       lastUsedAt: writeBehind.uses.stamp(),
       missingFor: this.#options.missingValidDuration,

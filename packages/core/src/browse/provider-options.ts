@@ -73,26 +73,23 @@ const STRATEGIES = ['read', 'readUpdate', 'readUpdateCreate', null];
 const isStrategy = (value: unknown): boolean => STRATEGIES.includes(value as string);
 const strategies = 'read, readUpdate, readUpdateCreate or null';
 
-export const providerSchema: Schema = optionsOf(
-  {},
-  {
-    stores: rule(
-      (value) =>
-        typeof value === 'object' && value !== null && !Array.isArray(value) && Object.values(value).every(isStrategy),
-      `an object that maps each store's name to ${strategies}`,
-    ),
-    otherStoresStrategy: rule(isStrategy, strategies),
-    useOtherStoresAsFallbackOnly: flag,
-    loadingStrategy: oneOf('cacheFirst', 'onlineFirst', 'cacheOnly', 'staleWhileRevalidate'),
-    cachedValidDuration: duration,
-    missingValidDuration: duration,
-    staleTimeout: duration,
-    timeout: positive,
-    maxTileBytes: integer(1, 2 ** 30),
-    recordHitsAndMisses: flag,
-    allowNetwork: callback,
-    urlTransformer: callback,
-    errorHandler: callback,
-    onTileLoad: callback,
-  },
-);
+export const providerSchema: Schema<ProviderOptions> = optionsOf<ProviderOptions>({
+  stores: rule(
+    (value) =>
+      typeof value === 'object' && value !== null && !Array.isArray(value) && Object.values(value).every(isStrategy),
+    `an object that maps each store's name to ${strategies}`,
+  ),
+  otherStoresStrategy: rule(isStrategy, strategies),
+  useOtherStoresAsFallbackOnly: flag,
+  loadingStrategy: oneOf('cacheFirst', 'onlineFirst', 'cacheOnly', 'staleWhileRevalidate'),
+  cachedValidDuration: duration,
+  missingValidDuration: duration,
+  staleTimeout: duration,
+  timeout: positive,
+  maxTileBytes: integer(1, 2 ** 30),
+  recordHitsAndMisses: flag,
+  allowNetwork: callback(),
+  urlTransformer: callback(),
+  errorHandler: callback(),
+  onTileLoad: callback(),
+});

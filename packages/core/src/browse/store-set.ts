@@ -1,23 +1,26 @@
-import type { Entry } from '../backend/backend.ts';
-import { tilePrefix } from '../backend/keys.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
+import { rekeyed } from '../backend/keys.ts';
 import type { Storage } from '../backend/storage.ts';
-import { isBetter } from '../backend/worth.ts';
+import { isBetter, worthOf } from '../backend/worth.ts';
 import type { Report } from '../base/errors.ts';
+import { rootClosed } from '../base/errors.ts';
+import { itemAt } from '../base/lists.ts';
+import type { SourceHome } from '../records/releases.ts';
+import { isSavedDocument } from '../records/saved-documents.ts';
 import { checkName, storeNames } from '../records/store-records.ts';
 import type { Keyring } from '../source/keyring.ts';
 import { lacksKey } from '../source/needs.ts';
-import { isVariantId } from '../source/source-id.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import type { MemoryLayer } from './memory-layer.ts';
 import type { ProviderOptions, StoreStrategy } from './provider-options.ts';
-import type { StoreCatalog } from './store-catalog.ts';
+import type { StoreDirectory } from './store-directory.ts';
 import type { WriteBehind } from './write-behind.ts';
 
 export interface Member {
   store: string;
   strategy: StoreStrategy;
-  /** The id under which it keeps the source in question, where that may not be the source's own. */
-  formerId?: string | undefined;
+  /** Where it has the source in question. */
+  home?: SourceHome | undefined;
 }
 
 export interface Members {
@@ -28,35 +31,52 @@ export interface Members {
 
 export interface Copy {
   store: string;
-  entry: Entry;
+  entry: HeldEntry;
   from: 'memory' | 'store';
+  /** Set if it belongs to a saved version, whose bytes browsing never replaces. */
+  saved?: 'document' | 'tile' | undefined;
 }
 
-/** The copy to use: the one that is worth most, and of those the newest. */
+/** What is looked for in the stores. */
+export interface Sought {
+  key: string;
+  source: TileSource | undefined;
+  /** Set for a resource of which a store may have saved versions. */
+  document?: { type: string | undefined } | undefined;
+}
+
+/** The copy to use: a saved document before a browsed one, then the one that is worth most, and of those the newest. */
 export function bestCopy(copies: readonly Copy[]): Copy | undefined {
   let best: Copy | undefined;
-  for (const copy of copies) if (isBetter(copy.entry, best?.entry)) best = copy;
+  for (const copy of copies) {
+    const lead = Number(copy.saved === 'document') - Number(best?.saved === 'document');
+    if (lead > 0 || (lead === 0 && isBetter(copy.entry, best?.entry))) best = copy;
+  }
   return best;
 }
 
-/** What a member calls a key. */
-export function keyIn({ formerId }: Member, key: string): string {
-  return formerId === undefined ? key : tilePrefix(formerId) + key.split('/').slice(2).join('/');
+/** The key under which a member takes a new entry. */
+export function keyIn({ home }: Member, key: string): string {
+  return home ? rekeyed(key, home.id) : key;
 }
 
 export interface StoreSetServices {
   storage: Storage;
   writeBehind: WriteBehind;
   memory: MemoryLayer;
-  catalog: StoreCatalog;
+  directory: StoreDirectory;
   keyring: Keyring;
   report: Report;
+}
+
+function isPlain({ id, readIds, holdsOther }: SourceHome, source: TileSource): boolean {
+  return id === source.id && readIds.length === 1 && !holdsOther;
 }
 
 /** The stores that one provider uses. */
 export class StoreSet {
   /** Set if it does not depend on which stores exist. */
-  readonly fixed: Members | undefined;
+  readonly #fixed: Members | undefined;
   readonly #services: StoreSetServices;
   readonly #named: Map<string, StoreStrategy | null>;
   readonly #listed: Member[];
@@ -75,7 +95,7 @@ export class StoreSet {
     );
     this.#others = isDefault ? 'read' : (otherStoresStrategy ?? null);
     this.#areOthersFallback = useOtherStoresAsFallbackOnly;
-    this.fixed = this.#others ? undefined : { first: this.#listed, fallback: [] };
+    this.#fixed = this.#others ? undefined : { first: this.#listed, fallback: [] };
     services.storage.followOthers();
 
     const wanted = this.#listed.filter(({ strategy }) => strategy === 'readUpdateCreate');
@@ -86,18 +106,28 @@ export class StoreSet {
     });
   }
 
-  /** With a source's id, each member comes with the id that it has for it. */
-  async members(sourceId?: string): Promise<Members> {
-    const [strategy, { catalog }] = [this.#others, this.#services];
-    const names = strategy ? await catalog.names() : [];
-    const withIds = async (members: Member[]): Promise<Member[]> =>
-      sourceId === undefined || !isVariantId(sourceId)
-        ? members
-        : Promise.all(
-            members.map(async (each) => ({ ...each, formerId: (await catalog.source(each.store, sourceId))?.id })),
-          );
-    const listed = await withIds(this.#listed);
-    const others = await withIds(
+  /** As `members`, where that needs no look at the storage and the source is under its own id alone. */
+  membersAtOnce(source: TileSource | undefined): Members | undefined {
+    if (!source || !this.#fixed) return this.#fixed;
+    for (const { store } of this.#listed) {
+      const home = this.#services.directory.home(store, source);
+      if (home instanceof Promise || !isPlain(home, source)) return undefined;
+    }
+    return this.#fixed;
+  }
+
+  /** With a source, each member comes with where it has that. */
+  async members(source?: TileSource): Promise<Members> {
+    const strategy = this.#others;
+    const { directory } = this.#services;
+    const names = strategy ? await directory.names() : [];
+    const withHomes = async (members: Member[]): Promise<Member[]> => {
+      if (!source) return members;
+      const homes = await Promise.all(members.map(({ store }) => directory.home(store, source)));
+      return members.map((member, i) => (isPlain(itemAt(homes, i), source) ? member : { ...member, home: homes[i] }));
+    };
+    const listed = await withHomes(this.#listed);
+    const others = await withHomes(
       names.flatMap((store) => (strategy && !this.#named.has(store) ? { store, strategy } : [])),
     );
     return this.#areOthersFallback
@@ -107,32 +137,62 @@ export class StoreSet {
 
   /** The first of these stores that has had a source with a key which it now lacks. */
   async findKeyed({ first, fallback }: Members, source: TileSource): Promise<string | undefined> {
-    const { catalog, keyring, writeBehind } = this.#services;
+    const { directory, keyring, writeBehind } = this.#services;
     // Its record may still be on its way.
     if (lacksKey(source, keyring.source(source.id)?.info)) await writeBehind.settle();
     for (const { store } of [...first, ...fallback])
-      if (lacksKey(source, await catalog.source(store, source.id))) return store;
+      if (lacksKey(source, await directory.source(store, source.id))) return store;
     return undefined;
   }
 
   /** The copies of a key in these stores. A store that cannot be read is reported, and counts as holding none. */
-  async copies(members: readonly Member[], key: string): Promise<Copy[]> {
+  async copies(members: readonly Member[], sought: Sought): Promise<Copy[]> {
     const [only] = members;
     const found =
       only && members.length === 1
-        ? [await this.#copy(only.store, keyIn(only, key))]
-        : await Promise.all(members.map((member) => this.#copy(member.store, keyIn(member, key))));
+        ? [await this.#copyIn(only, sought)]
+        : await Promise.all(members.map((member) => this.#copyIn(member, sought)));
     return found.filter((copy) => copy !== undefined);
+  }
+
+  /** Every version of a document that a store has: the saved ones first, from the newest. */
+  async *versions(store: string, { key, document }: Sought): AsyncGenerator<Copy, void> {
+    for (const each of await this.#services.directory.versionKeys(store, key)) {
+      const copy = await this.#copy(store, each);
+      if (!copy) continue;
+      const isSaved = each !== key || (await isSavedDocument(copy.entry, document?.type));
+      yield isSaved ? { ...copy, saved: 'document' } : copy;
+    }
+  }
+
+  #copyIn({ store, home }: Member, sought: Sought): Promise<Copy | undefined> {
+    if (sought.document)
+      return this.versions(store, sought)
+        .next()
+        .then(({ value }) => value ?? undefined);
+    return home ? this.#copyOfTile(store, home, sought.key) : this.#copy(store, sought.key);
+  }
+
+  async #copyOfTile(store: string, home: SourceHome, key: string): Promise<Copy | undefined> {
+    let mark: Copy | undefined;
+    for (const id of home.readIds) {
+      const copy = await this.#copy(store, rekeyed(key, id));
+      if (!copy) continue;
+      if (id !== home.id || (home.holdsOther && copy.entry.pinned)) copy.saved = 'tile';
+      if (worthOf(copy.entry).isCoverage) return copy;
+      if (id === home.id) mark = copy;
+    }
+    return mark;
   }
 
   async #copy(store: string, key: string): Promise<Copy | undefined> {
     const { writeBehind, memory, storage, report } = this.#services;
-    const { backend } = storage;
+    if (storage.isClosed) throw rootClosed();
     const near = writeBehind.entries.get(store, key) ?? memory.get(store, key);
     if (near) return { store, entry: near, from: 'memory' };
     const { generation } = memory;
     try {
-      const entry = (await backend.read(store, [key]))[0];
+      const entry = (await storage.read(store, [key]))[0];
       if (!entry) return undefined;
       memory.set(store, entry, generation);
       return { store, entry, from: 'store' };

@@ -3,9 +3,9 @@ import type { Storage } from '../backend/storage.ts';
 import type { Clock } from '../base/clock.ts';
 import { hasCode } from '../base/errors.ts';
 import type { Counters, RecordServices } from '../records/store-records.ts';
-import { RECORDS } from '../records/store-records.ts';
+import { countersRecord } from '../records/store-records.ts';
 
-interface Use extends Counters {
+interface Use extends Record<keyof Counters, number> {
   lastUsed: Map<string, number>;
 }
 
@@ -35,8 +35,8 @@ export class UseLog {
     return this.#lastStamp;
   }
 
-  count(store: string, outcome: keyof Counters): void {
-    this.#useOf(store)[outcome]++;
+  count(store: string, counter: keyof Counters, added = 1): void {
+    if (added > 0) this.#useOf(store)[counter] += added;
   }
 
   touch(store: string, key: string): void {
@@ -47,28 +47,35 @@ export class UseLog {
     return (this.#uses.get(store)?.lastUsed.size ?? 0) > 0;
   }
 
-  async write(store: string): Promise<void> {
+  /** Resolves to the number of new marks in the store, if it has added any. */
+  async write(store: string): Promise<number> {
     const use = this.#uses.get(store);
     this.#uses.delete(store);
-    if (!use) return;
+    if (!use) return 0;
     await this.#storage.update(
       store,
       Array.from(use.lastUsed, ([key, lastUsedAt]) => ({ key, lastUsedAt })),
     );
-    if (use.hits + use.misses === 0) return;
-    await changeRecord<Counters>(this.#storage, store, RECORDS.counters, (held) => ({
-      hits: (held?.hits ?? 0) + use.hits,
-      misses: (held?.misses ?? 0) + use.misses,
-    })).catch((error) => {
+    if (use.hits + use.misses + use.newMarks === 0) return 0;
+    let newMarks = 0;
+    await changeRecord(this.#storage, store, countersRecord, (held) => {
+      newMarks = (held?.newMarks ?? 0) + use.newMarks;
+      return {
+        hits: (held?.hits ?? 0) + use.hits,
+        misses: (held?.misses ?? 0) + use.misses,
+        newMarks: newMarks || undefined,
+      };
+    }).catch((error) => {
       if (!hasCode(error, 'STORE_NOT_FOUND')) throw error;
     });
+    return use.newMarks > 0 ? newMarks : 0;
   }
 
   #useOf(store: string): Use {
     this.#onUse();
     const known = this.#uses.get(store);
     if (known) return known;
-    const use: Use = { hits: 0, misses: 0, lastUsed: new Map() };
+    const use: Use = { hits: 0, misses: 0, newMarks: 0, lastUsed: new Map() };
     this.#uses.set(store, use);
     return use;
   }

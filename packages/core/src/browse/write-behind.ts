@@ -1,11 +1,12 @@
+import { changeRecord } from '../backend/records.ts';
 import type { Report } from '../base/errors.ts';
 import { SerialQueue } from '../base/serial-queue.ts';
 import type { Timer } from '../base/timing.ts';
 import { startBackgroundTimer } from '../base/timing.ts';
-import { evict, hasLimits } from '../records/eviction.ts';
+import { evict, hasLimits, markAllowance, trimMarks } from '../records/eviction.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import type { RecordServices } from '../records/store-records.ts';
-import { readLimits } from '../records/store-records.ts';
+import { countersRecord, readLimits } from '../records/store-records.ts';
 import type { PendingWrite } from './entry-batches.ts';
 import { EntryBatches } from './entry-batches.ts';
 import { UseLog } from './use-log.ts';
@@ -27,7 +28,7 @@ export class WriteBehind implements PendingWrites {
     const { storage } = services;
     this.#services = services;
     this.#sweeps = sweeps;
-    this.entries = new EntryBatches(storage);
+    this.entries = new EntryBatches(storage, (store, count) => this.uses.count(store, 'newMarks', count));
     this.uses = new UseLog(services, () => {
       this.#timer ??= startBackgroundTimer(() => storage.isClosed || this.flush(), USE_INTERVAL);
     });
@@ -60,7 +61,7 @@ export class WriteBehind implements PendingWrites {
     this.#timer = undefined;
     return this.enqueue(async () => {
       for (const store of this.uses.stores) {
-        await this.uses.write(store).catch(this.#services.report);
+        await this.#writeUses(store).catch(this.#services.report);
         if (sweeps !== false) await this.#sweep(store).catch(this.#services.report);
       }
     });
@@ -70,11 +71,23 @@ export class WriteBehind implements PendingWrites {
     return this.enqueue(() => this.#sweep(store));
   }
 
+  async #writeUses(store: string): Promise<void> {
+    const { storage } = this.#services;
+    const newMarks = await this.uses.write(store);
+    if (!this.#sweeps || newMarks === 0) return;
+    const limits = await readLimits(storage, store);
+    if (newMarks < markAllowance(limits) / 2) return;
+    // A trim looks through the store, so a large one waits for more.
+    if (newMarks < ((await storage.backend.usage(store))?.length ?? 0) / 100) return;
+    await trimMarks(storage, store, limits);
+    await changeRecord(storage, store, countersRecord, (held) => held && { ...held, newMarks: undefined });
+  }
+
   async #sweep(store: string): Promise<void> {
     const { storage, clock } = this.#services;
     const limits = this.#sweeps ? await readLimits(storage, store) : {};
     if (!hasLimits(limits)) return;
-    if (this.uses.hasTouched(store)) await this.uses.write(store);
+    if (this.uses.hasTouched(store)) await this.#writeUses(store);
     await evict(storage, store, limits, clock.now());
   }
 }

@@ -1,17 +1,22 @@
 import { storeNotFound } from '../backend/entry.ts';
-import { changeRecord, readRecord, removeRecord } from '../backend/records.ts';
+import { changeRecord, readRecord, removeRecord, removeRecords } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import { check, optionsOf, rule } from '../base/validate.ts';
-import { jobsOf } from '../download/jobs.ts';
-import type { RunningDownloads } from '../download/running-downloads.ts';
-import { inNewEdition } from '../records/edition.ts';
-import { evict } from '../records/eviction.ts';
+import type { JobKinds } from '../job/job-kind.ts';
+import { jobLock, jobRecords, readJobStates } from '../job/job-records.ts';
+import { journalRecords } from '../job/journal.ts';
+import type { RunningDownloads } from '../job/running-downloads.ts';
+import { evict, trimMarks } from '../records/eviction.ts';
 import type { LeaseServices } from '../records/leases.ts';
+import { leftoverRecords } from '../records/leftovers.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import { publishStore } from '../records/publish.ts';
-import type { Counters, StoreLimits } from '../records/store-records.ts';
-import { checkName, RECORDS, readLimits, requireStore } from '../records/store-records.ts';
+import { regionRecords } from '../records/region-records.ts';
+import { whileRemoving, whileRemovingAnything } from '../records/removals.ts';
+import { sourceRecords } from '../records/source-records.ts';
+import type { StoreLimits } from '../records/store-records.ts';
+import { checkName, countersRecord, limitsRecord, readLimits, requireStore } from '../records/store-records.ts';
 
 export interface StoreStats {
   /** Entries that hold bytes. */
@@ -28,14 +33,18 @@ export type StoreLimitChanges = { [K in keyof StoreLimits]?: number | null | und
 interface ManageServices extends LeaseServices {
   writeBehind: PendingWrites;
   downloads: RunningDownloads;
+  jobKinds: JobKinds;
 }
 
-const limit = rule((value) => value === null || (typeof value === 'number' && value >= 0), 'a number from 0, or null');
-const limitsSchema = optionsOf({}, { maxLength: limit, maxBytes: limit, maxUnusedDuration: limit });
+const limit = rule<number | null>(
+  (value) => value === null || (typeof value === 'number' && value >= 0),
+  'a number from 0, or null',
+);
+const limitsSchema = optionsOf<StoreLimitChanges>({ maxLength: limit, maxBytes: limit, maxUnusedDuration: limit });
 
 export async function readStats(storage: Storage, store: string): Promise<StoreStats | undefined> {
   const usage = await storage.backend.usage(store);
-  const counters = await readRecord<Counters>(storage, store, RECORDS.counters);
+  const counters = await readRecord(storage, store, countersRecord);
   return usage && { length: usage.length, size: usage.size, hits: counters?.hits ?? 0, misses: counters?.misses ?? 0 };
 }
 
@@ -43,7 +52,7 @@ export async function setLimits(services: ManageServices, store: string, changes
   check(limitsSchema, changes, 'The limits');
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   if (given.length === 0) return;
-  await changeRecord<StoreLimits>(services.storage, store, RECORDS.limits, (held) =>
+  await changeRecord(services.storage, store, limitsRecord, (held) =>
     Object.fromEntries(
       Object.entries({ ...held, ...Object.fromEntries(given) }).filter(([, value]) => Number.isFinite(value)),
     ),
@@ -64,13 +73,17 @@ export async function createStore(
 export async function pruneStore(services: ManageServices, store: string): Promise<number> {
   await requireStore(services.storage, store);
   await services.writeBehind.flush({ sweeps: false });
-  return evict(services.storage, store, await readLimits(services.storage, store), services.clock.now());
+  const limits = await readLimits(services.storage, store);
+  await trimMarks(services.storage, store, limits);
+  return evict(services.storage, store, limits, services.clock.now());
 }
 
 /** Tiles written under the old name while a store moves could be left behind, so a download must stop first. */
 export async function assertNoDownload(services: ManageServices, store: string, action: string): Promise<void> {
   const isOwn = services.downloads.list().some((download) => download.store() === store);
-  if (!isOwn && (await jobsOf(services, store)).every((job) => job.isResumable)) return;
+  const states = await readJobStates(services.storage, store);
+  const areRunning = await Promise.all(states.map(({ id, owner }) => services.leases.isAtWork(jobLock(id), owner)));
+  if (!isOwn && !areRunning.includes(true)) return;
   throw new FmtcError(
     'JOB_RUNNING',
     `A download into ${JSON.stringify(store)} is running. Suspend it before you ${action} the store; it can be resumed afterwards.`,
@@ -83,6 +96,8 @@ export async function renameStore(services: ManageServices, from: string, to: st
   await assertNoDownload(services, from, 'rename');
   await services.writeBehind.flush();
   await services.storage.renameStore(from, to, false);
+  // Whoever is reading it must notice, also if it gets its name back.
+  await whileRemoving(services, to, async () => {});
   await publishStore(services.storage, to);
 }
 
@@ -109,12 +124,13 @@ export async function resetStore(services: ManageServices, store: string): Promi
     store,
     new FmtcError('JOB_LOST', `The store ${JSON.stringify(store)} was reset, which ends its downloads.`),
   );
-  await inNewEdition(services, store, async () => {
+  await whileRemovingAnything(services, store, async () => {
     // Jobs go first: a checkpoint must not outlive the tiles that it counts.
-    for (const prefix of [RECORDS.job, RECORDS.plan, RECORDS.region, RECORDS.counters]) {
-      for (const key of await storage.backend.listRecords(store, prefix)) await removeRecord(storage, store, key);
-    }
+    for (const family of [jobRecords, services.jobKinds.records, journalRecords, regionRecords, leftoverRecords])
+      await removeRecords(storage, store, family);
+    await removeRecord(storage, store, countersRecord);
     await storage.clear(store);
-    for (const key of await storage.backend.listRecords(store, RECORDS.source)) await removeRecord(storage, store, key);
+    // A download in another root may have ended just as this began.
+    for (const family of [regionRecords, sourceRecords]) await removeRecords(storage, store, family);
   });
 }

@@ -7,11 +7,13 @@ import { layerOf, planOf, targetOptions } from '../plan/target.ts';
 import { planInStore } from '../records/source-records.ts';
 import type { RecordServices } from '../records/store-records.ts';
 import { describeSources } from '../records/stored-sources.ts';
+import type { Coverage, ZoomSurvey } from '../records/survey.ts';
+import { sumOf, survey } from '../records/survey.ts';
 import { parseArea } from '../region/area.ts';
-import { cornerOf, type Grid, type Projection, requireProjection } from '../region/grid.ts';
-import { type Corner, toDegrees, traceBands } from '../region/trace.ts';
-import type { Coverage, ZoomSurvey } from './survey.ts';
-import { sumOf, survey } from './survey.ts';
+import type { Grid, Projection } from '../region/grid.ts';
+import { cornerOf, requireProjection } from '../region/grid.ts';
+import type { Corner } from '../region/trace.ts';
+import { toDegrees, traceBands } from '../region/trace.ts';
 
 /** With no source and no resources, it stands for every source that the store holds. */
 export interface AuditOptions extends DownloadTarget {
@@ -31,7 +33,7 @@ export interface Audit extends Coverage {
   readonly gaps: FeatureCollection<MultiPolygon, { sourceId: string; zoom: number; tiles: number }>;
 }
 
-const schema = optionsOf({}, { ...targetOptions, signal: anObject });
+const schema = optionsOf<AuditOptions>({ ...targetOptions, signal: anObject() });
 const coverageOf = ({ total, cached, stale, uncached, missing }: Coverage): Coverage => ({
   total,
   cached,
@@ -80,7 +82,11 @@ export async function audit(services: RecordServices, store: string, options: Au
       ? gridToDegrees(ring, zoom, grid, given?.live.sources[at]?.toOptions().projection)
       : toDegrees(ring, zoom);
   };
-  const { zooms, resources } = await survey(services, store, plan, { signal: options.signal });
+  const { zooms, resources } = await survey(services, store, plan, {
+    signal: options.signal,
+    takesAnyRelease: true,
+    takesPlainCopies: true,
+  });
   let gaps: Audit['gaps'] | undefined;
   const trace = (): Audit['gaps'] => ({
     type: 'FeatureCollection',

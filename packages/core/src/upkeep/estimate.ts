@@ -1,22 +1,21 @@
 import { FmtcError } from '../base/errors.ts';
-import type { Lifetime } from '../base/lifetime.ts';
 import { itemAt } from '../base/lists.ts';
 import { callHook, onAbort } from '../base/timing.ts';
 import { check, integer, optionsOf, withDefaults } from '../base/validate.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
-import { DEFAULT_SETTINGS, downloadOptions } from '../download/download-options.ts';
+import { downloadOptions } from '../download/download-options.ts';
 import { Pacer } from '../download/pacer.ts';
+import { placePlan } from '../download/planned-job.ts';
 import { TaskFetcher } from '../download/task-fetcher.ts';
+import type { JobServices } from '../job/job-kind.ts';
+import { DEFAULT_SETTINGS } from '../job/job-options.ts';
 import { sourcesOf } from '../plan/plan.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { planOf } from '../plan/target.ts';
-import { planInStore } from '../records/source-records.ts';
-import type { RecordServices } from '../records/store-records.ts';
+import { survey } from '../records/survey.ts';
 import { assertMayDownload } from '../source/source-list.ts';
-import type { Transport } from '../transport/transport.ts';
 import type { Stratum } from './sampling.ts';
 import { allocate, extrapolate, spaced, spreadOver } from './sampling.ts';
-import { survey } from './survey.ts';
 
 /** The options of the download in question. With `skipExistingTiles`, what the store holds is left out. */
 export interface EstimateOptions extends Omit<DownloadOptions, 'start' | 'end' | 'shard'> {
@@ -41,17 +40,12 @@ export interface Estimate {
   fits: boolean;
 }
 
-interface EstimateServices extends RecordServices {
-  transport: Transport;
-  lifetime: Lifetime;
-}
-
 const { start: _start, end: _end, shard: _shard, ...options } = downloadOptions;
-const schema = optionsOf({}, { ...options, maxRequests: integer(1, 10_000) });
+const schema = optionsOf<EstimateOptions>({ ...options, maxRequests: integer(1, 10_000) });
 /** After this many failures, with more failed than served, the samples would tell nothing. */
 const MOST_FAILURES = 10;
 
-export async function estimate(services: EstimateServices, store: string, given: EstimateOptions): Promise<Estimate> {
+export async function estimate(services: JobServices, store: string, given: EstimateOptions): Promise<Estimate> {
   check(schema, given, 'estimate');
   const { plan: wanted, live } = planOf(given);
   const { clock } = services;
@@ -63,11 +57,11 @@ export async function estimate(services: EstimateServices, store: string, given:
     maxTileBytes: maxBytes,
     skipExistingTiles,
     retryDelay,
-  } = withDefaults(DEFAULT_SETTINGS, given);
+  } = withDefaults({ ...DEFAULT_SETTINGS, skipExistingTiles: given.updates !== undefined }, given);
   // What `auto` will reach cannot be told from a sample.
   const concurrency = Number(asked) || 16;
   const { maxRequests = 200, allowNetwork } = given;
-  const plan = await planInStore(services.storage, store, wanted);
+  const { plan } = await placePlan(services, store, wanted);
   const surveyed = { signal: given.signal, skipsExisting: true };
   const { zooms, resources } = await survey(services, skipExistingTiles ? store : undefined, plan, surveyed);
 
@@ -77,7 +71,8 @@ export async function estimate(services: EstimateServices, store: string, given:
     maxRequests,
   );
   const samples = strata.flatMap((stratum, i) => {
-    const [zoom, count] = [zooms[i], itemAt(shares, i)];
+    const zoom = zooms[i];
+    const count = itemAt(shares, i);
     const places = zoom
       ? spreadOver(zoom.gaps(), zoom.zoom, stratum.total, count).map((tile) => ({ at: zoom.at, tile }))
       : spaced(stratum.total, count).map((place) => ({ at: itemAt(resources.gaps, place), tile: undefined }));
@@ -88,11 +83,9 @@ export async function estimate(services: EstimateServices, store: string, given:
     }));
   });
 
-  const [fetcher, pacer, stop] = [
-    new TaskFetcher(live),
-    new Pacer(clock, rateLimit, given.rateLimiter),
-    new AbortController(),
-  ];
+  const fetcher = new TaskFetcher(live);
+  const pacer = new Pacer(clock, rateLimit, given.rateLimiter);
+  const stop = new AbortController();
   const spent = Symbol('the requests are used up');
   const times: number[] = [];
   const failures: FmtcError[] = [];
@@ -160,7 +153,8 @@ export async function estimate(services: EstimateServices, store: string, given:
   );
   const freeSpace = (await services.storage.backend.space?.())?.free;
   const bytes = Math.round(each.reduce((sum, part) => sum + part, 0));
-  const [bytesLow, bytesHigh] = [Math.round(low), Math.round(high)];
+  const bytesLow = Math.round(low);
+  const bytesHigh = Math.round(high);
   return {
     tiles,
     bytes,

@@ -67,7 +67,8 @@ export function extrapolate(strata: readonly Stratum[]): { each: number[]; low: 
   const all = strata.flatMap(({ sizes }) => sizes);
   const parts = strata.map(({ total, sizes }, i) => {
     const own = sizes.length > 0 ? sizes : all;
-    const [average, count] = [mean(own) || 0, Math.max(1, sizes.length)];
+    const average = mean(own) || 0;
+    const count = Math.max(1, sizes.length);
     const spread =
       (own.length > 1 ? own : all).reduce((sum, size) => sum + (size - average) ** 2, 0) /
       Math.max(1, (own.length > 1 ? own : all).length - 1);

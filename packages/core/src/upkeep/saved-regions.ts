@@ -1,29 +1,30 @@
 import type { FeatureCollection, MultiPolygon, Polygon } from 'geojson';
+import type { StoreUsage } from '../backend/backend.ts';
 import { changeRecord, removeRecord } from '../backend/records.ts';
-import type { Download } from '../download/download.ts';
-import type { JobSpec } from '../download/job-records.ts';
-import { readJobStates, readSpec } from '../download/job-records.ts';
-import type { JobServices } from '../download/run-job.ts';
-import { removePlanned } from '../manage/removal.ts';
+import type { Download } from '../job/download.ts';
+import { chooseJobs, leftoversOf } from '../job/drop-job.ts';
+import { claimedPlans } from '../job/freeing.ts';
+import type { JobServices } from '../job/job-kind.ts';
+import type { JobOutline } from '../job/job-spec.ts';
+import { ExtentUnion } from '../plan/extent.ts';
 import type { Plan } from '../plan/plan.ts';
+import { itemsKeyOf } from '../plan/request-key.ts';
 import type { TargetDescription } from '../plan/target.ts';
-import { inNewEdition, isSteady, readEdition } from '../records/edition.ts';
-import { quickStat } from '../records/holdings.ts';
+import { addUsage, entriesToFree } from '../records/free-leftover.ts';
 import { publishStore } from '../records/publish.ts';
-import type { RegionPiece, RegionRecord } from '../records/region-records.ts';
-import { findRegion, readRegions, regionIdOf } from '../records/region-records.ts';
+import { measuredRegions } from '../records/region-figures.ts';
+import type { RegionRecord } from '../records/region-records.ts';
+import { findRegion, regionRecords } from '../records/region-records.ts';
 import { withCleanAttribution } from '../records/source-records.ts';
-import type { RecordServices } from '../records/store-records.ts';
-import { checkName, RECORDS, requireStore } from '../records/store-records.ts';
+import { checkName, requireStore } from '../records/store-records.ts';
 import type { Area } from '../region/area.ts';
 import { regionOutline } from '../region/outline.ts';
-import { mergeRanges, rangesLength } from '../region/ranges.ts';
 import type { SourceInfo } from '../source/source-options.ts';
-import type { RefreshOptions } from './refresh.ts';
-import { startRefresh } from './refresh.ts';
-import { sumOf, survey } from './survey.ts';
+import { refreshRegion } from './refresh-region.ts';
+import { styleFitter } from './released-styles.ts';
+import type { RefreshOptions } from './start-refresh.ts';
 
-/** A download that has run to its end. */
+/** What was asked for, with one version of the map over it. */
 export interface SavedRegion extends Area {
   id: string;
   name: string | undefined;
@@ -32,6 +33,8 @@ export interface SavedRegion extends Area {
   sources: SourceInfo[];
   /** What was downloaded, for `restoreTarget`. */
   target: TargetDescription;
+  /** Where it was installed from, if it was: the catalog's address, and its name there. */
+  catalog?: { url: string; name: string } | undefined;
   /** Its tiles and resources, and how many of them the store lacks. */
   total: number;
   uncached: number;
@@ -40,61 +43,28 @@ export interface SavedRegion extends Area {
   isComplete: boolean;
   /** Bytes. Those that it shares with another region count for both. */
   size: number;
-  /** Milliseconds since 1970. `updatedAt` is when it was last downloaded or refreshed. */
+  /** Milliseconds since 1970. `updatedAt` is when a server last confirmed all of its tiles. */
   createdAt: number;
   updatedAt: number;
 }
 
 /** A region is named by its id, or by its name if no other has that. */
 export interface SavedRegions {
-  /** Oldest first. After tiles have been removed or imported, the first call measures each region anew. */
+  /** Oldest first. */
   list(): Promise<SavedRegion[]>;
   rename(region: string, name: string): Promise<void>;
-  /** Revalidates its tiles, and fetches any that it lacks. */
+  /** Reads its style or TileJSON again, revalidates its tiles, and fetches any that it lacks. */
   refresh(region: string, options?: RefreshOptions): Download;
+  /** What deleting it, or all of several, would free now. */
+  freedBy(regions: string | readonly string[]): Promise<{ length: number; size: number }>;
   /** Ends its jobs, frees the entries that no other saved region or unfinished download needs, and resolves to their number. */
   delete(region: string): Promise<number>;
 }
 
-/** The recorded pieces can be added up only if they are of the store's present edition, apart, and none is empty. */
-function arePiecesSure(pieces: readonly RegionPiece[], edition: string): boolean {
-  const ranges = pieces.map(({ range }) => range);
-  const isSound = ({ range, edition: own, missing }: RegionPiece): boolean =>
-    own === edition && isSteady(edition) && missing !== undefined && range[0] < range[1];
-  return pieces.length > 0 && pieces.every(isSound) && rangesLength(mergeRanges(ranges)) === rangesLength(ranges);
-}
-
-async function measure(
-  services: RecordServices,
-  store: string,
-  record: RegionRecord,
-  edition: string,
-): Promise<RegionPiece[]> {
-  const { stat } = await quickStat(services.storage, store);
-  const { zooms, resources } = await survey(services, store, record.plan, { stat });
-  const { size, uncached, missing, evictable } = sumOf([...zooms, resources]);
-  // Browsing or a download may yet fill a gap, and a limit may evict what is not pinned, so only a whole one is kept.
-  const pieces: RegionPiece[] = [{ range: [0, record.total], size, lacking: uncached, missing, edition }];
-  if (uncached > 0 || evictable > 0 || !isSteady(edition)) return pieces;
-  const isUnchanged = (held: RegionRecord): boolean => JSON.stringify(held.pieces) === JSON.stringify(record.pieces);
-  // A read-only root measures each time.
-  await changeRecord<RegionRecord>(services.storage, store, RECORDS.region + record.id, (held) =>
-    held && isUnchanged(held) ? { ...held, pieces } : held,
-  ).catch(() => {});
-  return pieces;
-}
-
-async function describe(
-  services: RecordServices,
-  store: string,
-  record: RegionRecord,
-  edition: string,
-): Promise<SavedRegion> {
-  const { id, name, plan, total, createdAt, updatedAt } = record;
-  const isWhole =
-    arePiecesSure(record.pieces, edition) && rangesLength(record.pieces.map(({ range }) => range)) === total;
-  const pieces = isWhole ? record.pieces : await measure(services, store, record, edition);
-  const uncached = pieces.reduce((sum, { lacking }) => sum + lacking, 0);
+/** `unnamed` are the things that its style names and its plan lacks. */
+function describe(record: RegionRecord, unnamed: number): SavedRegion {
+  const { id, name, plan, total, createdAt, updatedAt, pieces, catalog } = record;
+  const uncached = pieces.reduce((sum, { lacking }) => sum + lacking, unnamed);
   const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
   const { region, minZoom, maxZoom, layers } = plan;
   let outline: SavedRegion['outline'] | undefined;
@@ -110,6 +80,7 @@ async function describe(
     },
     sources: layers.map(({ source }) => withCleanAttribution(source)),
     target: { ...plan, layers: layers.map((layer) => ({ ...layer, source: withCleanAttribution(layer.source) })) },
+    ...(catalog && { catalog: { url: catalog.url, name: catalog.name } }),
     total,
     uncached,
     missing: pieces.reduce((sum, piece) => sum + (piece.missing ?? 0), 0),
@@ -120,25 +91,46 @@ async function describe(
   };
 }
 
-/** Ends the jobs that make or refresh a region, wherever they run, and resolves to the plans of the other downloads. */
-async function endJobsOf({ storage, downloads }: JobServices, store: string, region: RegionRecord): Promise<Plan[]> {
-  const tiles = regionIdOf(region.plan, region.name);
-  const isOwn = (spec: JobSpec): boolean =>
-    spec.kind !== 'refreshStore' &&
-    (spec.regionId === region.id || (spec.kind === 'download' && regionIdOf(spec.plan, spec.name) === tiles));
-  const others: JobSpec[] = [];
-  for (const download of downloads.list()) {
-    const job = await download.job();
-    if (job?.jobOwner.store !== store) continue;
-    if (isOwn(job.spec)) await download.handle.cancel();
-    else others.push(job.spec);
-  }
-  for (const { id } of await readJobStates(storage, store)) {
-    const spec = await readSpec(storage, store, id);
-    if (spec && !isOwn(spec)) others.push(spec);
-    else for (const prefix of [RECORDS.job, RECORDS.plan]) await removeRecord(storage, store, prefix + id);
-  }
-  return others.flatMap((spec) => (spec.kind === 'download' ? spec.plan : []));
+function isJobOf(region: RegionRecord): (job: JobOutline) => boolean {
+  const items = itemsKeyOf(region.plan, region.name);
+  // The first jobs did not record their region.
+  return ({ regionId, claim, name }) =>
+    regionId === region.id || (regionId === undefined && claim !== undefined && itemsKeyOf(claim, name) === items);
+}
+
+async function deleteRegion(services: JobServices, store: string, region: RegionRecord): Promise<number> {
+  const { storage, freeing } = services;
+  const jobs = await chooseJobs(services, store, isJobOf(region));
+  const { length } = await freeing.giveUp(store, leftoversOf([...jobs.claims, region.plan]), async () => {
+    await jobs.end();
+    await removeRecord(storage, store, regionRecords.at(region.id));
+  });
+  await publishStore(storage, store);
+  return length;
+}
+
+async function freedBy(
+  { storage, freeing }: JobServices,
+  store: string,
+  going: readonly RegionRecord[],
+): Promise<StoreUsage> {
+  const { jobs, regions, kept } = await freeing.claims(store, 'refuse');
+  const ids = new Set(going.map(({ id }) => id));
+  const tests = going.map(isJobOf);
+  const split = (isGoing: boolean): Plan[] =>
+    claimedPlans({
+      jobs: jobs.filter((job) => tests.some((isOwn) => isOwn(job)) === isGoing),
+      regions: regions.filter(({ id }) => ids.has(id) === isGoing),
+      kept: kept.filter(({ keptFor = '' }) => ids.has(keptFor) === isGoing),
+      due: [],
+    });
+  const spared = new ExtentUnion(split(false));
+  const usage = { length: 0, size: 0 };
+  for await (const held of entriesToFree(storage, store, { extent: new ExtentUnion(split(true)).footprint() }, [
+    spared,
+  ]))
+    addUsage(usage, held);
+  return usage;
 }
 
 export function savedRegionsOf(services: JobServices, store: string): SavedRegions {
@@ -152,33 +144,23 @@ export function savedRegionsOf(services: JobServices, store: string): SavedRegio
     async list() {
       await writeBehind.settle();
       await requireStore(storage, store);
-      const edition = await readEdition(storage, store);
+      const fit = styleFitter(storage, store);
       const regions: SavedRegion[] = [];
-      for (const record of await readRegions(storage, store))
-        regions.push(await describe(services, store, record, edition));
+      for (const record of await measuredRegions(services, store))
+        regions.push(describe(record, (await fit(record)).lacking));
       return regions.sort((a, b) => a.createdAt - b.createdAt);
     },
     async rename(region, name) {
       checkName(name, 'A region');
-      await changeRecord<RegionRecord>(
+      await changeRecord(
         storage,
         store,
-        RECORDS.region + (await find(region)).id,
+        regionRecords.at((await find(region)).id),
         (held) => held && { ...held, name },
       );
     },
-    refresh: (region, options) => startRefresh(services, store, region, options),
-    async delete(region) {
-      const record = await find(region);
-      const unfinished = await endJobsOf(services, store, record);
-      const saved = (await readRegions(storage, store)).flatMap(({ id, plan }) => (id === record.id ? [] : plan));
-      // The record goes last, so that a delete which is cut short shows as an incomplete region, and can be done again.
-      const freed = await inNewEdition(services, store, () =>
-        removePlanned(storage, store, record.plan, [...saved, ...unfinished]),
-      );
-      await removeRecord(storage, store, RECORDS.region + record.id);
-      await publishStore(services.storage, store);
-      return freed;
-    },
+    refresh: (region, options) => refreshRegion(services, store, region, options),
+    freedBy: async (regions) => freedBy(services, store, await Promise.all([regions].flat().map(find))),
+    delete: async (region) => deleteRegion(services, store, await find(region)),
   };
 }

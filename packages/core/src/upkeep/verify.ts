@@ -1,20 +1,17 @@
-import type { Entry, StorageProblem } from '../backend/backend.ts';
+import type { StorageProblem } from '../backend/backend.ts';
 import { withTrueEncoding } from '../backend/entry.ts';
-import { readRecord, removeRecord } from '../backend/records.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import type { Storage } from '../backend/storage.ts';
-import type { Report } from '../base/errors.ts';
-import { hasCode } from '../base/errors.ts';
 import type { TransferProgress } from '../base/progress-meter.ts';
 import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
 import { check, flag, optionsOf } from '../base/validate.ts';
 import { readContent } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
-import { inNewEdition } from '../records/edition.ts';
-import type { LeaseServices } from '../records/leases.ts';
-import type { PendingWrites } from '../records/pending-writes.ts';
+import type { JobServices } from '../job/job-kind.ts';
+import { whileRemovingAnything } from '../records/removals.ts';
 import { removeAbandonedImports } from '../records/staged-store.ts';
-import type { RecordServices } from '../records/store-records.ts';
-import { RECORDS, STAGING_PREFIX, storeNames } from '../records/store-records.ts';
+import { STAGING_PREFIX, storeNames } from '../records/store-records.ts';
+import { checkRecords } from './verify-records.ts';
 
 export interface VerifyOptions {
   /** Mends the books and wrong labels, and drops bad entries, so that filling the gaps fetches them again. Default false. */
@@ -32,13 +29,11 @@ export interface Verification {
   problems: StorageProblem[];
 }
 
-const schema = optionsOf({}, { repair: flag, ...meterOptions });
+const schema = optionsOf<VerifyOptions>({ repair: flag, ...meterOptions });
 const MAX_ENTRY_BYTES = 2 ** 30;
-/** A job's plan is written just before the job, so only an old one without a job is a leftover. */
-const LEFTOVER_AGE = 3_600_000;
 
 /** What is wrong with an entry, and the entry with its true labels if only they are. */
-async function faultOf(entry: Entry): Promise<{ fault: string; relabelled?: Entry | undefined } | undefined> {
+async function faultOf(entry: HeldEntry): Promise<{ fault: string; relabelled?: HeldEntry | undefined } | undefined> {
   const { data } = entry;
   if (!data) return undefined;
   const content = await readContent(data, {}, formatNamed(entry.contentType), MAX_ENTRY_BYTES);
@@ -50,34 +45,6 @@ async function faultOf(entry: Entry): Promise<{ fault: string; relabelled?: Entr
   return { fault: content.fault, relabelled: isKnown ? { ...relabelled, contentType: other.contentType } : undefined };
 }
 
-async function checkRecords(
-  { storage, clock }: RecordServices,
-  store: string,
-  repair: boolean,
-): Promise<StorageProblem[]> {
-  const problems: StorageProblem[] = [];
-  const has = async (key: string): Promise<boolean> => (await storage.backend.readRecord(store, key)) !== undefined;
-  // Plans sort after jobs, and are looked at first, as a job whose plan is dropped must go too.
-  for (const key of (await storage.backend.listRecords(store, '')).sort().reverse()) {
-    const id = key.slice(key.indexOf('/') + 1);
-    let isLeftover = false;
-    try {
-      const record = await readRecord<{ createdAt?: number }>(storage, store, key);
-      isLeftover =
-        key.startsWith(RECORDS.plan) &&
-        clock.now() - (record?.createdAt ?? 0) > LEFTOVER_AGE &&
-        !(await has(RECORDS.job + id));
-      if (key.startsWith(RECORDS.job) && !(await has(RECORDS.plan + id)) && (await has(key)))
-        problems.push({ kind: 'orphan', store, key, message: 'The job has no plan.' });
-    } catch (error) {
-      if (!hasCode(error, 'STORAGE_DAMAGED')) throw error;
-      problems.push({ kind: 'corrupt', store, key, message: 'The record cannot be read.' });
-    }
-    if (repair && (isLeftover || problems.at(-1)?.key === key)) await removeRecord(storage, store, key);
-  }
-  return problems;
-}
-
 /** With `repair` it relabels what it can. `lost` are the keys of the other bad entries. */
 async function checkEntries(
   storage: Storage,
@@ -85,11 +52,13 @@ async function checkEntries(
   meter: ProgressMeter,
   repair: boolean,
 ): Promise<Verification & { lost: string[] }> {
-  const [problems, lost]: [StorageProblem[], string[]] = [[], []];
-  const [before, counted] = [await storage.backend.usage(store), { length: 0, size: 0 }];
+  const problems: StorageProblem[] = [];
+  const lost: string[] = [];
+  const before = await storage.backend.usage(store);
+  const counted = { length: 0, size: 0 };
   for await (const entries of storage.entries(store)) {
     meter.add(store, entries, counted);
-    const mended: Entry[] = [];
+    const mended: HeldEntry[] = [];
     for (const entry of entries) {
       const { fault, relabelled } = (await faultOf(entry)) ?? {};
       if (!fault) continue;
@@ -116,10 +85,7 @@ async function checkEntries(
   return { checked: counted.length, problems, lost };
 }
 
-export async function verify(
-  services: LeaseServices & { writeBehind: PendingWrites; report: Report },
-  options: VerifyOptions = {},
-): Promise<Verification> {
+export async function verify(services: JobServices, options: VerifyOptions = {}): Promise<Verification> {
   check(schema, options, 'verify');
   const { storage } = services;
   const { repair = false } = options;
@@ -145,7 +111,7 @@ export async function verify(
     for (const problem of [...records, ...entries.problems])
       if (problem.key === undefined || !known.has(problem.key)) problems.push(problem);
     if (!repair || own.length + records.length + entries.problems.length === 0) continue;
-    await inNewEdition(services, store, () => storage.delete(store, entries.lost));
+    await whileRemovingAnything(services, store, () => storage.delete(store, entries.lost));
     storage.announce({ store });
   }
   if (repair) await storage.backend.flush?.();

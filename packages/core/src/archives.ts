@@ -62,6 +62,6 @@ export async function copyStores(from: Root, to: Root, options: ImportArchiveOpt
 
 /** Imports tiles as one store. No store changes unless `tiles` runs to its end. */
 export async function importTiles(root: Root, input: TileImport, options: ImportOptions = {}): Promise<ImportResult> {
-  check(optionsOf({}, importOptions()), options, 'The import');
+  check(optionsOf(importOptions()), options, 'The import');
   return storeTiles(contextOf(root), input, options);
 }

@@ -53,6 +53,7 @@ test.each([
     const target = await rootOn(backend);
     const results = await importArchive(target, input(archive), { stores });
     expect(await backend.listStores()).toEqual(stores ?? ['alps', '山/2']);
+    expect(results.map(({ name }) => name)).toEqual(stores ?? ['alps', '山/2']);
     for (const { name, outcome, length } of results) {
       expect(await contentsOf(target.store(name))).toEqual(await contentsOf(root.store(name)));
       expect([outcome, length, await backend.leastRecentlyUsed(name, 1)]).toEqual([
@@ -69,8 +70,11 @@ test('identical bytes are written once, no credential is, and listing reads only
   const archive = await bytesOf(root);
   const { size } = await root.store('alps').stats();
   expect(archive.length).toSatisfy((length) => length > size && length < size + 5000 + 10_000);
+  const frames = [];
   for await (const { json, body } of readFrames(await ByteReader.open(archive, 1)))
-    expect(JSON.stringify(json) + Buffer.from(body)).not.toContain('hush');
+    frames.push(JSON.stringify(json) + Buffer.from(body));
+  expect(frames).not.toHaveLength(0);
+  for (const frame of frames) expect(frame).not.toContain('hush');
   expect((await inspectArchive(archive.slice(0, 400))).stores).toMatchObject([
     { name: 'alps', size },
     { name: '山/2', length: 38 },
@@ -99,11 +103,10 @@ describe.each([
     [undefined, 'renamed', { a: [1, 3, 3], 'a 1970-01-01 00-00-03': [2, 2, undefined] }, { both: 'old', old: '' }],
   ])('%s: %s', async (onConflict, outcome, expected, metadata) => {
     let now = 1000;
-    const [from, to] = [
-      await rootOn(memoryBackend(), { now: () => now }),
-      await rootOn(memoryBackend(), { now: () => now }),
-    ];
-    const [incoming, held] = [await from.createStore('a'), await to.createStore('a')];
+    const from = await rootOn(memoryBackend(), { now: () => now });
+    const to = await rootOn(memoryBackend(), { now: () => now });
+    const incoming = await from.createStore('a');
+    const held = await to.createStore('a');
     await held.download({ source: marked(1), ...worldTo(0) }).done;
     now = 2000;
     await incoming.download({ source: marked(2), ...worldTo(1) }).done;
@@ -189,7 +192,7 @@ test("the Flutter library's archive and a newer one are refused with an explanat
   for (const input of [flutter, streamOf(flutter)])
     await expect(importArchive(root, input)).rejects.toThrow(/Flutter.*ObjectBox/);
   await root.createStore('a');
-  await expect(inspectArchive((await bytesOf(root)).with(8, 3))).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
+  await expect(inspectArchive((await bytesOf(root)).with(8, 4))).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
   await expect(importArchive(root, await bytesOf(root), { stores: ['b'] })).rejects.toThrow(
     /no store named "b". It has: "a"/,
   );

@@ -75,7 +75,8 @@ test('an empty vector tile, and a true tile that a script calls HTML, do replace
 
 test('a stand-in fills a gap, loses a merge, and gives way once a proper tile is to be had', async () => {
   const options = { url: TEMPLATE, fallbackUrl: 'https://spare.example/{z}/{x}/{y}.png' };
-  const [source, keyless] = [tileSource({ ...options, params: { key: 'k' } }), tileSource(options)];
+  const source = tileSource({ ...options, params: { key: 'k' } });
+  const keyless = tileSource(options);
   const { net, clock, root, store } = await mockWorld();
   const good = await root.createStore('good');
   await good.download({ source, ...area }).done;

@@ -1,8 +1,8 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { ProgressMeter } from '../base/progress-meter.ts';
-import { inNewEdition } from '../records/edition.ts';
 import { publishStore } from '../records/publish.ts';
-import { requireStore } from '../records/store-records.ts';
+import { guardReading } from '../records/reading-guard.ts';
+import { remeasure } from '../records/region-figures.ts';
 import type { ExportServices } from './export-archive.ts';
 import { chooseStores } from './export-archive.ts';
 import type { ImportArchiveOptions } from './import-archive.ts';
@@ -30,8 +30,9 @@ export async function copyBetween(
     for (const { name } of stores) {
       let result = await planImport(target, name, options);
       const { store, outcome } = result;
+      const assertWhole = await guardReading(origin, name, options.signal);
       const description = await readDescription(origin.storage, name);
-      const pour = async (write: (entries: Entry[]) => Promise<void>): Promise<void> => {
+      const pour = async (write: (entries: HeldEntry[]) => Promise<void>): Promise<void> => {
         let writing: Promise<void> = Promise.resolve();
         try {
           for await (const entries of origin.storage.entries(name)) {
@@ -44,7 +45,7 @@ export async function copyBetween(
         } finally {
           await writing;
         }
-        await requireStore(origin.storage, name);
+        await assertWhole();
       };
       if (outcome === 'replaced') {
         const staged = await importer.stage();
@@ -54,11 +55,16 @@ export async function copyBetween(
         await target.lifetime.uninterrupted(async () => {
           const { storage } = target;
           await storage.createStore(store);
-          const merge = outcome === 'merged' ? await planMerge(storage, store, description) : undefined;
-          await inNewEdition(target, store, async () => {
-            await addDescription(storage, store, merge?.description ?? description, { isNew: !merge });
-            await pour(merge?.write ?? ((entries) => storage.write(store, entries)));
-          });
+          if (outcome === 'merged') {
+            const merge = await planMerge(target, store, description);
+            await merge.describe();
+            await pour(merge.write);
+            await merge.settle();
+          } else {
+            await addDescription(storage, store, description, { isNew: true });
+            await pour((entries) => storage.write(store, entries));
+            await remeasure(target, store, () => true);
+          }
           await publishStore(target.storage, store);
           await storage.backend.flush?.();
         });

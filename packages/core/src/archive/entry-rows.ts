@@ -1,6 +1,7 @@
-import type { Entry, EntryMeta } from '../backend/backend.ts';
+import type { EntryMeta } from '../backend/backend.ts';
+import { decodeEntry, encodeEntry, makerOfMark } from '../backend/entry-codec.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { parseKey } from '../backend/keys.ts';
-import { hasLegacySpan, SHORT_VALID_DURATION } from '../backend/worth.ts';
 
 /** Where the bytes of an entry were first written: in which store and entry, at which byte, with which CRC-32. */
 export type Reference = [store: number, key: string, offset: number, checksum: number];
@@ -17,7 +18,7 @@ const MAX_KEY_LENGTH = 32_768;
 const isCount = (value: unknown): boolean => typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
 const isTime = (value: unknown): boolean => typeof value === 'number' && Math.abs(value) <= 8.64e15;
 /** These go into HTTP headers when the entry is served or revalidated. */
-const isHeader = (value: unknown): boolean =>
+export const isHeader = (value: unknown): boolean =>
   value === undefined || (typeof value === 'string' && /^[ -~]{1,256}$/.test(value));
 const isKey = (key: unknown): boolean =>
   typeof key === 'string' &&
@@ -40,34 +41,19 @@ export function isEntryRow(value: unknown): value is EntryRow {
   );
 }
 
-export function rowOf({ data, pinned, ...meta }: Entry, same: Reference | undefined): EntryRow {
+export function rowOf(entry: HeldEntry, same: Reference | undefined): EntryRow {
+  const { data, pinned, ...meta } = encodeEntry(entry);
   return data ? { ...meta, size: data.length, same } : { ...meta, size: null, pinned };
 }
 
-/**
- * Whether a mark is a download's. Where its archive does not say, its lifetime mostly does: those that the server did
- * not choose were 16 days from a download, and an hour from browsing. Any other counts within a saved region.
- */
+/** Whether a mark is a download's. One of which neither its archive nor its lifetime tells counts within a saved region. */
 function isDownloadsMark(row: EntryRow, isSaved: (key: string) => boolean): boolean {
   if (typeof row.pinned === 'boolean') return row.pinned;
-  return (
-    hasLegacySpan(row) || (Math.abs(row.expiresAt - row.fetchedAt - SHORT_VALID_DURATION) >= 1 && isSaved(row.key))
-  );
+  const maker = makerOfMark(row);
+  return maker ? maker === 'download' : isSaved(row.key);
 }
 
 /** `isSaved` tells whether a key lies in one of the store's saved regions. */
-export function entryOfRow(row: EntryRow, data: Uint8Array | null, isSaved: (key: string) => boolean): Entry {
-  const { key, contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt } = row;
-  return {
-    key,
-    data,
-    contentType,
-    contentEncoding,
-    etag,
-    lastModified,
-    fetchedAt,
-    expiresAt,
-    lastUsedAt,
-    pinned: data !== null || isDownloadsMark(row, isSaved),
-  };
+export function entryOfRow(row: EntryRow, data: Uint8Array | null, isSaved: (key: string) => boolean): HeldEntry {
+  return decodeEntry({ ...row, data, pinned: data !== null || isDownloadsMark(row, isSaved) });
 }

@@ -1,26 +1,32 @@
-import type { Entry, StoreUsage } from '../backend/backend.ts';
+import type { StoreUsage } from '../backend/backend.ts';
 import { storeNotFound } from '../backend/entry.ts';
-import { versionOf } from '../backend/records.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import type { Report } from '../base/errors.ts';
 import { FmtcError } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
 import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
 import type { Schema } from '../base/validate.ts';
 import { listOf, optionsOf, text } from '../base/validate.ts';
+import type { LeaseServices } from '../records/leases.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
-import type { RecordServices } from '../records/store-records.ts';
+import type { ReadingGuard } from '../records/reading-guard.ts';
+import { guardReading } from '../records/reading-guard.ts';
+import type { RegionRecord } from '../records/region-records.ts';
 import { checkName, storeNames } from '../records/store-records.ts';
+import { entriesOfRegions, regionsNamed, usageOfRegions } from './chosen-regions.ts';
 import { DuplicateFinder } from './duplicate-finder.ts';
 import type { EntryRow, Reference } from './entry-rows.ts';
 import { rowOf } from './entry-rows.ts';
 import { FrameWriter } from './frames.ts';
 import type { ImportOptions } from './importer.ts';
 import type { RegionAllowance, StoreDescription } from './store-description.ts';
-import { readDescription, splitAllowances } from './store-description.ts';
+import { narrowedTo, readDescription, splitAllowances, versionOfDescription } from './store-description.ts';
 
 export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
   /** Default: all of the root's. */
   stores?: readonly string[] | undefined;
+  /** Only these saved regions, by name or id, with what they need. Default: all that the stores hold. */
+  regions?: readonly string[] | undefined;
 }
 
 export interface ExportResult {
@@ -29,14 +35,15 @@ export interface ExportResult {
   bytes: number;
 }
 
-export interface ExportServices extends RecordServices {
+export interface ExportServices extends LeaseServices {
   writeBehind: PendingWrites;
   report: Report;
 }
 
 const FRAME_ENTRIES = 1000;
 const FRAME_BYTES = 2 * 1024 * 1024;
-export const exportSchema = (): Schema => optionsOf({}, { stores: listOf(text), ...meterOptions });
+export const exportSchema = (): Schema<ExportOptions> =>
+  optionsOf<ExportOptions>({ stores: listOf(text), regions: listOf(text), ...meterOptions });
 
 /** The chosen stores with their sizes, once what browsing has begun to write is in them. */
 export async function chooseStores(
@@ -56,6 +63,20 @@ export async function chooseStores(
   );
 }
 
+/** A store, or those of its regions that are asked for. */
+type Part = ExportResult['stores'][number] & { regions?: RegionRecord[] };
+
+async function chooseParts(services: ExportServices, options: ExportOptions): Promise<Part[]> {
+  const { storage } = services;
+  const stores = await chooseStores(services, options.stores);
+  if (!options.regions) return stores;
+  const names = stores.map(({ name }) => name);
+  const parts: Part[] = [];
+  for (const [name, regions] of await regionsNamed(storage, names, options.regions))
+    parts.push({ name, regions, ...(await usageOfRegions(storage, name, regions)) });
+  return parts;
+}
+
 /** An archive's bytes. `result` is filled in as they are read. */
 export async function* archiveChunks(
   services: ExportServices,
@@ -63,17 +84,17 @@ export async function* archiveChunks(
   result: ExportResult,
 ): AsyncGenerator<Uint8Array, void> {
   const { storage } = services;
-  const stores = await chooseStores(services, options.stores);
+  const stores = await chooseParts(services, options);
   const total = stores.reduce((sum, { length }) => sum + length, 0);
   const meter = new ProgressMeter(options, total, services.report);
   const writer = new FrameWriter();
   const split = (id: string): [number, string] => [Number.parseInt(id, 10), id.slice(id.indexOf(' ') + 1)];
   const finder = new DuplicateFinder(total, async (id) => {
     const [index, key] = split(id);
-    return (await storage.backend.read(stores[index]?.name ?? '', [key]))[0]?.data;
+    return (await storage.read(stores[index]?.name ?? '', [key]))[0]?.data;
   });
   let batch = { rows: [] as EntryRow[], bodies: [] as Uint8Array[], bytes: 0 };
-  const add = async (index: number, entry: Entry): Promise<void> => {
+  const add = async (index: number, entry: HeldEntry): Promise<void> => {
     const original = entry.data
       ? await finder.findOrAdd(entry.data, { key: `${index} ${entry.key}`, offset: writer.nextBody + batch.bytes })
       : undefined;
@@ -92,15 +113,23 @@ export async function* archiveChunks(
 
   const allowances: RegionAllowance[][] = [];
   const descriptions: StoreDescription[] = [];
-  for (const { name } of stores) descriptions.push(await readDescription(storage, name));
-  yield writer.start(versionOf(JSON.stringify(descriptions)));
-  yield await writer.frame('M', { createdAt: services.clock.now(), stores });
-  for (const [index, { name }] of stores.entries()) {
+  const guards: ReadingGuard[] = [];
+  for (const { name, regions } of stores) {
+    guards.push(await guardReading(services, name, options.signal));
+    const description = await readDescription(storage, name);
+    descriptions.push(regions ? narrowedTo(description, regions) : description);
+  }
+  yield writer.start(Math.max(...descriptions.map(versionOfDescription)));
+  yield await writer.frame('M', {
+    createdAt: services.clock.now(),
+    stores: stores.map(({ regions: _regions, ...store }) => store),
+  });
+  for (const [index, { name, regions }] of stores.entries()) {
     const written = { name, length: 0, size: 0 };
     const [description, own] = splitAllowances(itemAt(descriptions, index));
     allowances.push(own);
     yield await writer.frame('S', description);
-    for await (const entries of storage.entries(name)) {
+    for await (const entries of regions ? entriesOfRegions(storage, name, regions) : storage.entries(name)) {
       meter.add(name, entries, written);
       for (const entry of entries) {
         await add(index, entry);
@@ -108,8 +137,7 @@ export async function* archiveChunks(
       }
     }
     if (batch.rows.length > 0) yield await flush();
-    // A store that has gone reads as empty, which must not pass for its contents.
-    if (!(await storage.backend.usage(name))) throw storeNotFound(name);
+    await itemAt(guards, index)();
     result.stores.push(written);
   }
   options.signal?.throwIfAborted();

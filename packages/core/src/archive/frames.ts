@@ -7,7 +7,7 @@ import type { ByteReader } from './io.ts';
 // The container of a .fmtc archive. docs/formats.md is its specification.
 
 const MAGIC = /* @__PURE__ */ Uint8Array.of(0x89, 0x46, 0x4d, 0x54, 0x43, 0x0d, 0x0a, 0x1a);
-const VERSION = 2;
+const VERSION = 3;
 const FLUTTER_ENDING = /* @__PURE__ */ Uint8Array.of(0xff, 0xff, 0x46, 0x4d, 0x54, 0x43);
 /** How far into a stream that is not ours to look for that ending. */
 const MAX_FOREIGN_STREAM = 2 ** 30;
@@ -115,14 +115,16 @@ export async function* readFrames(reader: ByteReader): AsyncGenerator<Frame, voi
   for (let checksum = 0, type = ''; type !== 'Z'; ) {
     const wrong = damaged(reader.name, `the part at byte ${reader.position} fails its checksum`);
     const head = await exactly(HEAD_LENGTH);
-    const [bodyLength, jsonLength] = [wordAt(head, 1), wordAt(head, 2)];
+    const bodyLength = wordAt(head, 1);
+    const jsonLength = wordAt(head, 2);
     if (
       platform.crc32(head.subarray(0, 12)) !== wordAt(head, 3) ||
       bodyLength > MAX_BODY_BYTES ||
       jsonLength > MAX_JSON_BYTES
     )
       throw wrong;
-    const [body, packed] = [await exactly(bodyLength), await exactly(jsonLength)];
+    const body = await exactly(bodyLength);
+    const packed = await exactly(jsonLength);
     checksum = [head, body, packed].reduce(
       (crc, part) => (part.length > 0 ? platform.crc32(part, crc) : crc),
       checksum,

@@ -1,9 +1,10 @@
 import { platform } from '#platform';
-import type { Entry, StoreUsage } from '../backend/backend.ts';
+import type { StoreUsage } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { FmtcError, messageOf } from '../base/errors.ts';
 import { ProgressMeter } from '../base/progress-meter.ts';
 import { abortable } from '../base/timing.ts';
-import type { Schema } from '../base/validate.ts';
+import type { Checked, Schema } from '../base/validate.ts';
 import { check, duration, integer, listOf, optionsOf, text } from '../base/validate.ts';
 import type { StagedStore } from '../records/staged-store.ts';
 import { checkName } from '../records/store-records.ts';
@@ -28,12 +29,6 @@ export interface ImportArchiveOptions extends ImportOptions {
   stores?: readonly string[] | undefined;
 }
 
-interface Manifest {
-  /** Milliseconds since 1970. */
-  createdAt: number;
-  stores: ArchivedStore[];
-}
-
 /** One of the archive's stores on its way in. */
 interface IncomingStore {
   name: string;
@@ -43,11 +38,13 @@ interface IncomingStore {
   description?: StoreDescription;
 }
 
-export const importArchiveSchema = (): Schema => optionsOf({}, { ...importOptions(), stores: listOf(text) });
-const manifestSchema = optionsOf({
-  createdAt: duration,
-  stores: listOf(optionsOf({ name: text, length: integer(0), size: integer(0) })),
-});
+export const importArchiveSchema = (): Schema<ImportArchiveOptions> =>
+  optionsOf<ImportArchiveOptions>({ ...importOptions(), stores: listOf(text) });
+
+const storeSchema = optionsOf<ArchivedStore>({ name: text, length: integer(0), size: integer(0) }, 'all');
+const manifestSchema = optionsOf({ createdAt: duration, stores: listOf(storeSchema) }, 'all');
+type Manifest = Checked<typeof manifestSchema>;
+
 /** References can make a small frame stand for far more, so entries are passed on at this size. */
 const BATCH_BYTES = 4 * 1024 * 1024;
 
@@ -62,8 +59,8 @@ function parsed<T>(name: string, parse: () => T): T {
 
 function manifestOf(name: string, frame: Frame | undefined): Manifest {
   return parsed(name, () => {
-    check(manifestSchema, frame?.type === 'M' ? frame.json : undefined, 'Its manifest');
-    const manifest = frame?.json as Manifest;
+    const manifest = frame?.type === 'M' ? frame.json : undefined;
+    check(manifestSchema, manifest, 'Its manifest');
     if (new Set(manifest.stores.map((store) => checkName(store.name))).size < manifest.stores.length)
       throw new Error('two stores have one name');
     return manifest;
@@ -105,10 +102,12 @@ async function* entriesOf(
   { json, body }: Frame,
   store: { index: number; isSaved(key: string): boolean },
   earlier: (same: Reference, size: number) => Promise<Uint8Array | undefined>,
-): AsyncGenerator<Entry[], void> {
+): AsyncGenerator<HeldEntry[], void> {
   if (!Array.isArray(json) || !json.every(isEntryRow)) throw damaged(name, 'it holds a malformed entry');
   const own = new Map<string, Uint8Array>();
-  let [offset, bytes, batch] = [0, 0, [] as Entry[]];
+  let offset = 0;
+  let bytes = 0;
+  let batch: HeldEntry[] = [];
   for (const row of json as EntryRow[]) {
     const { size, same } = row;
     let data: Uint8Array | null | undefined = null;

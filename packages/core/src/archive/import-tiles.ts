@@ -1,14 +1,17 @@
-import type { Entry } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { keyUnder, tileKey, tilePrefix } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
 import { ProgressMeter } from '../base/progress-meter.ts';
 import { DEFAULT_MAX_TILE_BYTES, entryOf, readContent, UNSTATED } from '../http/answer.ts';
 import type { TileFormat } from '../http/content.ts';
+import { withImportedBounds } from '../records/imported-bounds.ts';
 import { withCleanAttribution } from '../records/source-records.ts';
 import type { TileCoords } from '../region/mercator.ts';
+import { TileExtent } from '../region/tile-extent.ts';
 import { withoutEmbeddedCredentials } from '../source/embedded-credentials.ts';
 import { keyOfResource, secretsOfRequest } from '../source/resource.ts';
 import type { SourceInfo } from '../source/source-options.ts';
+import { WEB_MERCATOR } from '../source/source-options.ts';
 import type { ImportOptions, ImportResult, ImportServices } from './importer.ts';
 import { Importer, planImport } from './importer.ts';
 
@@ -49,8 +52,9 @@ const BATCH_BYTES = 2 * 1024 * 1024;
 
 const RESOURCE_BATCH_LENGTH = 20;
 
-async function entryOfResource({ url, data, format }: ImportedResource, now: number): Promise<Entry | undefined> {
-  const [key, times] = [keyOfResource({ url }), { now, pinned: true }];
+async function entryOfResource({ url, data, format }: ImportedResource, now: number): Promise<HeldEntry | undefined> {
+  const key = keyOfResource({ url });
+  const times = { now, pinned: true };
   if (!data) return entryOf(key, { kind: 'missing', isPage: false, ...UNSTATED }, times);
   const content = await readContent(data, {}, format, 2 ** 28);
   if ('fault' in content) return undefined;
@@ -73,10 +77,13 @@ export async function storeTiles(
     const result = await planImport(services, input.name, options);
     if (result.outcome === 'skipped') return result;
     const meter = new ProgressMeter(options, input.total, services.report);
-    const [prefix, times] = [tilePrefix(source.id), { now, pinned: true }];
+    const prefix = tilePrefix(source.id);
+    const times = { now, pinned: true };
     const found = { kind: 'data', ...UNSTATED } as const;
     const staged = await importer.stage();
-    let [bytes, batch] = [0, [] as Entry[]];
+    const extents = new Map<string, TileExtent>();
+    let bytes = 0;
+    let batch: HeldEntry[] = [];
     const flush = async (): Promise<void> => {
       await importer.write(staged, batch);
       meter.add(input.name, batch, result);
@@ -90,6 +97,9 @@ export async function storeTiles(
       }
       const answer = Object.assign(content, found);
       const entry = entryOf(tile.source ? tileKey(tile.source.id, tile) : keyUnder(prefix, tile), answer, times);
+      const { id } = tile.source ?? source;
+      if (!extents.has(id)) extents.set(id, new TileExtent());
+      extents.get(id)?.add(tile);
       entry.fetchedAt = fetchedAt;
       batch.push(entry);
       bytes += content.data.length;
@@ -104,10 +114,14 @@ export async function storeTiles(
     if (result.length === 0)
       throw new FmtcError('UNKNOWN_FORMAT', `"${input.name}" holds no tile that can be used, so nothing was imported.`);
     const metadata = Object.entries(input.metadata ?? {});
+    const recordOf = (info: SourceInfo): SourceInfo => {
+      const isOnWebMercator = (info.grid ?? WEB_MERCATOR) === WEB_MERCATOR;
+      return withImportedBounds(withCleanAttribution(info), isOnWebMercator ? extents.get(info.id)?.bounds : undefined);
+    };
     const description = {
       limits: {},
       metadata,
-      sources: [source, ...(input.otherSources ?? [])].map(withCleanAttribution),
+      sources: [source, ...(input.otherSources ?? [])].map(recordOf),
       regions: [],
     };
     return importer.land(() => importer.finish(staged, result, description));

@@ -1,20 +1,21 @@
-import type { Entry, StoreUsage } from '../backend/backend.ts';
+import type { StoreUsage } from '../backend/backend.ts';
+import type { HeldEntry } from '../backend/held-entry.ts';
 import { removeRecord } from '../backend/records.ts';
 import type { Report } from '../base/errors.ts';
 import { FmtcError, hasCode } from '../base/errors.ts';
 import type { Lifetime } from '../base/lifetime.ts';
 import type { TransferProgress } from '../base/progress-meter.ts';
 import { meterOptions } from '../base/progress-meter.ts';
-import type { Schema } from '../base/validate.ts';
+import type { Fields } from '../base/validate.ts';
 import { oneOf, text } from '../base/validate.ts';
-import { inNewEdition } from '../records/edition.ts';
-import type { LeaseServices } from '../records/leases.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import { publishStore } from '../records/publish.ts';
+import { measuredRegions } from '../records/region-figures.ts';
 import type { StagedStore } from '../records/staged-store.ts';
-import { removeAbandonedImports, stageStore } from '../records/staged-store.ts';
+import { removeAbandonedImports, stageStore, stagingRecord } from '../records/staged-store.ts';
 import type { RecordServices } from '../records/store-records.ts';
-import { checkName, MAX_NAME_LENGTH, RECORDS, storeIsThere } from '../records/store-records.ts';
+import { checkName, MAX_NAME_LENGTH, storeIsThere } from '../records/store-records.ts';
+import type { MergeServices } from './merge.ts';
 import { asImported, planMerge } from './merge.ts';
 import type { StoreDescription } from './store-description.ts';
 import { addDescription } from './store-description.ts';
@@ -41,7 +42,7 @@ export interface ImportResult extends StoreUsage {
   outcome: 'created' | 'skipped' | 'replaced' | 'renamed' | 'merged';
 }
 
-export const importOptions = (): Record<string, Schema> => ({
+export const importOptions = (): Fields<ImportOptions> => ({
   onConflict: oneOf('skip', 'replace', 'rename', 'merge'),
   as: text,
   ...meterOptions,
@@ -50,7 +51,7 @@ const MAX_BATCH_LENGTH = 50_000;
 const MAX_BATCH_BYTES = 12_000_000;
 const OUTCOMES = { skip: 'skipped', replace: 'replaced', rename: 'renamed', merge: 'merged' } as const;
 
-export interface ImportServices extends LeaseServices {
+export interface ImportServices extends MergeServices {
   writeBehind: PendingWrites;
   lifetime: Lifetime;
   /** Ends this root's downloads into a store, and lets pending writes land. */
@@ -83,7 +84,7 @@ export class Importer {
   readonly #options: ImportOptions;
   readonly #staged: StagedStore[] = [];
   #writing: Promise<void> = Promise.resolve();
-  #batch: { staged?: StagedStore; entries: Map<string, Entry>; bytes: number } = { entries: new Map(), bytes: 0 };
+  #batch: { staged?: StagedStore; entries: Map<string, HeldEntry>; bytes: number } = { entries: new Map(), bytes: 0 };
   #count = 0;
 
   constructor(services: ImportServices, options: ImportOptions) {
@@ -123,7 +124,7 @@ export class Importer {
    * Gathers entries into batches that grow with the import, since each transaction rewrites much of a large index of
    * hashes. It resolves when the batch before is stored, so that reading and writing overlap.
    */
-  async write(staged: StagedStore, entries: readonly Entry[]): Promise<void> {
+  async write(staged: StagedStore, entries: readonly HeldEntry[]): Promise<void> {
     if (this.#batch.staged !== staged) await this.#send();
     const batch = this.#batch;
     batch.staged = staged;
@@ -149,7 +150,7 @@ export class Importer {
     const gathered = this.#batch.staged === staged ? this.#batch.entries.get(key) : undefined;
     if (gathered) return gathered.data;
     await this.#writing;
-    return (await this.#services.storage.backend.read(staged.name, [key]))[0]?.data;
+    return (await this.#services.storage.read(staged.name, [key]))[0]?.data;
   }
 
   /** Runs the last step, in which stores take their places. Closing the root waits for it. */
@@ -175,13 +176,12 @@ export class Importer {
       const result = { ...(await planImport(services, name, this.#options)), length, size };
       const { store, outcome } = result;
       if (outcome === 'merged') {
-        const merge = await planMerge(storage, store, description);
-        await inNewEdition(services, store, async () => {
-          for await (const entries of storage.entries(staged.name)) await merge.write(entries);
-          // A store that has gone reads as empty.
-          await staged.assertKept();
-          await addDescription(storage, store, merge.description, { isNew: false });
-        });
+        const merge = await planMerge(services, store, description);
+        for await (const entries of storage.entries(staged.name)) await merge.write(entries);
+        // A store that has gone reads as empty.
+        await staged.assertKept();
+        await merge.describe();
+        await merge.settle();
       } else if (outcome !== 'skipped') {
         await addDescription(storage, staged.name, description, { isNew: true });
         if (outcome === 'replaced')
@@ -198,7 +198,8 @@ export class Importer {
         }
         this.#staged.splice(this.#staged.indexOf(staged), 1);
         await staged.discard();
-        await removeRecord(storage, store, RECORDS.staging);
+        await removeRecord(storage, store, stagingRecord);
+        await measuredRegions(services, store);
       }
       await publishStore(services.storage, store);
       await storage.backend.flush?.();

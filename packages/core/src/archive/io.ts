@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { concatBytes } from '../base/bytes.ts';
-import { FmtcError } from '../base/errors.ts';
+import { FmtcError, messageOf } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
 import type { Files, RandomAccess } from '../platform/platform.ts';
 
@@ -25,6 +25,26 @@ function fileSystem(): Files {
   );
 }
 
+/** The failure of a user's stream or Blob, as an error of ours. One that is ours already, or an abort, stays as it is. */
+function unavailable(what: string, cause: unknown): unknown {
+  const name = (cause as Partial<Error> | undefined)?.name;
+  if (name === 'FmtcError' || name === 'AbortError') return cause;
+  const code = name === 'QuotaExceededError' ? 'STORAGE_FULL' : 'FILE_UNAVAILABLE';
+  return new FmtcError(code, `${what}: ${messageOf(cause)}`, { cause });
+}
+
+function assertUnlocked(stream: ReadableStream | WritableStream): void {
+  if (stream.locked) throw new FmtcError('INVALID_ARGUMENT', 'The stream is already in use. Give a new one.');
+}
+
+async function nextChunk(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<Uint8Array | undefined> {
+  const { done, value } = await reader.read().catch((cause) => {
+    throw unavailable('The stream broke off before its end', cause);
+  });
+  if (done || ArrayBuffer.isView(value)) return value;
+  throw new FmtcError('INVALID_ARGUMENT', 'The chunks of the stream must be Uint8Arrays.');
+}
+
 /** Opens anything but a stream for reading at any place. A file is opened read-only. */
 export async function openBytes(input: Exclude<ByteInput, ReadableStream>): Promise<OpenedBytes> {
   if (typeof input === 'string') return { name: input, ...(await fileSystem().open(input)) };
@@ -41,8 +61,13 @@ export async function openBytes(input: Exclude<ByteInput, ReadableStream>): Prom
   if (typeof input?.slice !== 'function')
     throw new FmtcError('INVALID_ARGUMENT', 'The input must be a Blob, bytes or a path.');
   const { name = 'The file', lastModified: modifiedAt } = input as Partial<File>;
-  const read: RandomAccess['read'] = async (offset, length) =>
-    new Uint8Array(await input.slice(offset, offset + length).arrayBuffer());
+  const read: RandomAccess['read'] = async (offset, length) => {
+    try {
+      return new Uint8Array(await input.slice(offset, offset + length).arrayBuffer());
+    } catch (cause) {
+      throw unavailable(`${name} cannot be read, as when it has been moved or changed`, cause);
+    }
+  };
   return { name, size: input.size, modifiedAt, read, close };
 }
 
@@ -62,6 +87,22 @@ export function streamOf(chunks: AsyncIterator<Uint8Array, unknown>): ReadableSt
   });
 }
 
+async function pipe(chunks: AsyncGenerator<Uint8Array, unknown>, destination: WritableStream): Promise<void> {
+  assertUnlocked(destination);
+  let hasSourceFailed = false;
+  const source = streamOf({
+    next: () =>
+      chunks.next().catch((error) => {
+        hasSourceFailed = true;
+        throw error;
+      }),
+    return: () => chunks.return(undefined),
+  });
+  await source.pipeTo(destination).catch((cause) => {
+    throw hasSourceFailed ? cause : unavailable('The stream cannot be written to', cause);
+  });
+}
+
 /** Writes chunks with backpressure. A stream is closed at the end, and aborted on failure. */
 export async function writeBytes(
   destination: ByteDestination,
@@ -75,7 +116,7 @@ export async function writeBytes(
   }
   if (typeof destination?.getWriter !== 'function')
     throw new FmtcError('INVALID_ARGUMENT', 'The destination must be a WritableStream, a function or a path.');
-  return streamOf(chunks).pipeTo(destination);
+  return pipe(chunks, destination);
 }
 
 /** Reads an input from front to back. */
@@ -99,7 +140,7 @@ export class ByteReader {
       };
       this.#close = input.close;
     } else {
-      this.#next = async () => (await input.read()).value;
+      this.#next = () => nextChunk(input);
       this.#close = () => input.cancel().catch(() => {});
     }
     this.name = this.file?.name ?? 'The stream';
@@ -107,7 +148,9 @@ export class ByteReader {
 
   static async open(input: ByteInput, readAhead: number): Promise<ByteReader> {
     const isStream = typeof input === 'object' && input !== null && 'getReader' in input;
-    return new ByteReader(isStream ? input.getReader() : await openBytes(input), readAhead);
+    if (!isStream) return new ByteReader(await openBytes(input), readAhead);
+    assertUnlocked(input);
+    return new ByteReader(input.getReader(), readAhead);
   }
 
   /** Shorter than `length` only at the end. Memory grows with what arrives, not with what is asked for. */

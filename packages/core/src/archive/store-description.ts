@@ -1,123 +1,91 @@
 import { parseKey } from '../backend/keys.ts';
 import { changeRecord, readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
-import {
-  anObject,
-  check,
-  duration,
-  flag,
-  integer,
-  listOf,
-  optionsOf,
-  rule,
-  type Schema,
-  text,
-} from '../base/validate.ts';
+import { FmtcError } from '../base/errors.ts';
+import type { Schema } from '../base/validate.ts';
+import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../base/validate.ts';
+import { mapVersionOf, storedIdOf, versionOfSource } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
+import { sameRequestAs } from '../plan/request-key.ts';
+import { mergedBounds, withImportedBounds } from '../records/imported-bounds.ts';
 import type { MetadataPairs } from '../records/metadata.ts';
-import { addMetadata } from '../records/metadata.ts';
-import type { RegionRecord } from '../records/region-records.ts';
-import { readRegions, regionIdAmong, regionIdOf } from '../records/region-records.ts';
-import { readSources, sourceRecordKey, withCleanAttribution } from '../records/source-records.ts';
+import { addMetadata, metadataRecord } from '../records/metadata.ts';
+import type { CatalogOrigin, RegionRecord } from '../records/region-records.ts';
+import { readRegions, regionIdAmong, regionRecords, versionOfRegion } from '../records/region-records.ts';
+import { readSources, sourceRecords } from '../records/source-records.ts';
 import type { StoreLimits } from '../records/store-records.ts';
-import { RECORDS, readLimits } from '../records/store-records.ts';
-import { parseArea } from '../region/area.ts';
-import { MAX_GRID_ZOOM, parseGrid } from '../region/grid.ts';
-import { MAX_ZOOM } from '../region/mercator.ts';
-import { toBounds } from '../region/region.ts';
+import { limitsRecord, readLimits } from '../records/store-records.ts';
 import { lacksKey } from '../source/needs.ts';
 import { keyOfResource } from '../source/resource.ts';
-import { resourceInfoSchema } from '../source/resource-info.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import { sourceInfoSchema } from '../source/source-options.ts';
+import { parsePlan, parseSource, withoutPath, withoutPlanPaths } from './portable-plan.ts';
 
 /** All of a store that travels with it, apart from its entries. Jobs, hits and misses stay behind. */
 export interface StoreDescription {
   limits: StoreLimits;
   metadata: MetadataPairs;
   sources: SourceInfo[];
-  regions: Omit<RegionRecord, 'pieces'>[];
+  regions: Omit<RegionRecord, 'pieces' | 'fence'>[];
 }
 
-function descriptionSchema(): Schema {
-  const [zoom, source] = [integer(0, 64), sourceInfoSchema()];
-  const spans = rule(
-    (xs) => Array.isArray(xs) && xs.length % 2 === 0 && xs.every((x, i) => Number.isInteger(x) && !(x <= xs[i - 1])),
-    'rising pairs of columns',
+function descriptionSchema(): Schema<StoreDescription> {
+  const id = rule<string>((value) => typeof value === 'string' && /^\w{1,40}$/.test(value), 'an id');
+  const catalog = optionsOf<CatalogOrigin>({ url: text, name: text, version: text, updatedAt: duration }, [
+    'url',
+    'name',
+  ]);
+  const region = optionsOf<Omit<RegionRecord, 'pieces' | 'fence' | 'allowAllMissing'>>(
+    { id, plan: anObject(), total: integer(0), createdAt: duration, updatedAt: duration, name: text, catalog },
+    ['id', 'plan', 'total', 'createdAt', 'updatedAt'],
   );
-  const cut = optionsOf({
-    of: text,
-    bands: listOf(listOf(optionsOf({ y: integer(-(2 ** 31)), height: integer(1), spans }))),
-  });
-  const plan = optionsOf({
-    region: anObject,
-    minZoom: zoom,
-    maxZoom: zoom,
-    layers: listOf(optionsOf({ source, minZoom: zoom, maxZoom: zoom }, { cut })),
-    resources: listOf(resourceInfoSchema()),
-  });
-  const id = rule((value) => typeof value === 'string' && /^\w{1,40}$/.test(value), 'an id');
-  return optionsOf({
-    limits: optionsOf({}, { maxLength: duration, maxBytes: duration, maxUnusedDuration: duration }),
-    metadata: listOf(
-      rule(
-        (pair) => Array.isArray(pair) && pair.length === 2 && pair.every((each) => typeof each === 'string'),
-        'a name and a value',
-      ),
-    ),
-    sources: listOf(source),
-    regions: listOf(
-      optionsOf({ id, plan, total: integer(0), createdAt: duration, updatedAt: duration }, { name: text }),
-    ),
-  });
-}
-
-/** A path means nothing on another machine, and one from another machine must not be opened here. */
-function withoutPaths(description: StoreDescription): StoreDescription {
-  const clean = (source: SourceInfo): SourceInfo => ({
-    ...withCleanAttribution(source),
-    file: /^https?:\/\//.test(source.file ?? '') ? source.file : undefined,
-  });
-  const regions = description.regions.map((region) => {
-    const layers = region.plan.layers.map((layer) => ({ ...layer, source: clean(layer.source) }));
-    return { ...region, plan: { ...region.plan, layers } };
-  });
-  return { ...description, sources: description.sources.map(clean), regions };
+  const pair = rule<MetadataPairs[number]>(
+    (value) => Array.isArray(value) && value.length === 2 && value.every((each) => typeof each === 'string'),
+    'a name and a value',
+  );
+  const limits = optionsOf<StoreLimits>({ maxLength: duration, maxBytes: duration, maxUnusedDuration: duration });
+  return optionsOf<StoreDescription>(
+    { limits, metadata: listOf(pair), sources: listOf(sourceInfoSchema()), regions: listOf(region) },
+    'all',
+  );
 }
 
 export async function readDescription(storage: Storage, store: string): Promise<StoreDescription> {
-  return withoutPaths({
+  const regions = await readRegions(storage, store, 'refuse');
+  return {
     limits: await readLimits(storage, store),
-    metadata: (await readRecord<MetadataPairs>(storage, store, RECORDS.metadata)) ?? [],
-    sources: await readSources(storage, store),
-    regions: (await readRegions(storage, store)).map(({ pieces: _pieces, ...region }) => region),
-  });
+    metadata: (await readRecord(storage, store, metadataRecord)) ?? [],
+    sources: (await readSources(storage, store, 'refuse')).map(withoutPath),
+    regions: regions.map(({ pieces: _pieces, fence: _fence, ...region }) => ({
+      ...region,
+      plan: withoutPlanPaths(region.plan),
+    })),
+  };
 }
 
-export function parseDescription(value: unknown): StoreDescription {
-  check(descriptionSchema(), value, 'A store');
-  const description = value as StoreDescription;
-  for (const { plan } of description.regions) {
-    Object.assign(
-      plan,
-      parseArea(
-        plan,
-        plan.layers.some(({ cut }) => cut),
-      ),
-    );
-    for (const { source, maxZoom, cut } of plan.layers) {
-      check(integer(0, cut ? MAX_GRID_ZOOM : MAX_ZOOM), maxZoom, "A layer's maxZoom");
-      if (source.matrixSet) check(anObject, cut, "A layer's cut");
-    }
-  }
-  for (const { bounds, matrixSet } of [
-    ...description.sources,
-    ...description.regions.flatMap((region) => region.plan.layers.map(({ source }) => source)),
-  ]) {
-    if (bounds) toBounds(bounds);
-    if (matrixSet) Object.assign(matrixSet, parseGrid(matrixSet));
-  }
-  return withoutPaths(description);
+/** With only these regions, and their sources. */
+export function narrowedTo(description: StoreDescription, chosen: readonly RegionRecord[]): StoreDescription {
+  const regions = description.regions.filter(({ id, plan }) =>
+    chosen.some((each) => each.id === id && mapVersionOf(each.plan) === mapVersionOf(plan)),
+  );
+  if (regions.length < chosen.length)
+    throw new FmtcError('REGION_NOT_FOUND', 'A region was deleted or updated as the export began. Try again.');
+  const sourceIds = new Set(regions.flatMap(({ plan }) => plan.layers.map(storedIdOf)));
+  return { ...description, regions, sources: description.sources.filter(({ id }) => sourceIds.has(id)) };
+}
+
+/** The oldest version of an archive that can hold it. */
+export function versionOfDescription({ sources, regions }: StoreDescription): number {
+  return [...sources.map(versionOfSource), ...regions.map(versionOfRegion)].reduce((a, b) => Math.max(a, b), 1);
+}
+
+export function parseDescription(description: unknown): StoreDescription {
+  check(descriptionSchema(), description, 'A store');
+  return {
+    ...description,
+    sources: description.sources.map(parseSource),
+    regions: description.regions.map((region) => ({ ...region, plan: parsePlan(region.plan) })),
+  };
 }
 
 /** What a saved region is allowed to lack. The first readers refuse fields that they do not know, so it travels apart. */
@@ -140,9 +108,10 @@ export function splitAllowances(description: StoreDescription): [StoreDescriptio
 }
 
 export function withAllowances(description: StoreDescription, value: unknown = []): StoreDescription {
-  check(listOf(optionsOf({ allowAllMissing: flag, sparse: listOf(integer(0)) })), value, "A store's allowances");
+  const allowance = optionsOf<RegionAllowance>({ allowAllMissing: flag, sparse: listOf(integer(0)) }, 'all');
+  check(listOf(allowance), value, "A store's allowances");
   const regions = description.regions.map((region, i) => {
-    const { allowAllMissing, sparse = [] } = (value as RegionAllowance[])[i] ?? {};
+    const { allowAllMissing, sparse = [] } = value[i] ?? {};
     const layers = region.plan.layers.map((layer, at) => (sparse.includes(at) ? { ...layer, isSparse: true } : layer));
     return { ...region, ...(allowAllMissing && { allowAllMissing }), plan: { ...region.plan, layers } };
   });
@@ -165,33 +134,33 @@ export function savedKeyTest({ regions }: StoreDescription): (key: string) => bo
 
 /**
  * Adds a description to a store. Its own sources and regions stay, and metadata of the same name is replaced. Only a
- * store that `isNew` takes the limits: having none is a choice too.
+ * store that `isNew` takes the limits: having none is a choice too. Resolves to the regions that it has in another version.
  */
 export async function addDescription(
   storage: Storage,
   store: string,
   { limits, metadata, sources, regions }: StoreDescription,
   { isNew }: { isNew: boolean },
-): Promise<void> {
-  if (isNew && Object.keys(limits).length > 0) await changeRecord(storage, store, RECORDS.limits, () => limits);
+): Promise<StoreDescription['regions']> {
+  if (isNew && Object.keys(limits).length > 0) await changeRecord(storage, store, limitsRecord, () => limits);
   if (metadata.length > 0) await addMetadata(storage, store, metadata);
   for (const source of sources) {
-    await changeRecord<SourceInfo>(storage, store, sourceRecordKey(source.id), (held) =>
-      held && !lacksKey(held, source) ? held : source,
+    await changeRecord(storage, store, sourceRecords.at(source.id), (held) =>
+      held ? withImportedBounds(lacksKey(held, source) ? source : held, mergedBounds(held, source)) : source,
     );
   }
   const own = isNew ? [] : await readRegions(storage, store);
+  const rivals: StoreDescription['regions'] = [];
   for (const region of regions) {
-    // One that has been renamed on either side is still the same region.
-    const isSame = ({ id, plan }: RegionRecord): boolean =>
-      id === region.id && regionIdOf(plan, undefined) === regionIdOf(region.plan, undefined);
+    // One that has been renamed on either side is still the same region, and so is one whose area has been changed.
+    const isSame = ({ id, plan, createdAt, name }: RegionRecord): boolean =>
+      id === region.id &&
+      (sameRequestAs(region.plan)(plan) || (createdAt === region.createdAt && name === region.name));
     const id = isNew || own.some(isSame) ? region.id : regionIdAmong(own, region.plan, region.name);
     // With no pieces, a region is measured before anything is said of it.
-    await changeRecord<RegionRecord>(
-      storage,
-      store,
-      RECORDS.region + id,
-      (held) => held ?? { ...region, id, pieces: [] },
-    );
+    await changeRecord(storage, store, regionRecords.at(id), (held) => held ?? { ...region, id, pieces: [] });
+    if (own.some((each) => each.id === id && mapVersionOf(each.plan) !== mapVersionOf(region.plan)))
+      rivals.push({ ...region, id });
   }
+  return rivals;
 }

@@ -66,7 +66,8 @@ async function colourAt(z: number, longitude: number, latitude: number): Promise
 
 function wmsPath(z: number, x: number, y: number, noise = 0): string {
   const side = (2 * HALF_WORLD) / 2 ** z;
-  const [west, north] = [x * side - HALF_WORLD + noise, HALF_WORLD - y * side + noise];
+  const west = x * side - HALF_WORLD + noise;
+  const north = HALF_WORLD - y * side + noise;
   const bbox = [west, north - side, west + side, north];
   return `/wms?service=WMS&request=GetMap&version=1.1.1&srs=EPSG:3857&width=256&height=256&bbox=${bbox}`;
 }

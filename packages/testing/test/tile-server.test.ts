@@ -213,7 +213,8 @@ describe('faults', () => {
     await expect.poll(() => received).toBe(500);
     if (type === 'stall') response.destroy();
     await closed;
-    expect([response.headers['content-length'], response.complete]).toEqual(['1000', false]);
+    expect(response.headers['content-length']).toBe('1000');
+    expect(response.complete).toBe(false);
     await expect.poll(() => server.requests[0]?.aborted).toBe(type === 'stall');
   });
 

@@ -16,7 +16,8 @@ function checksum(bytes: Uint8Array): number {
 export function assertEqual(actual: unknown, expected: unknown, what: string): void {
   const mark = (value: unknown): unknown =>
     Array.isArray(value) ? value.map((each) => (each === undefined ? '(undefined)' : each)) : value;
-  const [got, wanted] = [describe(mark(actual)), describe(mark(expected))];
+  const got = describe(mark(actual));
+  const wanted = describe(mark(expected));
   if (got !== wanted)
     throw new Error(`${what}:\n  expected ${wanted.slice(0, 2000)}\n  but got  ${got.slice(0, 2000)}`);
 }

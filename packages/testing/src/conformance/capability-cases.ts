@@ -7,7 +7,8 @@ import { allKeys, entry, key } from './harness.ts';
 export const capabilityCases: Cases = {
   async 'update, if present, changes only the fields given'({ backend }) {
     if (!backend.update) return;
-    const [tile, mark] = [entry(key(1), [1], { etag: '"a"', contentEncoding: 'gzip' }), entry(key(2), null)];
+    const tile = entry(key(1), [1], { etag: '"a"', contentEncoding: 'gzip' });
+    const mark = entry(key(2), null);
     await backend.write('a', [tile, mark]);
     await backend.update('a', [
       { key: key(1), expiresAt: 9, etag: undefined, pinned: true },
@@ -50,7 +51,8 @@ export const capabilityCases: Cases = {
 
   async 'leastRecentlyUsed, if present, lists unpinned entries oldest first'({ backend }) {
     if (!backend.leastRecentlyUsed) return;
-    const [old, older] = [entry(key(1), null, { lastUsedAt: 20.5 }), entry(key(2), [1], { lastUsedAt: 20.25 })];
+    const old = entry(key(1), null, { lastUsedAt: 20.5 });
+    const older = entry(key(2), [1], { lastUsedAt: 20.25 });
     await backend.write('a', [
       old,
       older,
@@ -82,14 +84,14 @@ export const capabilityCases: Cases = {
   },
 
   async 'locks, if present, have one holder at a time'({ backend, connect }) {
-    const [mine, theirs] = [backend.locks, (await connect()).locks];
+    const mine = backend.locks;
+    const theirs = (await connect()).locks;
     if (!mine || !theirs) return;
     const release = await mine.acquire('job');
-    assertEqual(
-      [typeof release, await theirs.isHeld('job'), await theirs.acquire('job'), await theirs.isHeld('other')],
-      ['function', true, undefined, false],
-      'while held',
-    );
+    assertEqual(typeof release, 'function', 'what acquire gives for a free lock');
+    assertEqual(await theirs.isHeld('job'), true, 'isHeld while held');
+    assertEqual(await theirs.acquire('job'), undefined, 'acquire while held');
+    assertEqual(await theirs.isHeld('other'), false, 'isHeld of another lock');
     await release?.();
     assertEqual(await theirs.isHeld('job'), false, 'once released');
   },

@@ -4,6 +4,9 @@ import { entryCases } from './entry-cases.ts';
 import type { Cases, ConformanceTest, StorageUnderTest } from './harness.ts';
 import { inSession } from './harness.ts';
 import { runModel } from './model-case.ts';
+import { prefixCases } from './prefix-cases.ts';
+import { raceCases } from './race-cases.ts';
+import { sizeCases } from './size-cases.ts';
 import { storeCases } from './store-cases.ts';
 
 export interface ConformanceOptions {
@@ -23,6 +26,9 @@ export function conformanceTests({ createStorage, seed = 1, steps = 300 }: Confo
   const cases: Cases = {
     ...storeCases,
     ...entryCases,
+    ...prefixCases,
+    ...raceCases,
+    ...sizeCases,
     ...capabilityCases,
     ...downloadCases,
     'random operations match a plain model, and leave no orphans': (session) => runModel(session, seed, steps),

@@ -66,14 +66,15 @@ export const downloadCases: Cases = {
       maxZoom: 3,
       maxBufferLength: 10,
     };
-    const [first, second] = [await openRoot({ backend: unopened() }), await openRoot({ backend: unopened() })];
+    const first = await openRoot({ backend: unopened() });
+    const second = await openRoot({ backend: unopened() });
     try {
       const download = first.store('a').download(options);
       await assertSoon(() => loaded.length === 21, 'the first tiles');
       assertEqual(
-        (await second.recovery.list()).map(({ isFailed }) => isFailed),
-        [false],
-        'isFailed while it runs',
+        (await second.recovery.list()).map(({ isFailed }) => ({ isFailed })),
+        [{ isFailed: false }],
+        'the jobs while it runs',
       );
       await assertRejects(
         second.recovery.resume(download.id, { sources: [source] }).done,

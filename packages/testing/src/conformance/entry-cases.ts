@@ -146,19 +146,6 @@ export const entryCases: Cases = {
     assertEqual(await backend.usage('a'), { length: 0, size: 0 }, 'usage');
   },
 
-  async 'a batch may hold over a thousand keys'({ backend }) {
-    const entries = Array.from({ length: 1100 }, (_, x) => entry(key(x, 11), [x % 7], { pinned: true }));
-    const keys = entries.map((each) => each.key);
-    await backend.write('a', entries);
-    assertEqual(
-      [(await allKeys(backend, 'a')).length, await backend.usage('a')],
-      [1100, { length: 1100, size: 1100 }],
-      'keys and usage',
-    );
-    await backend.delete('a', keys.slice(1), all);
-    assertEqual(await allKeys(backend, 'a'), keys.slice(0, 1), 'what is left');
-  },
-
   async 'counters stay exact when two connections write the same keys at once'({ backend, connect }) {
     const other = await connect();
     await Promise.all(

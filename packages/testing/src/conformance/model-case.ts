@@ -79,7 +79,8 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
   };
   const operations: Record<string, (name: string, store: ModelStore) => Promise<unknown>> = {
     async download(name, store) {
-      const [start, skipExistingTiles] = [random(COLUMNS - 3), random(2) === 1];
+      const start = random(COLUMNS - 3);
+      const skipExistingTiles = random(2) === 1;
       const [west, south, , north] = tileBounds(tileAt(start));
       edition++;
       await root.store(name).download({

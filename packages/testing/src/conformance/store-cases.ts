@@ -111,24 +111,17 @@ export const storeCases: Cases = {
   async 'a record changes only from its expected value'({ backend }) {
     const swap = (expected?: string, next?: string): Promise<boolean> =>
       backend.swapRecord('a', { key: 'job/1', expected, next });
-    const outcomes = [
-      await swap('x', 'y'),
-      await swap(undefined, 'é 1'),
-      await swap(undefined, '2'),
-      await swap('2', '3'),
-      await swap('2'),
-    ];
-    assertEqual(
-      [outcomes, await backend.readRecord('a', 'job/1')],
-      [[false, true, false, false, false], 'é 1'],
-      'swaps',
-    );
-    assertEqual(
-      [await swap('é 1', '2'), await swap('2'), await backend.readRecord('a', 'job/1')],
-      [true, true, undefined],
-      'removal',
-    );
-    assertEqual([await backend.listRecords('a', ''), await swap(undefined, '4')], [[], true], 'a record made again');
+    assertEqual(await swap('x', 'y'), false, 'a change of an absent record');
+    assertEqual(await swap(undefined, 'é 1'), true, 'the making of a record');
+    assertEqual(await swap(undefined, '2'), false, 'the making of a record that exists');
+    assertEqual(await swap('2', '3'), false, 'a change from another value');
+    assertEqual(await swap('2'), false, 'a removal from another value');
+    assertEqual(await backend.readRecord('a', 'job/1'), 'é 1', 'the record after refused swaps');
+    assertEqual(await swap('é 1', '2'), true, 'a change from the expected value');
+    assertEqual(await swap('2'), true, 'a removal from the expected value');
+    assertEqual(await backend.readRecord('a', 'job/1'), undefined, 'the removed record');
+    assertEqual(await backend.listRecords('a', ''), [], 'the records after the removal');
+    assertEqual(await swap(undefined, '4'), true, 'a record made again');
   },
 
   async 'records are listed by prefix, and may be large'({ backend }) {
@@ -150,7 +143,7 @@ export const storeCases: Cases = {
           each.swapRecord('a', { key: 'r', expected, next: `${round}/${i}` }),
         ),
       );
-      assertEqual(wins.filter(Boolean).length, 1, 'winners');
+      assertEqual(wins.filter(Boolean).length, 1, 'winners; a swap compares and sets in one step, across connections');
       expected = `${round}/${wins.indexOf(true)}`;
       assertEqual(await other.readRecord('a', 'r'), expected, 'the value');
     }

@@ -46,7 +46,7 @@ export function readAtlas(scale: Scale): Atlas {
 }
 
 function readWorld(scale: Scale): World {
-  const file = createRequire(import.meta.url).resolve(`world-atlas/countries-${scale}.json`);
+  const file = createRequire(import.meta.url).resolve(`#world-atlas/countries-${scale}.json`);
   return JSON.parse(readFileSync(file, 'utf8'));
 }
 

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { hashFrom } from '../../sqlite-shared/src/schema.ts';
+import { hashFrom } from '@fmtc/sqlite-shared';
 import type { Connection } from './binding.ts';
 
 const DIGEST = Buffer.alloc(6);

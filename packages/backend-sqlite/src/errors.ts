@@ -4,13 +4,17 @@ export function codeOf(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);
 }
 
+export function isFull(error: unknown): boolean {
+  return /^(SQLITE_(FULL|IOERR_(WRITE|SHMSIZE))|ENOSPC|EDQUOT)/.test(codeOf(error));
+}
+
 /** An error of SQLite or of the file system, in the library's own terms. */
 export function translate(error: unknown, path: string): unknown {
   if (error instanceof FmtcError || !(error instanceof Error)) return error;
   const code = codeOf(error);
   const typed = (as: FmtcError['code'], message: string): FmtcError =>
     new FmtcError(as, `${path} ${message}`, { cause: error });
-  if (/^(SQLITE_(FULL|IOERR_(WRITE|SHMSIZE))|ENOSPC|EDQUOT)/.test(code)) {
+  if (isFull(error)) {
     return typed(
       'STORAGE_FULL',
       `cannot be written to, most likely because the disk is full (${error.message}). Make room, then resume.`,

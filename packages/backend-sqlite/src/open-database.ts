@@ -4,15 +4,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { FmtcError } from '@fmtc/core/backend';
 import {
   APPLICATION_ID,
+  CUT_OFF,
   hasOurSchema,
   IDENTITY,
+  isCutOff,
   notOurs,
   PAGE_SIZE,
   SCHEMA,
   SCHEMA_VERSION,
-} from '../../sqlite-shared/src/schema.ts';
+} from '@fmtc/sqlite-shared';
 import type { Connect, Connection } from './binding.ts';
-import { codeOf } from './errors.ts';
+import { codeOf, isFull } from './errors.ts';
+import { Reserve } from './reserve.ts';
 
 export const IN_MEMORY = ':memory:';
 /** Milliseconds to wait for another process to finish a write. */
@@ -43,6 +46,8 @@ function assertHeader(path: string): void {
 }
 
 function hasSchema(db: Connection, path: string): boolean {
+  if (isCutOff(db, (suffix) => statSync(path + suffix, { throwIfNoEntry: false })?.size ?? 0))
+    throw new FmtcError('STORAGE_DAMAGED', `${path} is damaged: ${CUT_OFF}. Copy or download it again.`);
   return hasOurSchema(db.prepare(IDENTITY).get(), path);
 }
 
@@ -67,8 +72,7 @@ function snapshotOf(connect: Connect, path: string): Connection | undefined {
   return hasSchema(db, path) ? db : undefined;
 }
 
-/** Opens the database, creating it if need be. */
-export async function openDatabase(connect: Connect, path: string, readOnly: boolean): Promise<Connection> {
+async function openFile(connect: Connect, path: string, readOnly: boolean): Promise<Connection> {
   if (path !== IN_MEMORY) {
     assertHeader(path);
     if (!readOnly) mkdirSync(dirname(path), { recursive: true });
@@ -100,4 +104,18 @@ export async function openDatabase(connect: Connect, path: string, readOnly: boo
       await sleep(5 + Math.random() * 20);
     }
   }
+}
+
+/** Opens the database, creating it if need be. */
+export async function openDatabase(connect: Connect, path: string, readOnly: boolean): Promise<Connection> {
+  try {
+    return await openFile(connect, path, readOnly);
+  } catch (error) {
+    if (readOnly || !isFull(error)) throw error;
+  }
+  // Even reading takes space, for the index of the WAL.
+  const reserve = new Reserve(path);
+  const { size } = reserve;
+  reserve.shrink(0);
+  return openFile(connect, path, readOnly).finally(() => reserve.resize(size));
 }

@@ -1,14 +1,5 @@
 import type { Entry, EntryInfo, ScanOptions, ScanPage, StoreUsage } from '@fmtc/core/backend';
-import {
-  IN_STORE,
-  infoOf,
-  LAST,
-  META,
-  metaOf,
-  QUERIES,
-  type Row,
-  WITH_BYTES,
-} from '../../sqlite-shared/src/queries.ts';
+import { IN_STORE, infoOf, LAST, META, metaOf, QUERIES, type Row, WITH_BYTES } from '@fmtc/sqlite-shared';
 import type { Connection } from './binding.ts';
 
 export interface Reader {

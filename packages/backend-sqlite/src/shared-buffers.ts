@@ -10,11 +10,18 @@ export interface PackedEntries {
   values: unknown[];
 }
 
-export const VALUES_AN_ENTRY = 10;
+const VALUES_AN_ENTRY = 10;
+
+export function sizeOfPacked({ values }: PackedEntries): { entries: number; bytes: number } {
+  let bytes = 0;
+  for (let i = 0; i < values.length; i += VALUES_AN_ENTRY) bytes += (values[i + 1] as number | undefined) ?? 0;
+  return { entries: values.length / VALUES_AN_ENTRY, bytes };
+}
 
 export function unpack({ buffer, values }: PackedEntries): Entry[] {
   const entries: Entry[] = [];
-  for (let [i, offset] = [0, 0]; buffer && i < values.length; i += VALUES_AN_ENTRY) {
+  let offset = 0;
+  for (let i = 0; buffer && i < values.length; i += VALUES_AN_ENTRY) {
     const length = values[i + 1] as number | undefined;
     entries.push({
       key: values[i],
@@ -48,7 +55,8 @@ export class SharedBuffers {
       kept && kept.byteLength >= size
         ? kept
         : new SharedArrayBuffer(size > LARGEST_KEPT ? size : Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size))));
-    const [bytes, values] = [Buffer.from(buffer), [] as unknown[]];
+    const bytes = Buffer.from(buffer);
+    const values: unknown[] = [];
     let offset = 0;
     for (const {
       key,

@@ -1,5 +1,5 @@
 import type { StorageProblem } from '@fmtc/core/backend';
-import { assertIntact, checksFor, repairsFor } from '../../sqlite-shared/src/checks.ts';
+import { assertIntact, checksFor, repairsFor } from '@fmtc/sqlite-shared';
 import type { Connection } from './binding.ts';
 import { hashOf } from './blobs.ts';
 

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { FmtcError } from '@fmtc/core/backend';
 import type { Connection } from './binding.ts';
+import type { ThreadData } from './checkpointer.ts';
 import { createWriter, type Writer } from './writer.ts';
 
 export interface Call {
@@ -32,7 +33,8 @@ export function localLink(db: Connection): WriterLink {
  */
 export async function threadLink(path: string): Promise<WriterLink> {
   const file = createRequire(import.meta.url).resolve('#writer-thread');
-  const worker = new Worker(file, { workerData: path, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } });
+  const workerData: ThreadData = { path };
+  const worker = new Worker(file, { workerData, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } });
   await once(worker, 'message');
 
   const waiting: { resolve(result: never): void; reject(error: unknown): void }[] = [];

@@ -7,9 +7,10 @@ import {
   storeExists,
   storeNotFound,
 } from '@fmtc/core/backend';
+import { PURGE_LENGTH } from '@fmtc/sqlite-shared';
 import type { Connection } from './binding.ts';
 import { createBlobs } from './blobs.ts';
-import { BUSY_TIMEOUT } from './open-database.ts';
+import { DiskRoom, unlessFull } from './disk-room.ts';
 import { createPurge } from './purge.ts';
 import { type PackedEntries, unpack } from './shared-buffers.ts';
 import { verifyDatabase } from './verify.ts';
@@ -20,7 +21,7 @@ export interface Revision {
   after: string;
 }
 
-/** Every change to the database, each in one transaction. */
+/** Every change to the database, each in one transaction. Only a deletion on a full disk takes several. */
 export interface Writer {
   createStore(name: string): void;
   renameStore(from: string, to: string, replace: boolean): void;
@@ -49,13 +50,17 @@ interface Held {
   pinned: number;
 }
 
-const CHECKPOINT_PATIENCE = 250;
+function growthOf({ key, expected, next }: RecordSwap): number {
+  const bytesOf = (value: string | undefined): number => (value === undefined ? 0 : Buffer.byteLength(key + value));
+  return bytesOf(next) - bytesOf(expected);
+}
 
-export function createWriter(db: Connection): Writer {
+export function createWriter(db: Connection, beforeCheckpoint: () => void = () => {}): Writer {
   // Under WAL this loses nothing when a process dies; a power cut loses only whole, recent transactions.
   db.pragma('synchronous = NORMAL');
   // It holds the hash index of a few million tiles.
   db.pragma('cache_size = -48000');
+  const room = new DiskRoom(db, beforeCheckpoint);
   const blobs = createBlobs(db);
   const findStore = db.prepare<[string], StoreRow>('SELECT id, revision FROM stores WHERE name = ?');
   const addStore = db.prepare('INSERT INTO stores (name) VALUES (?)');
@@ -89,7 +94,8 @@ export function createWriter(db: Connection): Writer {
   };
 
   function write(store: StoreRow, entries: readonly Entry[]): Revision {
-    let [length, size] = [0, 0];
+    let length = 0;
+    let size = 0;
     for (const given of entries) {
       const held = findEntry.get(store.id, given.key);
       const entry = entryToStore(held && { size: held.size, pinned: held.pinned === 1 }, given);
@@ -117,7 +123,8 @@ export function createWriter(db: Connection): Writer {
   }
 
   function remove(store: StoreRow, keys: readonly string[], keepPinned: boolean): Revision {
-    let [length, size] = [0, 0];
+    let length = 0;
+    let size = 0;
     for (const key of keys) {
       const held = removeEntry.get(store.id, key, keepPinned ? 0 : 1);
       if (!held?.blob) continue;
@@ -125,59 +132,82 @@ export function createWriter(db: Connection): Writer {
       length--;
       size -= held.size ?? 0;
     }
-    db.exec('PRAGMA incremental_vacuum');
     return revise(store, length, size);
   }
 
-  const ifStore = <T>(name: string, act: (store: StoreRow) => T): T | undefined =>
-    atomically(() => {
-      const store = findStore.get(name);
-      return store && act(store);
+  const ifStore = <T>(name: string, act: (store: StoreRow) => T): T | undefined => {
+    const store = findStore.get(name);
+    return store && act(store);
+  };
+
+  /** Nobody is told of the revisions between the portions, so the change passes for another process's. */
+  function removeOnFullDisk(name: string, keys: readonly string[], keepPinned: boolean): undefined {
+    room.withReserve(() => {
+      for (let done = 0; done < keys.length; ) {
+        done += room.fitPortion(Math.min(keys.length - done, PURGE_LENGTH), (count) => {
+          ifStore(name, (store) => remove(store, keys.slice(done, done + count), keepPinned));
+          return count;
+        });
+        room.shrinkFile();
+      }
     });
+  }
+
+  function commit(name: string, entries: readonly Entry[], swap: RecordSwap | undefined): Revision | undefined {
+    const store = findStore.get(name);
+    if (!store) throw storeNotFound(name);
+    if (swap) {
+      if (findRecord.get(store.id, swap.key) !== swap.expected) return undefined;
+      if (swap.next === undefined) removeRecord.run(store.id, swap.key);
+      else putRecord.run(store.id, swap.key, swap.next);
+    }
+    return write(store, entries);
+  }
 
   return {
-    createStore: (name) => void atomically(() => findStore.get(name) ?? addStore.run(name)),
+    createStore: (name) => void room.take(() => findStore.get(name) ?? addStore.run(name)),
     renameStore: (from, to, replace) =>
-      atomically(() => {
-        const [source, target] = [findStore.get(from), findStore.get(to)];
+      room.borrow(0, () => {
+        const source = findStore.get(from);
+        const target = findStore.get(to);
         if (!source) throw storeNotFound(from);
         if (target && !replace) throw storeExists(to);
         if (target) nameStore.run(null, target.id);
         nameStore.run(to, source.id);
       }),
     dropStore: (name, keepsRecords) =>
-      ifStore(name, ({ id }) => {
-        nameStore.run(null, id);
-        if (keepsRecords) moveRecords.run(addStore.run(name).lastInsertRowid, id);
-      }),
-    purge: createPurge(db),
-    commit: (name, entries, swap) =>
-      atomically(() => {
-        const store = findStore.get(name);
-        if (!store) throw storeNotFound(name);
-        if (swap) {
-          if (findRecord.get(store.id, swap.key) !== swap.expected) return undefined;
-          if (swap.next === undefined) removeRecord.run(store.id, swap.key);
-          else putRecord.run(store.id, swap.key, swap.next);
-        }
-        return write(store, unpack(entries));
-      }),
-    update: (name, patches) =>
-      ifStore(name, (store) => {
-        for (const { key, etag, fetchedAt, expiresAt, lastUsedAt, pinned } of patches) {
-          patchEntry.run(etag, fetchedAt, expiresAt, lastUsedAt, pinned ? 1 : 0, store.id, key);
-        }
-        return revise(store);
-      }),
-    delete: (name, keys, keepPinned) => ifStore(name, (store) => remove(store, keys, keepPinned)),
-    checkpoint() {
-      db.pragma(`busy_timeout = ${CHECKPOINT_PATIENCE}`);
-      try {
-        db.pragma('wal_checkpoint(TRUNCATE)');
-      } finally {
-        db.pragma(`busy_timeout = ${BUSY_TIMEOUT}`);
-      }
+      room.borrow(0, () =>
+        ifStore(name, ({ id }) => {
+          nameStore.run(null, id);
+          if (keepsRecords) moveRecords.run(addStore.run(name).lastInsertRowid, id);
+        }),
+      ),
+    purge: createPurge(db, room),
+    commit(name, packed, swap) {
+      const entries = unpack(packed);
+      const act = (): Revision | undefined => commit(name, entries, swap);
+      return swap && entries.length === 0 ? room.borrow(growthOf(swap), act) : room.take(act);
     },
+    update: (name, patches) =>
+      room.take(() =>
+        ifStore(name, (store) => {
+          for (const { key, etag, fetchedAt, expiresAt, lastUsedAt, pinned } of patches) {
+            patchEntry.run(etag, fetchedAt, expiresAt, lastUsedAt, pinned ? 1 : 0, store.id, key);
+          }
+          return revise(store);
+        }),
+      ),
+    delete: (name, keys, keepPinned) =>
+      unlessFull(
+        () =>
+          atomically(() => {
+            const revision = ifStore(name, (store) => remove(store, keys, keepPinned));
+            db.exec('PRAGMA incremental_vacuum');
+            return revision;
+          }),
+        () => removeOnFullDisk(name, keys, keepPinned),
+      ),
+    checkpoint: () => room.checkpoint(),
     verify: (repair) =>
       repair
         ? atomically(() => verifyDatabase(db, true))

@@ -35,19 +35,17 @@ test('the only large store is emptied at once, and keeps its metadata and its ne
   await fill(root, 'large', 7);
   await root.store('large').metadata.set('b', '2');
   await root.store('large').reset();
-  expect([await root.store('empty').metadata.read(), await root.store('large').metadata.read()]).toEqual([
-    { a: '1' },
-    { b: '2' },
-  ]);
-  expect([await root.verify(), statSync(path).size < 400_000]).toMatchObject([{ checked: 0, problems: [] }, true]);
+  expect(await root.store('empty').metadata.read()).toEqual({ a: '1' });
+  expect(await root.store('large').metadata.read()).toEqual({ b: '2' });
+  expect(await root.verify()).toMatchObject({ checked: 0, problems: [] });
+  expect(statSync(path).size).toBeLessThan(400_000);
 });
 
 test('a streamed import finds repeated bytes, stored yet or not', async () => {
-  const [from, to] = [await rootOn(), await rootOn(sqliteBackend({ path: scratch()('fmtc.db') }))];
+  const from = await rootOn();
+  const to = await rootOn(sqliteBackend({ path: scratch()('fmtc.db') }));
   await fill(from, 'large', 7);
   await importArchive(to, archiveStream(from));
-  expect([await to.store('large').stats(), (await to.verify()).problems]).toEqual([
-    await from.store('large').stats(),
-    [],
-  ]);
+  expect(await to.store('large').stats()).toEqual(await from.store('large').stats());
+  expect((await to.verify()).problems).toEqual([]);
 });

@@ -39,7 +39,7 @@ test('bytes whose hashes collide are kept apart', async () => {
       .run(hashOf(new Uint8Array(50_000)), Buffer.alloc(50_000, 1)),
   );
   await store.download({ source: sameTile, ...worldTo(0) }).done;
-  expect((await store.newestTile()).data.some(Boolean)).toBe(false);
+  expect(new Set((await store.newestTile()).data)).toEqual(new Set([0]));
 });
 
 test.each(['delete', 'reset', 'removeTilesOlderThan'])('%s gives disk space back', async (method) => {
@@ -66,7 +66,8 @@ test.each([
   await expect(openRoot({ backend: sqliteBackend({ path: at('file') }) })).rejects.toMatchObject({
     code: 'UNKNOWN_FORMAT',
   });
-  expect([readdirSync(at()), readFileSync(at('file')).equals(before)]).toEqual([['file'], true]);
+  expect(readdirSync(at())).toEqual(['file']);
+  expect(readFileSync(at('file'))).toEqual(before);
 });
 
 test('a folder and a newer schema are refused by name', async () => {
@@ -100,13 +101,11 @@ test(':memory: works, and a closed root says that it is closed', async () => {
   await expect(store.stats()).rejects.toMatchObject({ code: 'ROOT_CLOSED' });
 });
 
-test.runIf(process.platform === 'linux')(
-  'a second root through a symbolic link leaves the first its lock',
-  async () => {
-    const at = scratch();
-    symlinkSync(at('real.db'), at('link.db'));
-    await (await rootOn(sqliteBackend({ path: at('link.db') }))).createStore('alps');
-    await (await openRoot({ backend: sqliteBackend({ path: at('link.db') }) })).close();
-    expect(readFileSync('/proc/locks', 'utf8')).toContain(`:${statSync(at('real.db')).ino} `);
-  },
-);
+test('a second root through a symbolic link leaves the first its lock', async ({ skip }) => {
+  skip(process.platform !== 'linux', 'needs /proc/locks, which only Linux has');
+  const at = scratch();
+  symlinkSync(at('real.db'), at('link.db'));
+  await (await rootOn(sqliteBackend({ path: at('link.db') }))).createStore('alps');
+  await (await openRoot({ backend: sqliteBackend({ path: at('link.db') }) })).close();
+  expect(readFileSync('/proc/locks', 'utf8')).toContain(`:${statSync(at('real.db')).ino} `);
+});

@@ -33,7 +33,8 @@ function setUp() {
   const copy = (name) => {
     if (copied.has(name)) return;
     copied.add(name);
-    const [from, to] = [`${repository}node_modules/${name}`, at(`node_modules/${name}`)];
+    const from = `${repository}node_modules/${name}`;
+    const to = at(`node_modules/${name}`);
     rmSync(to, { recursive: true, force: true });
     for (const part of name.startsWith('@fmtc/') ? ['package.json', 'dist'] : [''])
       cpSync(join(from, part), join(to, part), { recursive: true });
@@ -41,7 +42,7 @@ function setUp() {
     for (const each of Object.keys(JSON.parse(readFileSync(`${from}/package.json`, 'utf8')).dependencies ?? {}))
       if (existsSync(`${repository}node_modules/${each}`)) copy(each);
   };
-  const ours = ['core', 'backend-sql', 'adapter-maplibre', 'adapter-leaflet', 'formats', 'testing'];
+  const ours = ['core', 'backend-sql', 'adapter-maplibre', 'adapter-leaflet', 'formats', 'styles', 'testing'];
   for (const name of [...ours.map((each) => `@fmtc/${each}`), '@types/leaflet']) copy(name);
 }
 
@@ -67,7 +68,8 @@ async function inChromium(entry, more = {}) {
     const headers = { 'content-type': isWasm ? 'application/wasm' : 'text/javascript' };
     routes[path] = (_request, response) => response.writeHead(200, headers).end(body);
   }
-  const [site, profile] = [await servePage({ modules: {}, routes }), mkdtempSync(at('profile-'))];
+  const site = await servePage({ modules: {}, routes });
+  const profile = mkdtempSync(at('profile-'));
   const browser = await launchChromium(profile);
   try {
     const page = await browser.newPage();
@@ -81,6 +83,13 @@ async function inChromium(entry, more = {}) {
     rmSync(profile, { recursive: true, force: true });
   }
 }
+
+function copyBetterSqlite() {
+  for (const name of ['better-sqlite3', 'bindings', 'file-uri-to-path'])
+    cpSync(`${repository}node_modules/${name}`, at(`node_modules/${name}`), { recursive: true });
+}
+
+const recipeBlocks = () => [...readFileSync(`${repository}docs/phones.md`, 'utf8').matchAll(/^```tsx?\n(.*?)^```$/gms)];
 
 const CHECKS = {
   hermes() {
@@ -117,15 +126,31 @@ const CHECKS = {
   'node:sqlite': () => output(nodeOfVersion(24), 'on-server.mjs', 'node:sqlite'),
   'bun:sqlite': () => output(at('node_modules/@oven/bun-linux-x64/bin/bun'), 'on-server.mjs', 'bun:sqlite'),
   'op-sqlite'() {
-    for (const name of ['better-sqlite3', 'bindings', 'file-uri-to-path'])
-      cpSync(`${repository}node_modules/${name}`, at(`node_modules/${name}`), { recursive: true });
+    copyBetterSqlite();
     return output(process.execPath, 'on-server.mjs', '@op-engineering/op-sqlite');
   },
   'expo-sqlite': () => inChromium('expo-page.mjs', { '/worker': 'node_modules/expo-sqlite/web/worker.ts' }),
   capacitor: () =>
     inChromium('capacitor-page.mjs', { '/assets/sql-wasm.wasm': 'node_modules/sql.js/dist/sql-wasm.wasm' }),
+  async 'capacitor-reload'() {
+    copyBetterSqlite();
+    cpSync(`${repository}test/support/device-databases.mjs`, at('device-databases.mjs'));
+    const [, contents] = recipeBlocks().find(([, code]) => code.includes('capacitorDriver'));
+    await bundle({
+      absWorkingDir: home,
+      stdin: { contents, loader: 'ts', resolveDir: home },
+      bundle: true,
+      format: 'esm',
+      platform: 'node',
+      mainFields: ['module', 'main'],
+      outfile: 'capacitor-recipe.mjs',
+      alias: { '@capacitor/core': './capacitor-host.mjs', '@fmtc/adapter-leaflet': './capacitor-host.mjs' },
+      external: ['@fmtc/core', '@fmtc/backend-sql'],
+    });
+    return output(process.execPath, 'capacitor-reload.mjs');
+  },
   recipes() {
-    const blocks = [...readFileSync(`${repository}docs/phones.md`, 'utf8').matchAll(/^```tsx?\n(.*?)^```$/gms)];
+    const blocks = recipeBlocks();
     mkdirSync(at('recipes'), { recursive: true });
     const files = blocks.map(([, code], i) => {
       const name = /^\/\/ ([\w-]+\.tsx?)\n/.exec(code)?.[1] ?? `${i}.tsx`;
@@ -142,7 +167,10 @@ const CHECKS = {
       customConditions: ['react-native'],
       types: [],
     };
-    writeFileSync(at('recipes/tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    writeFileSync(
+      at('recipes/tsconfig.json'),
+      JSON.stringify({ compilerOptions, files: [...files, '../op-sqlite-types.ts'] }),
+    );
     output('tsc', '-p', 'recipes');
     return `${files.length} recipes type-check`;
   },

@@ -1,6 +1,6 @@
 import './hermes-runtime.js';
-import { styleTarget } from '@fmtc/adapter-maplibre';
-import { exportPack, inspectPack } from '@fmtc/adapter-maplibre/native';
+import * as adapter from '@fmtc/adapter-maplibre';
+import * as adapterPacks from '@fmtc/adapter-maplibre/native';
 import { sqlBackend } from '@fmtc/backend-sql';
 import {
   archiveBytes,
@@ -8,10 +8,14 @@ import {
   countTiles,
   importArchive,
   memoryBackend,
+  openCatalog,
   openRoot,
+  publishCatalog,
   reportAppEvent,
   tileSource,
 } from '@fmtc/core';
+import { exportPack, inspectPack } from '@fmtc/formats/native';
+import { styleTarget } from '@fmtc/styles';
 
 function check(what, actual, wanted) {
   if (JSON.stringify(actual) !== JSON.stringify(wanted))
@@ -29,6 +33,7 @@ const DOCUMENTS = {
   },
   '/tiles.json': { tiles: ['styled/{z}/{x}/{y}.png'] },
 };
+const published = new Map();
 const network = { left: Infinity, requests: 0 };
 
 /** As React Native's: it follows redirects unseen, and its responses have no stream. */
@@ -39,6 +44,7 @@ globalThis.fetch = async (address) => {
   network.requests++;
   const url = address.replace('moved.example', 'tile.openstreetmap.org');
   const path = /\/\/[^/]*([^?]*)/.exec(url)[1];
+  if (published.has(path)) return new Response(published.get(path).slice().buffer, { url, headers: {} });
   const json = DOCUMENTS[path];
   const headers = { 'content-type': json ? 'application/json' : 'image/png' };
   return new Response((json ? ascii(JSON.stringify(json)) : tileAt(path)).buffer, { url, headers });
@@ -71,7 +77,8 @@ const source = tileSource({ url: 'https://tiles.example/{z}/{x}/{y}.png?key=secr
 const area = { region: circle([8, 46], 300_000), minZoom: 0, maxZoom: 6 };
 
 async function browse(store) {
-  const [provider, tile] = [store.provider(), { z: 9, x: 1, y: 1 }];
+  const provider = store.provider();
+  const tile = { z: 9, x: 1, y: 1 };
   check('a tile is browsed', (await provider.getTile(source, tile)).from, 'network');
   const hanging = tileSource({ url: 'https://hangs.example/{z}/{x}/{y}.png' });
   const controller = new AbortController();
@@ -84,11 +91,34 @@ async function browse(store) {
   check('a timeout says so', /20 ms/.test(late), true);
 }
 
+async function installFromCatalog(seeded) {
+  await publishCatalog(seeded, {
+    name: 'memory',
+    list: async (folder) =>
+      Array.from(published, ([path, { length }]) => ({ path: path.slice(1), size: length })).filter(({ path }) =>
+        path.startsWith(folder),
+      ),
+    read: async (path) => published.get(`/${path}`),
+    write: async (path, bytes) => void published.set(`/${path}`, bytes),
+    async remove() {},
+  });
+  const root = await openRoot({ backend: sqlBackend({ driver: await sqlJsDriver() }) });
+  const store = await root.createStore('maps');
+  const catalog = await openCatalog(root, 'https://cdn.example/catalog.json');
+  for (const { name } of catalog.regions) await catalog.install(store, name).done;
+  const states = (await catalog.status(store)).map(({ state }) => state);
+  check('a catalog is installed', states, ['installed', 'installed']);
+  check('with every tile', (await store.audit({ source, ...area })).uncached, 0);
+  await root.close();
+}
+
 async function measureHashing() {
-  const [length, size] = [20, 15_000];
+  const length = 20;
+  const size = 15_000;
   const backend = sqlBackend({ driver: { query: async () => [], batch: async () => {} } });
   const entries = Array.from({ length }, (_, i) => ({ key: `${i}`, data: new Uint8Array(size) }));
-  let [last, longest] = [Date.now(), 0];
+  let last = Date.now();
+  let longest = 0;
   const began = last;
   const frames = setInterval(() => {
     longest = Math.max(longest, Date.now() - last);
@@ -144,6 +174,10 @@ async function main() {
   await exportPack(styled, pack);
   const templates = (await inspectPack(pack)).sources.map(({ template }) => template);
   check('a style is saved and packed', templates, ['https://tiles.example/styled/{z}/{x}/{y}.png']);
+  check('the adapter exports styleTarget too', adapter.styleTarget === styleTarget, true);
+  check('and exportPack', adapterPacks.exportPack === exportPack, true);
+
+  await installFromCatalog(root);
 
   network.left = 0;
   const other = await openRoot({ backend: memoryBackend() });

@@ -8,7 +8,8 @@ globalThis.queueMicrotask = (act) => void Promise.resolve().then(act);
 // The engine's timers ignore their delays. These keep their order, and wait.
 const timers = new Map();
 const soon = setTimeout;
-let [lastTimer, hasEnded] = [0, false];
+let lastTimer = 0;
+let hasEnded = false;
 globalThis.endProgram = () => {
   hasEnded = true;
 };

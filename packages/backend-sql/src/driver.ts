@@ -10,7 +10,10 @@ export interface SqlStatement {
 
 /** The way to one open database, of SQLite 3.38 or later. */
 export interface SqlDriver {
-  /** Runs one statement outside any transaction: a SELECT, a PRAGMA or VACUUM. It must not see a batch that is under way. */
+  /**
+   * Runs one statement outside any transaction: a SELECT, a PRAGMA or VACUUM. It must step to the end, also where the steps
+   * give no columns, and must not see a batch that is under way.
+   */
   query(sql: string, params: SqlValue[]): Promise<SqlRow[]>;
   /** Runs the statements in one transaction. If one fails, it rolls back and rejects with SQLite's message. */
   batch(statements: SqlStatement[]): Promise<void>;

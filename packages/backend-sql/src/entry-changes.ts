@@ -101,7 +101,8 @@ export async function writing(
     : [])
     note({ id: Number(row.id), hash: Number(row.hash), data: bytesOf(row.data) });
 
-  const [books, added]: [Books, StoredBlob[]] = [new Books(), []];
+  const books = new Books();
+  const added: StoredBlob[] = [];
   const blobOf = (data: Uint8Array): number => {
     const hash = hashes.get(data) ?? 0;
     const same = byHash.get(hash)?.find((each) => isSame(each.data, data));

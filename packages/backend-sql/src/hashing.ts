@@ -1,5 +1,5 @@
+import { hashFrom } from '@fmtc/sqlite-shared';
 import { sha256 } from '@noble/hashes/sha2.js';
-import { hashFrom } from '../../sqlite-shared/src/schema.ts';
 import { bytesOf, type SqlDriver } from './driver.ts';
 
 /** Milliseconds of work between two chances for the app to draw. */

@@ -1,11 +1,4 @@
-import {
-  APPLICATION_ID,
-  hasOurSchema,
-  IDENTITY,
-  PAGE_SIZE,
-  SCHEMA,
-  SCHEMA_VERSION,
-} from '../../sqlite-shared/src/schema.ts';
+import { APPLICATION_ID, hasOurSchema, IDENTITY, PAGE_SIZE, SCHEMA, SCHEMA_VERSION } from '@fmtc/sqlite-shared';
 import { type SqlDriver, statement } from './driver.ts';
 import { PATIENCE } from './transactor.ts';
 
@@ -14,6 +7,8 @@ export async function openDatabase(driver: SqlDriver): Promise<void> {
   const pragma = (text: string): Promise<unknown> => driver.query(`PRAGMA ${text}`, []);
   const hasSchema = async (): Promise<boolean> => hasOurSchema((await driver.query(IDENTITY, []))[0], 'The database');
   await pragma(`busy_timeout = ${PATIENCE}`);
+  // Up to Android 12, an app has no folder in which SQLite would find room for temporary files.
+  await pragma('temp_store = MEMORY');
   if (!(await hasSchema())) {
     await pragma(`page_size = ${PAGE_SIZE}`);
     await pragma('auto_vacuum = INCREMENTAL');

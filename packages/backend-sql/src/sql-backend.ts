@@ -7,24 +7,15 @@ import {
   storeExists,
   storeNotFound,
 } from '@fmtc/core/backend';
-import {
-  IN_STORE,
-  infoOf,
-  LAST,
-  META,
-  metaOf,
-  QUERIES,
-  type Row,
-  WITH_BYTES,
-} from '../../sqlite-shared/src/queries.ts';
-import { PURGE_LENGTH } from '../../sqlite-shared/src/schema.ts';
+import { IN_STORE, infoOf, LAST, META, metaOf, PURGE_LENGTH, QUERIES, type Row, WITH_BYTES } from '@fmtc/sqlite-shared';
+import { DiskRoom } from './disk-room.ts';
 import { bytesOf, type SqlDriver, type SqlRow, type SqlStatement, type SqlValue, statement } from './driver.ts';
 import { type Held, heldEntries, LISTED, patching, removing, writing } from './entry-changes.ts';
 import { translate } from './errors.ts';
 import { hashesOf } from './hashing.ts';
 import { openDatabase } from './open-database.ts';
 import { processLocks } from './process-locks.ts';
-import { transactor } from './transactor.ts';
+import { type Planner, transactor } from './transactor.ts';
 import { verifyDatabase } from './verify.ts';
 
 export interface SqlBackendOptions {
@@ -53,6 +44,7 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
     throw new FmtcError('INVALID_ARGUMENT', 'sqlBackend needs { driver }, such as expoDriver(db).');
   const driver = withTypedErrors(options.driver);
   const transact = transactor(driver);
+  const room = new DiskRoom(driver);
   const column = async (sql: string, name: string, ...params: SqlValue[]): Promise<string[]> =>
     (await driver.query(sql, params)).map((row) => row[name] as string);
   const byKey = async <T>(
@@ -71,12 +63,15 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
       return row && read(row, key);
     });
   };
-  const shrink = (): Promise<unknown> => driver.query('PRAGMA incremental_vacuum', []);
 
   async function commit(name: string, entries: readonly Entry[], swap?: RecordSwap): Promise<boolean> {
     const bodies = entries.flatMap(({ data }) => data ?? []);
     const hashes = new Map((await hashesOf(driver, bodies)).map((hash, i) => [bodies[i] as Uint8Array, hash]));
-    return transact(name, async ({ store, lastBlob }) => {
+    await room.take(
+      entries.length,
+      bodies.reduce((sum, { length }) => sum + length, 0),
+    );
+    const plan: Planner = async ({ store, lastBlob }) => {
       if (store === undefined) throw storeNotFound(name);
       if (swap && (await column(QUERIES.record, 'value', name, swap.key))[0] !== swap.expected) return undefined;
       const statements = await writing(driver, { store, lastBlob }, entries, hashes);
@@ -84,33 +79,50 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
         statements.push(statement('INSERT OR REPLACE INTO records SELECT ?, ?, ?', store, swap.key, swap.next));
       else if (swap) statements.push(statement('DELETE FROM records WHERE store = ? AND key = ?', store, swap.key));
       return statements;
-    });
+    };
+    // A record may be part of a deletion.
+    return entries.length === 0 ? room.fitPortion(1, () => transact(name, plan)) : transact(name, plan);
   }
 
   /** Removes what stores without a name have held, a batch at a time. */
   async function purge(): Promise<void> {
-    const removeSome = async (): Promise<SqlStatement[] | undefined> => {
+    const removeSome = async (count: number): Promise<SqlStatement[] | undefined> => {
       const [{ id } = {}] = await driver.query('SELECT id FROM stores WHERE name IS NULL LIMIT 1', []);
       if (typeof id !== 'number') return undefined;
+      // Neighbouring bytes free whole pages soonest, which is then worth a sort.
+      const order = room.isWalStuck ? 'ORDER BY blob DESC' : '';
       const held = await driver.query(
-        `SELECT key, blob, size, pinned FROM entries WHERE store = ? LIMIT ${PURGE_LENGTH}`,
+        `SELECT key, blob, size, pinned FROM entries WHERE store = ? ${order} LIMIT ${count}`,
         [id],
       );
       if (held.length > 0) return removing(id, held as unknown as Held[]);
       return [statement('DELETE FROM records WHERE store = ?', id), statement('DELETE FROM stores WHERE id = ?', id)];
     };
-    while (await transact('', removeSome)) await shrink();
+    while (await room.fitPortion(PURGE_LENGTH, (count) => transact('', () => removeSome(count))))
+      await room.shrinkFile();
   }
 
   const ifStore = async (
     name: string,
     plan: (store: number) => SqlStatement[] | Promise<SqlStatement[]>,
   ): Promise<void> => void (await transact(name, async ({ store }) => (store === undefined ? undefined : plan(store))));
+  const drop = async (name: string, plan: (store: number) => SqlStatement[]): Promise<void> => {
+    await room.fitPortion(1, () => ifStore(name, plan));
+    await purge();
+  };
+  const remove = (name: string, keys: readonly string[], keepPinned: boolean): Promise<void> =>
+    ifStore(name, async (store) =>
+      removing(
+        store,
+        (await heldEntries(driver, store, keys)).filter(({ pinned }) => !(keepPinned && pinned)),
+      ),
+    );
   let leftovers: Promise<void> | undefined;
 
   return {
     async open() {
       await openDatabase(driver);
+      await room.open();
       // What an app left when it was killed while deleting. If this fails too, it waits for the next opening.
       leftovers = purge().catch(() => {});
     },
@@ -136,13 +148,13 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
       });
       await purge();
     },
-    deleteStore: (name) => ifStore(name, (store) => [unnamed(store)]).then(purge),
+    deleteStore: (name) => drop(name, (store) => [unnamed(store)]),
     clear: (name) =>
-      ifStore(name, (store) => [
+      drop(name, (store) => [
         unnamed(store),
         statement('INSERT INTO stores (name) SELECT ?', name),
         statement('UPDATE records SET store = (SELECT id FROM stores WHERE name = ?) WHERE store = ?', name, store),
-      ]).then(purge),
+      ]),
     async usage(store) {
       const [row] = await driver.query(QUERIES.usage, [store]);
       return row && ({ length: row.length, size: row.size } as StoreUsage);
@@ -163,15 +175,18 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
       (await driver.query(QUERIES.oldest, [store, limit])).map((row) => infoOf(row.key as string, rowOf(row))),
     write: async (store, entries) => void (await commit(store, entries)),
     commit,
-    update: (name, patches) => ifStore(name, (store) => patching(store, patches)),
+    async update(name, patches) {
+      await room.take(patches.length, 0);
+      await ifStore(name, (store) => patching(store, patches));
+    },
     async delete(name, keys, { keepPinned }) {
-      await ifStore(name, async (store) =>
-        removing(
-          store,
-          (await heldEntries(driver, store, keys)).filter(({ pinned }) => !(keepPinned && pinned)),
-        ),
-      );
-      await shrink();
+      for (let done = 0; done < keys.length; ) {
+        done += await room.fitPortion(keys.length - done, async (count) => {
+          await remove(name, keys.slice(done, done + count), keepPinned);
+          return count;
+        });
+        await room.shrinkFile();
+      }
     },
 
     readRecord: async (store, key) => (await column(QUERIES.record, 'value', store, key))[0],

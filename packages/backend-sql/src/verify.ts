@@ -1,5 +1,5 @@
 import type { StorageProblem } from '@fmtc/core/backend';
-import { assertIntact, checksFor, INTEGRITY, repairsFor } from '../../sqlite-shared/src/checks.ts';
+import { assertIntact, checksFor, INTEGRITY, repairsFor } from '@fmtc/sqlite-shared';
 import { bytesOf, type SqlDriver, statement } from './driver.ts';
 import { hashesOf } from './hashing.ts';
 import type { Transact } from './transactor.ts';

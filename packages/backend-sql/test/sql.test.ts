@@ -40,7 +40,8 @@ test.each([
   ['sql', 'sqlite'],
   ['sqlite', 'sql'],
 ])('a file passes from %s to %s, which shares its bytes, and verify finds nothing', async (first, second) => {
-  const [server, path] = [await tileServer(), scratch()('fmtc.db')];
+  const server = await tileServer();
+  const path = scratch()('fmtc.db');
   const source = tileSource({ url: server.syntheticUrl });
   const writer = await rootOn(BACKENDS[first](path));
   await (await writer.createStore('a')).download({ source, ...worldTo(3) }).done;
@@ -69,8 +70,10 @@ test("200 tiles take a handful of calls, and the driver's own hash in one", asyn
     'a',
     Array.from({ length: 200 }, (_, x) => entry(key(x), [x])),
   );
-  expect([spied.query.mock.calls.length, spied.batch.mock.calls.map(([all]) => all.length)]).toEqual([3, [4]]);
-  expect([sha256.mock.calls.length, await backend.usage('a')]).toEqual([1, { length: 200, size: 200 }]);
+  expect(spied.query.mock.calls.length).toBe(3);
+  expect(spied.batch.mock.calls.map(([all]) => all.length)).toEqual([4]);
+  expect(sha256.mock.calls.length).toBe(1);
+  expect(await backend.usage('a')).toEqual({ length: 200, size: 200 });
 });
 
 test('with no Web Crypto, bytes get the hash that sqliteBackend gives them', async () => {
@@ -92,7 +95,7 @@ test("an app's own database is refused untouched", async () => {
   await driver.batch([{ sql: 'CREATE TABLE notes (a)', params: [] }]);
   const before = readFileSync(path);
   await expect(openRoot({ backend: sqlBackend({ driver }) })).rejects.toMatchObject({ code: 'UNKNOWN_FORMAT' });
-  expect(readFileSync(path).equals(before)).toBe(true);
+  expect(readFileSync(path)).toEqual(before);
 });
 
 test('a full disk is named, and loses nothing', async () => {
@@ -106,5 +109,6 @@ test('a full disk is named, and loses nothing', async () => {
   });
   await driver.query('PRAGMA max_page_count = 10000', []);
   await root.recovery.resume((await root.recovery.list())[0].id).done;
-  expect([(await store.stats()).length, (await root.verify()).problems]).toEqual([85, []]);
+  expect((await store.stats()).length).toBe(85);
+  expect((await root.verify()).problems).toEqual([]);
 });

@@ -18,7 +18,9 @@ export function nodeSqliteDriver(db: SyncDatabase): SqlDriver {
     const prepared = db.prepare(sql);
     try {
       if (wantsRows && prepared.reader !== false) return prepared.all(...params) as SqlRow[];
-      prepared.run(...params);
+      // `run` takes one step, and each step of `PRAGMA incremental_vacuum` frees one page.
+      if (wantsRows && params.length === 0) db.exec(sql);
+      else prepared.run(...params);
       return [];
     } finally {
       prepared.finalize?.();

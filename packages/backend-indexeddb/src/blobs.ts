@@ -10,26 +10,35 @@ export interface Body {
  * 64 bits and the length. It only finds candidates, so it need not resist attack; and unlike `crypto.subtle` it works
  * on pages that are not served securely. It is stored, so it may never change.
  */
-export function hashOf(buffer: ArrayBuffer): string {
-  const words = new Int32Array(buffer, 0, buffer.byteLength >>> 2);
-  let a = new Uint8Array(buffer, words.byteLength).reduce((tail, byte) => (tail << 8) | byte, 1);
+export function hashOf(bytes: Uint8Array): string {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const end = bytes.length - (bytes.length % 4);
+  let a = bytes.subarray(end).reduce((tail, byte) => (tail << 8) | byte, 1);
   let b = 0x6a09e667;
-  for (let i = 0; i < words.length; i++) {
-    a = Math.imul(a ^ (words[i] ?? 0), 0x9e3779b1);
+  for (let at = 0; at < end; at += 4) {
+    const word = view.getInt32(at, true);
+    a = Math.imul(a ^ word, 0x9e3779b1);
     a ^= a >>> 15;
-    b = Math.imul(b + (words[i] ?? 0), 0x85ebca6b);
+    b = Math.imul(b + word, 0x85ebca6b);
     b ^= b >>> 13;
   }
-  return [a, b, buffer.byteLength].map((part) => (part >>> 0).toString(36)).join('.');
+  return [a, b, bytes.length].map((part) => (part >>> 0).toString(36)).join('.');
 }
 
 export function bodyOf(data: Uint8Array): Body {
-  const { buffer } = new Uint8Array(data);
-  return { buffer, hash: hashOf(buffer) };
+  return { buffer: new Uint8Array(data).buffer, hash: hashOf(data) };
 }
 
+export function randomKey(): string {
+  return Array.from(crypto.getRandomValues(new Uint32Array(3)), (word) => word.toString(36)).join('.');
+}
+
+/** Stands for bytes whose file the browser has lost. */
+export const LOST_BYTES: ArrayBuffer = new ArrayBuffer(0);
+
 function isSame(first: ArrayBuffer, second: ArrayBuffer): boolean {
-  const [a, b] = [new Uint8Array(first), new Uint8Array(second)];
+  const a = new Uint8Array(first);
+  const b = new Uint8Array(second);
   if (a.length !== b.length) return false;
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
   return true;
@@ -42,16 +51,16 @@ export async function exchangeBlobs(
   released: readonly string[],
 ): Promise<string[]> {
   const hashes = [...new Set(acquired.map(({ hash }) => hash))];
-  const found = await db.blobs.getMany(hashes);
+  const found = await db.blobs.getManyOr(hashes, LOST_BYTES);
   const held = new Map(hashes.map((hash, i) => [hash, found[i]]));
   const added = new Map<string, ArrayBuffer>();
   const changes = new Map<string, number>();
   const change = (key: string, by: number): unknown => changes.set(key, (changes.get(key) ?? 0) + by);
   const keys = acquired.map(({ buffer, hash }) => {
-    const candidate = held.get(hash) ?? added.get(hash);
+    const candidate = added.get(hash) ?? held.get(hash);
     const isShared = candidate !== undefined && isSame(candidate, buffer);
-    // Other bytes with the same hash get a key of their own.
-    const key = candidate && !isShared ? `${hash}/${crypto.getRandomValues(new Uint32Array(3)).join('.')}` : hash;
+    // Other bytes with the same hash get a key of their own. So do those that take the place of lost ones.
+    const key = candidate && !isShared ? `${hash}/${randomKey()}` : hash;
     if (!isShared) added.set(key, buffer);
     change(key, 1);
     return key;

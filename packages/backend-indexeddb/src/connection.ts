@@ -1,9 +1,9 @@
 import { FmtcError } from '@fmtc/core/backend';
 import type { Dexie } from 'dexie';
 import { chainOf, isConnectionLost, translate } from './errors.ts';
-import { openDatabase } from './open-database.ts';
+import { openDatabase, upgradeDatabase } from './open-database.ts';
 import type { PageLife } from './page-life.ts';
-import { TABLES, type Tables } from './schema.ts';
+import { PACK_TABLES, TABLES, type Tables } from './schema.ts';
 import { Table } from './table.ts';
 
 const REOPENINGS = 2;
@@ -18,6 +18,19 @@ function abort(transaction: IDBTransaction): void {
   }
 }
 
+function tablesOf(db: Dexie, transaction: IDBTransaction, lostRows: Set<string>): Tables {
+  const table = <Key extends IDBValidKey, Row>(name: string): Table<Key, Row> =>
+    new Table(db.core.table(name), transaction, lostRows);
+  return {
+    stores: table('stores'),
+    entries: table('entries'),
+    blobs: table('blobs'),
+    shares: table('shares'),
+    records: table('records'),
+    packs: transaction.db.version > 1 ? { blobs: table('packs'), uses: table('packUses') } : undefined,
+  };
+}
+
 /**
  * Runs transactions. Dexie closes the connection of a page that freezes, but a transaction under way would outlive that
  * and block the next page. So it is aborted here, and run again when the page returns.
@@ -29,6 +42,7 @@ export class Connection {
   /** Each makes a call that is under way start again. */
   readonly #restarts = new Set<() => void>();
   #db: Dexie | undefined;
+  #upgrade: Promise<void> | undefined;
   #freezes = 0;
   #isClosed = false;
 
@@ -40,20 +54,42 @@ export class Connection {
 
   /** Runs `act` in one transaction, and resolves once that has been committed. `act` may be run again. */
   transact<T>(mode: 'r' | 'rw', act: (tables: Tables) => Promise<T>): Promise<T> {
-    return this.#use((db, track) =>
-      db.transaction(`${mode}!`, TABLES, ({ idbtrans }) => {
-        const table = <Key extends IDBValidKey, Row>(name: keyof Tables): Table<Key, Row> =>
-          new Table(db.core.table(name), idbtrans);
-        track(idbtrans);
-        return act({
-          stores: table('stores'),
-          entries: table('entries'),
-          blobs: table('blobs'),
-          shares: table('shares'),
-          records: table('records'),
+    return this.#use(async (db, track) => {
+      if (!db.isOpen()) await db.open();
+      const names = db.backendDB().version > 1 ? [...TABLES, ...PACK_TABLES] : TABLES;
+      // Chromium aborts a transaction that has tried to read a lost value. So it is run again, and leaves that alone.
+      const lostRows = new Set<string>();
+      for (;;) {
+        const known = lostRows.size;
+        try {
+          return await db.transaction(`${mode}!`, names, ({ idbtrans }) => {
+            track(idbtrans);
+            return act(tablesOf(db, idbtrans, lostRows));
+          });
+        } catch (error) {
+          if (lostRows.size === known) throw error;
+        }
+      }
+    });
+  }
+
+  /**
+   * Upgrades the database, unless it has been. That waits until it is needed, since it shuts out the tabs of earlier releases.
+   * Resolves to false if it cannot be done now, as on a full disk.
+   */
+  async makePackTables(): Promise<boolean> {
+    const hasThem = (): Promise<boolean> =>
+      this.#use(async (db) => (db.isOpen() ? db : await db.open()).backendDB().version > 1);
+    if (await hasThem()) return true;
+    if (!this.#upgrade) {
+      this.#drop();
+      this.#upgrade = upgradeDatabase(this.#name, (transaction) => this.#track(transaction))
+        .catch(() => {})
+        .finally(() => {
+          this.#upgrade = undefined;
         });
-      }),
-    );
+    }
+    return hasThem();
   }
 
   /** The same with IndexedDB's own requests, for what Dexie cannot do, or not as fast. It ends when `act` says. */
@@ -106,10 +142,11 @@ export class Connection {
 
   async #use<T>(act: (db: Dexie, track: Track) => PromiseLike<T>): Promise<T> {
     for (let losses = 0; ; ) {
-      while (this.#page.thawed && !this.#isClosed) await this.#page.thawed;
+      while ((this.#page.thawed ?? this.#upgrade) && !this.#isClosed) await (this.#page.thawed ?? this.#upgrade);
       if (this.#isClosed) throw new FmtcError('ROOT_CLOSED', `The database "${this.#name}" has been closed.`);
       this.#db ??= openDatabase(this.#name, (creation) => this.#track(creation));
-      const [db, freezes] = [this.#db, this.#freezes];
+      const db = this.#db;
+      const freezes = this.#freezes;
       let own: IDBTransaction | undefined;
       let restart = (): void => {};
       try {

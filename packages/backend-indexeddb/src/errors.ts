@@ -24,6 +24,21 @@ export function translate(errors: readonly Error[], name: string): FmtcError {
   );
 }
 
+/** The result of `act`, or of `otherwise` if `act` finds the storage full. */
+export function unlessFull<T>(act: () => Promise<T>, otherwise: () => Promise<T>): Promise<T> {
+  return act().catch((error) => {
+    if (error instanceof FmtcError && error.code === 'STORAGE_FULL') return otherwise();
+    throw error;
+  });
+}
+
 export function isConnectionLost(errors: readonly Error[]): boolean {
   return errors.some(({ name }) => CONNECTION_LOST.test(name));
+}
+
+/** Chromium keeps a value of over 64 kB in a file of its own. This is what reading it gives once that has gone. */
+export function isLostValue(error: unknown): boolean {
+  return chainOf(error).some(
+    ({ name, message }) => /^Not(Readable|Found)Error$/.test(name) || /read large IndexedDB value/.test(message),
+  );
 }

@@ -2,16 +2,36 @@ import {
   type Backend,
   type Entry,
   FmtcError,
+  noteLostEntries,
   patchedEntry,
   type RecordSwap,
   storeExists,
   storeNotFound,
 } from '@fmtc/core/backend';
+import { Arrears, countEntries, recount, withoutCounting } from './arrears.ts';
 import { BatchedReader } from './batched-reader.ts';
-import { bodyOf } from './blobs.ts';
-import { addStore, dropStore, findStore, heldRows, purge, removeRows, swapRecord, writeEntries } from './changes.ts';
+import type { Bodies } from './bodies.ts';
+import { withHeldPins } from './bodies.ts';
+import { BodyChooser } from './body-chooser.ts';
+import {
+  addStore,
+  copyRecords,
+  dropStore,
+  eraseSome,
+  findStore,
+  purge,
+  readRecord,
+  removeRows,
+  removeSome,
+  swapRecord,
+  writeEntries,
+} from './changes.ts';
 import { Connection } from './connection.ts';
+import { unlessFull } from './errors.ts';
+import { lookUp } from './look-up.ts';
+import { Losses } from './losses.ts';
 import { Notices } from './notices.ts';
+import { compactPacks, findBadPlaces } from './pack-upkeep.ts';
 import { PageLife } from './page-life.ts';
 import type { StoreRow, Tables } from './schema.ts';
 import { infoOf, keysOf, rowOf, TABLES } from './schema.ts';
@@ -37,6 +57,15 @@ export interface IndexedDbBackend extends Backend {
   quota(): Promise<StorageQuota>;
 }
 
+interface OpenParts {
+  connection: Connection;
+  reader: BatchedReader;
+  bodyChooser: BodyChooser;
+  losses: Losses;
+  notices: Notices;
+  page: PageLife;
+}
+
 type InStore<T> = (db: Tables, store: StoreRow) => Promise<T>;
 
 const manager = (): Partial<StorageManager> | undefined => globalThis.navigator?.storage;
@@ -45,11 +74,12 @@ const manager = (): Partial<StorageManager> | undefined => globalThis.navigator?
 export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}): IndexedDbBackend {
   if (typeof name !== 'string' || name === '')
     throw new FmtcError('INVALID_ARGUMENT', "indexedDbBackend's name must be text.");
-  let opened: { connection: Connection; reader: BatchedReader; notices: Notices; page: PageLife } | undefined;
+  let opened: OpenParts | undefined;
   /** Roots that share this backend. */
   let users = 0;
+  const arrears = new Arrears(name);
 
-  const state = (): NonNullable<typeof opened> => {
+  const state = (): OpenParts => {
     if (opened) return opened;
     throw new FmtcError('ROOT_CLOSED', `The database "${name}" is not open. Pass the backend to openRoot.`);
   };
@@ -66,21 +96,47 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
   };
   const change = <T>(store: string, act: InStore<T>): Promise<T | undefined> =>
     inStore('rw', store, act).finally(() => announce(store));
-  const purgeAll = async (): Promise<void> => {
-    while (await inTransaction('rw', purge));
+  /** A deletion that writes nothing, for storage that is full. */
+  const deleteUncounted = async <T>(store: string, act: InStore<T>): Promise<T | undefined> => {
+    await arrears.note();
+    return change(store, (db, row) => act(withoutCounting(db), row));
   };
+  const purgeUncounted = async (): Promise<boolean> => {
+    await arrears.note();
+    return inTransaction('rw', (db) => purge(withoutCounting(db)));
+  };
+  const purgeAll = async (): Promise<void> => {
+    while (await unlessFull(() => inTransaction('rw', purge), purgeUncounted));
+  };
+  /** Drops a store at once by `drop`. Where there is no room for that, it repeats `step` until that finds nothing. */
+  const dropOrEmpty = async (store: string, drop: InStore<unknown>, step: InStore<boolean>): Promise<void> => {
+    await unlessFull(
+      () => change(store, drop),
+      async () => {
+        while (await deleteUncounted(store, step));
+      },
+    );
+    await purgeAll();
+  };
+  const settleArrears = (): Promise<void> => arrears.settle(() => inTransaction('rw', recount));
   const commit = async (store: string, entries: readonly Entry[], swap?: RecordSwap): Promise<boolean> => {
-    const bodies = entries.map(({ data }) => data && bodyOf(data));
+    const { bodyChooser, losses } = state();
     let wasWritten = false;
-    const isDone = await change(store, async (db, row) => {
-      // When it is run again, the attempt before may have been committed with no word of it.
-      if (swap && !(await swapRecord(db, row, swap)))
-        return wasWritten && (await db.records.get([row.id, swap.key]))?.value === swap.next;
-      if (entries.length > 0) await writeEntries(db, row, entries, bodies);
-      wasWritten = true;
-      return true;
-    });
+    const write = (bodies: Bodies): Promise<boolean | undefined> =>
+      change(store, async (db, row) => {
+        // When it is run again, the attempt before may have been committed with no word of it.
+        if (swap && !(await swapRecord(db, row, swap)))
+          return wasWritten && (await readRecord(db, row.id, swap.key)) === swap.next;
+        if (entries.length > 0) await writeEntries(db, row, entries, bodies);
+        for (const { id } of bodies.packs) losses.noteSound(id);
+        for (const body of bodies.all) if (body && 'buffer' in body) losses.forget(body.hash);
+        wasWritten = true;
+        return true;
+      });
+    const toPlace = await withHeldPins(entries, (keys) => backend.stat(store, keys));
+    const isDone = await bodyChooser.write(toPlace, write);
     if (isDone === undefined) throw storeNotFound(store);
+    if (isDone && entries.length > 0) await settleArrears();
     return isDone;
   };
   const quota = async (): Promise<StorageQuota> => {
@@ -95,14 +151,22 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
   };
   const listStores = (): Promise<string[]> =>
     inTransaction('r', async (db) => (await db.stores.rows()).flatMap((store) => store.name ?? []));
+  // Where there is no room for that, it waits for the next time.
+  const compact = (): Promise<void> =>
+    unlessFull(
+      () => compactPacks(state().connection),
+      async () => {},
+    );
 
-  return {
+  const backend: IndexedDbBackend = {
     async open() {
       if (!opened) {
         const page = new PageLife();
         const connection = new Connection(name, page);
         const notices = new Notices(`fmtc ${name}`, page, listStores);
-        opened = { connection, reader: new BatchedReader(connection), notices, page };
+        const losses = new Losses(connection, (store) => noteLostEntries(backend, store));
+        const reader = new BatchedReader(connection, losses);
+        opened = { connection, reader, bodyChooser: new BodyChooser(connection), losses, notices, page };
       }
       users++;
       const stores = await inTransaction('r', (db) => db.stores.rows()).catch(async (error) => {
@@ -111,17 +175,20 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       });
       // What a tab left when it closed while deleting. If this fails too, it waits for the next opening.
       if (stores.some((store) => store.name === undefined)) purgeAll().catch(() => {});
+      arrears.load().then(settleArrears, () => {});
     },
     close,
-    // A strict transaction syncs the log, and with it every transaction before. It must write for that to happen.
-    flush: async () =>
-      state().connection.direct<void>(
+    async flush() {
+      await compact();
+      // A strict transaction syncs the log, and with it every transaction before. It must write for that to happen.
+      await state().connection.direct<void>(
         (db) => db.transaction(TABLES, 'readwrite', { durability: 'strict' }),
         (transaction, resolve) => {
           transaction.objectStore('shares').delete('');
           transaction.oncomplete = () => resolve();
         },
-      ),
+      );
+    },
 
     listStores,
     async createStore(store) {
@@ -140,14 +207,18 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       announce(to);
       await purgeAll();
     },
-    deleteStore: (store) => change(store, dropStore).then(purgeAll),
-    clear: (store) =>
-      change(store, async (db, row) => {
+    deleteStore: (store) => dropOrEmpty(store, dropStore, eraseSome),
+    clear(store) {
+      const replace: InStore<void> = async (db, row) => {
         await dropStore(db, row);
-        const id = await addStore(db, store);
-        await db.records.put((await db.records.rows(keysOf(row.id))).map((record) => ({ ...record, store: id })));
-      }).then(purgeAll),
-    usage: (store) => inStore('r', store, async (_db, { length, size }) => ({ length, size })),
+        await copyRecords(db, row.id, await addStore(db, store));
+      };
+      return dropOrEmpty(store, replace, removeSome);
+    },
+    usage: (store) =>
+      inStore('r', store, async (db, { id, length, size }) =>
+        arrears.isDue ? ((await countEntries(db)).byStore.get(id) ?? { length: 0, size: 0 }) : { length, size },
+      ),
 
     async read(store, keys) {
       const { notices, reader } = state();
@@ -156,32 +227,34 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       return entries;
     },
     async stat(store, keys) {
-      const rows = await inStore('r', store, (db, row) => heldRows(db, row, keys));
-      return keys.map((_key, i) => rows?.[i] && infoOf(rows[i]));
+      const found = await inStore('r', store, (db, { id }) => lookUp(db, id, keys));
+      const rows = await state().losses.sift(store, found?.rows ?? []);
+      return keys.map((_key, i) => rows[i] && infoOf(rows[i]));
     },
     write: async (store, entries) => void (await commit(store, entries)),
     commit,
     async update(store, patches) {
       await change(store, async (db, row) => {
-        const held = await heldRows(
+        const { rows: held } = await lookUp(
           db,
-          row,
+          row.id,
           patches.map(({ key }) => key),
         );
         await db.entries.put(
-          patches.flatMap((patch, i) => (held[i] ? rowOf(row.id, patchedEntry(held[i], patch), held[i].blob) : [])),
+          patches.flatMap((patch, i) => (held[i] ? rowOf(row.id, patchedEntry(held[i], patch), held[i]) : [])),
         );
       });
     },
     async delete(store, keys, { keepPinned }) {
-      await change(store, async (db, row) => {
-        const held = await heldRows(db, row, [...new Set(keys)]);
-        await removeRows(
-          db,
-          row,
-          held.flatMap((each) => (each && !(keepPinned && each.pinned) ? each : [])),
-        );
-      });
+      const remove: InStore<void> = async (db, row) => {
+        const { rows, stretches } = await lookUp(db, row.id, [...new Set(keys)]);
+        const going = rows.flatMap((each) => (each && !(keepPinned && each.pinned) ? each : []));
+        await removeRows(db, row, going, stretches);
+      };
+      await unlessFull(
+        () => change(store, remove),
+        () => deleteUncounted(store, remove),
+      );
     },
     async scan(store, { prefix, cursor, limit }) {
       const found = await inStore('r', store, (db, { id }) => db.entries.keys(keysOf(id, prefix, cursor), limit + 1));
@@ -193,7 +266,7 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       return oldest?.map(infoOf) ?? [];
     },
 
-    readRecord: (store, key) => inStore('r', store, async (db, { id }) => (await db.records.get([id, key]))?.value),
+    readRecord: (store, key) => inStore('r', store, (db, { id }) => readRecord(db, id, key)),
     listRecords: async (store, prefix) =>
       (await inStore('r', store, (db, { id }) => db.records.keys(keysOf(id, prefix))))?.map(([, key]) => key) ?? [],
     swapRecord: (store, swap) => commit(store, [], swap),
@@ -204,8 +277,12 @@ export function indexedDbBackend({ name = 'fmtc' }: IndexedDbBackendOptions = {}
       const { usage = 0, quota: limit } = await quota();
       return { used: usage, free: limit === undefined ? undefined : Math.max(0, limit - usage) };
     },
-    verify: ({ repair }) => inTransaction(repair ? 'rw' : 'r', (db) => verifyDatabase(db, repair)),
+    async verify({ repair }) {
+      const badPlaces = await findBadPlaces(state().connection);
+      return inTransaction(repair ? 'rw' : 'r', (db) => verifyDatabase(db, badPlaces, repair));
+    },
     persist: async () => (await manager()?.persist?.()) ?? false,
     quota,
   };
+  return backend;
 }

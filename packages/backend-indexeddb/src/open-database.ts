@@ -1,9 +1,10 @@
 import { FmtcError, newerFormat } from '@fmtc/core/backend';
 import { Dexie } from 'dexie';
-import { createTables, SCHEMA_VERSION, TABLES } from './schema.ts';
+import { createTables, DEXIE_SCHEMA, PACK_TABLES, SCHEMA_VERSION, TABLES } from './schema.ts';
 
 function checkFormat({ name, version, objectStoreNames: names }: IDBDatabase): void {
-  if (version === SCHEMA_VERSION && TABLES.every((table) => names.contains(table))) return;
+  const tables = version === 1 ? TABLES : [...TABLES, ...PACK_TABLES];
+  if (version <= SCHEMA_VERSION && tables.every((table) => names.contains(table))) return;
   if (version > SCHEMA_VERSION && names.contains('entries'))
     throw newerFormat(`The database "${name}"`, version, SCHEMA_VERSION);
   throw new FmtcError(
@@ -14,8 +15,8 @@ function checkFormat({ name, version, objectStoreNames: names }: IDBDatabase): v
 
 /**
  * Dexie opens it when it is first used, and again after the browser or another tab has closed it. No version is declared,
- * so Dexie takes a database as it finds it. With one it would add indexes under its own names and raise the version,
- * which shuts out older tabs, and it would do so to someone else's database too.
+ * so Dexie takes a database as it finds it. With one it would upgrade someone else's database too, and one of a
+ * later release.
  */
 export function openDatabase(name: string, onCreate: (transaction: IDBTransaction) => void): Dexie {
   const db = new Dexie(name, { addons: [], allowEmptyDB: true, chromeTransactionDurability: 'relaxed' });
@@ -27,4 +28,16 @@ export function openDatabase(name: string, onCreate: (transaction: IDBTransactio
   });
   db.on('ready', () => checkFormat(db.backendDB()), true);
   return db;
+}
+
+/** Dexie counts in tenths of IndexedDB's versions. */
+const DEXIE_VERSION = SCHEMA_VERSION / 10;
+
+/** Adds the tables for packs to a database that has been seen to be of version 1. No row is read or changed. */
+export async function upgradeDatabase(name: string, onBegin: (transaction: IDBTransaction) => void): Promise<void> {
+  const db = new Dexie(name, { addons: [] });
+  db.version(DEXIE_VERSION)
+    .stores(DEXIE_SCHEMA)
+    .upgrade(({ idbtrans }) => onBegin(idbtrans));
+  await db.open().finally(() => db.close());
 }

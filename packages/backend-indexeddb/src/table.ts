@@ -1,13 +1,14 @@
 import type { DBCoreIndex, DBCoreKeyRange, DBCoreMutateRequest, DBCoreTable } from 'dexie';
+import { isLostValue } from './errors.ts';
 
-/** From one key to another, both included. */
-export type KeyRange = readonly [lower: IDBValidKey, upper: IDBValidKey];
+/** From one key to another, both included unless it says otherwise. */
+export type KeyRange = readonly [lower: IDBValidKey, upper: IDBValidKey, excludesUpper?: boolean];
 
 const PAGE_LENGTH = 200;
 
 /** The numbers are those of `DBCoreRangeType`, which exists only as a type. */
 function rangeOf(range: KeyRange | undefined): DBCoreKeyRange {
-  return { type: range ? 2 : 3, lower: range?.[0], upper: range?.[1] };
+  return { type: range ? 2 : 3, lower: range?.[0], upper: range?.[1], upperOpen: range?.[2] };
 }
 
 /**
@@ -17,10 +18,18 @@ function rangeOf(range: KeyRange | undefined): DBCoreKeyRange {
 export class Table<Key extends IDBValidKey, Row> {
   readonly #core: DBCoreTable;
   readonly #trans: IDBTransaction;
+  readonly #lostRows: Set<string>;
 
-  constructor(core: DBCoreTable, transaction: IDBTransaction) {
+  /** `lostRows` names the rows that are not to be read, and takes those that are found lost. */
+  constructor(core: DBCoreTable, transaction: IDBTransaction, lostRows: Set<string>) {
+    this.#lostRows = lostRows;
     this.#core = core;
     this.#trans = transaction;
+  }
+
+  /** The same table, on which `put` does nothing. */
+  ignoringPuts(): Table<Key, Row> {
+    return Object.assign(new Table<Key, Row>(this.#core, this.#trans, this.#lostRows), { put: async () => undefined });
   }
 
   get(key: Key): Promise<Row | undefined> {
@@ -29,6 +38,23 @@ export class Table<Key extends IDBValidKey, Row> {
 
   async getMany(keys: Key[]): Promise<(Row | undefined)[]> {
     return keys.length > 0 ? this.#core.getMany({ trans: this.#trans, keys }) : [];
+  }
+
+  /** As `getMany`, with `lost` in place of a row whose file the browser has lost. */
+  getManyOr(keys: Key[], lost: Row): Promise<(Row | undefined)[]> {
+    const get = async (key: Key): Promise<Row | undefined> => {
+      const name = JSON.stringify([this.#core.name, key]);
+      try {
+        return this.#lostRows.has(name) ? lost : await this.get(key);
+      } catch (error) {
+        if (!isLostValue(error)) throw error;
+        this.#lostRows.add(name);
+        return lost;
+      }
+    };
+    const getEach = (): Promise<(Row | undefined)[]> => Promise.all(keys.map(get));
+    if (this.#lostRows.size > 0) return getEach();
+    return this.getMany(keys).catch((error) => (isLostValue(error) ? getEach() : Promise.reject(error)));
   }
 
   rows(range?: KeyRange, limit?: number, index?: string): Promise<Row[]> {

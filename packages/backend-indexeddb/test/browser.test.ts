@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
 import { openBrowser, openTab } from '../../../test/support/browser.ts';
-import { lacks } from '../../../test/support/programs.ts';
+import { needsPrograms } from '../../../test/support/programs.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { syntheticPath, tileServer, worldTo } from '../../../test/support/world.ts';
 
@@ -39,7 +39,9 @@ const modules = {
 };
 const TILE = { z: 2, x: 1, y: 1 };
 
-describe.skipIf(lacks('chromium'))('in Chromium', () => {
+describe('in Chromium', () => {
+  needsPrograms('chromium');
+
   let site;
   beforeAll(async () => {
     site = await servePage({ modules });
@@ -47,7 +49,8 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
   afterAll(() => site.close());
 
   async function setUp() {
-    const [server, browser] = [await tileServer(), await openBrowser(scratch()('profile'))];
+    const server = await tileServer();
+    const browser = await openBrowser(scratch()('profile'));
     const expectWhole = async (page, length) => {
       const tiles = await page.evaluate(() => window.lib.contents());
       expect([
@@ -102,7 +105,8 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
   });
 
   test('a full disk gives a typed error; the job stays resumable, and the map keeps showing', async () => {
-    const [url, browser] = [(await tileServer()).syntheticUrl, await openBrowser(scratch()('profile'))];
+    const url = (await tileServer()).syntheticUrl;
+    const browser = await openBrowser(scratch()('profile'));
     // Before the database opens, since Chromium remembers the free space for a while.
     const devtools = await browser.newCDPSession(await browser.newPage());
     const origin = site.url.slice(0, -1);
@@ -124,12 +128,17 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
           code,
           shown: shown.map(({ from }) => from),
           error: errors[0],
-          jobs: (await root.recovery.list()).map(({ isFailed }) => isFailed),
+          jobs: (await root.recovery.list()).map(({ isFailed }) => ({ isFailed })),
         };
       },
       [`${url}?bytes=100000`, worldTo(3)],
     );
-    expect(full).toEqual({ code: 'STORAGE_FULL', shown: ['store', 'network'], error: 'STORAGE_FULL', jobs: [true] });
+    expect(full).toEqual({
+      code: 'STORAGE_FULL',
+      shown: ['store', 'network'],
+      error: 'STORAGE_FULL',
+      jobs: [{ isFailed: true }],
+    });
     await devtools.send('Storage.overrideQuotaForOrigin', { origin });
     const length = await tab.evaluate(async () => {
       const { root, store } = window.lib;
@@ -241,16 +250,13 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
           window.lib.store
             .provider()
             .getTile(window.lib.source(template), tile)
-            .then(({ from, isStale }) => [from === 'network', isStale]),
+            .then(({ from, isStale }) => ({ from, isStale })),
         [url, TILE],
       );
-    const answers = [await get(), await get()];
+    expect(await get()).toEqual({ from: 'network', isStale: false });
+    expect(await get()).toEqual({ from: expect.stringMatching(/^(memory|store)$/), isStale: false });
     server.changeTile(TILE);
-    expect([...answers, await get()]).toEqual([
-      [true, false],
-      [false, false],
-      [true, false],
-    ]);
+    expect(await get()).toEqual({ from: 'network', isStale: false });
     expect(server.requests.map(({ method, status }) => `${method} ${status}`)).toEqual([
       'GET 200',
       'GET 304',

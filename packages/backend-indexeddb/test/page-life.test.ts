@@ -42,7 +42,27 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
     return { job, release };
   }
 
-  test('a page that showed a map does not block the next one, and goes on caching when it is gone back to', async () => {
+  /** A held download whose page is left, and which the next page then resumes to its end. */
+  async function takenOverDownload(name, inWorker) {
+    const { job, release } = await heldDownload(name, inWorker);
+    await tab.follow('/?next');
+    release();
+    const outcome = await tab.evaluate(
+      ({ name }) =>
+        new Promise((onResume) => openAlps(name, { autoResume: { onResume, interval: 1e9 } })).then(outcomeOf),
+      job,
+    );
+    return { job, outcome };
+  }
+
+  /** Goes back to the same page, or skips the test if the browser loaded it anew. WebKit must have kept it. */
+  async function backToCachedPage(context) {
+    const isCached = await tab.back();
+    if (browser === 'WebKit') expect(isCached, 'the page came from the back/forward cache').toBe(true);
+    context.skip(!isCached, `${browser} did not keep the page in its back/forward cache`);
+  }
+
+  test('a page that showed a map does not block the next one, and goes on caching when it is gone back to', async (context) => {
     const server = await tileServer();
     await tab.visit('/?map');
     await tab.evaluate(async (url) => {
@@ -53,9 +73,7 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
     }, server.syntheticUrl);
     await tab.follow('/?next');
     await tab.evaluate(() => openAlps('map'));
-    const isCached = await tab.back();
-    if (browser === 'WebKit') expect(isCached).toBe(true);
-    if (!isCached) return;
+    await backToCachedPage(context);
     const stored = await tab.evaluate(async () => {
       await new Promise((resolve) => layer.once('load', resolve) && map.setZoom(6, { animate: false }));
       await root.flush();
@@ -64,7 +82,7 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
     expect(stored).toEqual({ length: new Set(server.requests.map(({ path }) => path)).size, errors: [] });
   });
 
-  test('a page that is left in the middle of its writes holds nothing, and loses none of them', async () => {
+  test('a page that is left in the middle of its writes holds nothing, and loses none of them', async (context) => {
     await tab.visit('/?writing');
     await tab.evaluate(() => openAlps('writing'));
     await tab.follow('/?next', () => {
@@ -74,7 +92,7 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
       })();
     });
     await tab.evaluate(() => openAlps('writing').then(() => store.metadata.set('next', 'value')));
-    if (!(await tab.back())) return expect(browser).not.toBe('WebKit');
+    await backToCachedPage(context);
     const [written, found] = await tab.evaluate(async () => {
       window.isDone = true;
       await writing;
@@ -83,7 +101,7 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
     expect(found).toBe(written);
   });
 
-  test('a page that is gone back to sees what the next one changed', async () => {
+  test('a page that is gone back to sees what the next one changed', async (context) => {
     const { syntheticUrl } = await tileServer();
     await tab.visit('/?memory');
     await tab.evaluate(async (url) => {
@@ -96,7 +114,7 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
     }, syntheticUrl);
     await tab.follow('/?next');
     await tab.evaluate(() => openAlps('memory').then(() => store.reset()));
-    if (!(await tab.back())) return expect(browser).not.toBe('WebKit');
+    await backToCachedPage(context);
     expect(await tab.evaluate(() => get('cacheOnly').catch(({ code }) => code))).toBe('NOT_CACHED');
   });
 
@@ -116,17 +134,16 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
       expect(await tab.evaluate((job) => condition(job), job)).toEqual(WHOLE);
     });
 
-    test(`the next page takes over a download ${where} at once, and the first is told so`, async () => {
-      const { job, release } = await heldDownload('next', inWorker);
-      await tab.follow('/?next');
-      release();
-      const outcome = await tab.evaluate(
-        ({ name }) =>
-          new Promise((onResume) => openAlps(name, { autoResume: { onResume, interval: 1e9 } })).then(outcomeOf),
-        job,
-      );
-      expect([outcome, await tab.evaluate((job) => condition(job), job)]).toEqual(['completed', WHOLE]);
-      if (!(await tab.back())) return;
+    test(`the next page takes over a download ${where} at once`, async () => {
+      const { job, outcome } = await takenOverDownload('next', inWorker);
+      expect(outcome).toBe('completed');
+      expect(await tab.evaluate((job) => condition(job), job)).toEqual(WHOLE);
+    });
+
+    test(`a download ${where} that the next page took over is told so when it is gone back to`, async (context) => {
+      const { job, outcome } = await takenOverDownload('lost', inWorker);
+      expect(outcome).toBe('completed');
+      await backToCachedPage(context);
       expect(await tab.evaluate(() => outcomeOf(download))).toBe('JOB_LOST');
       expect(await tab.evaluate((job) => condition(job), job)).toEqual(WHOLE);
     });
@@ -178,9 +195,10 @@ inEachBrowser({ modules, files: { '/page.css': 'node_modules/leaflet/dist/leafle
       };
       const source = tileSource({ id: 'local', load: async ({ z, x, y }) => Uint8Array.of(1, z, x, y) });
       const status = await outcomeOf(store.download({ source, ...area, maxBufferLength: 10 }));
-      return [status, reads > 100, (await store.stats()).length, (await root.verify()).problems];
+      return { status, reads, length: (await store.stats()).length, problems: (await root.verify()).problems };
     }, worldTo(3));
-    expect(found).toEqual(['completed', true, 85, []]);
+    expect(found).toMatchObject({ status: 'completed', length: 85, problems: [] });
+    expect(found.reads).toBeGreaterThan(100);
   });
 
   for (const inWorker of [false, true]) {

@@ -37,7 +37,14 @@ osd pool default pg num=4
 osd pool default pgp num=4
 osd crush chooseleaf type=0
 rgw data=$dir/rgw
-rgw frontends=beast endpoint=127.0.0.1:$port
+# Without tcp_nodelay, each small object's body waits 40 ms for the client to acknowledge its headers.
+rgw frontends=beast endpoint=127.0.0.1:$port tcp_nodelay=1
+rgw thread pool size=8
+osd op num shards=1
+ms async op threads=1
+ms crc data=false
+osd enable op tracker=false
+$(printf 'debug %s=0/0\n' rgw osd ms objecter objclass optracker rados auth throttle finisher context filestore memstore)
 CONF
 {
   monmaptool --create --fsid "$fsid" --addv a '[v2:127.0.0.1:'"$monitor]" "$dir/monmap"

@@ -28,7 +28,8 @@ export class HabitKeeper {
   /** The error that a request gets in place of the server's answer, if any. */
   refusal({ method, url = '', headers }: IncomingMessage) {
     const { refusesConditions, oneWriteASecond, deletesOnCondition } = this.#habits;
-    const [match, last] = [headers['if-match']?.replaceAll('"', ''), this.#writes.get(url.split('?')[0])];
+    const match = headers['if-match']?.replaceAll('"', '');
+    const last = this.#writes.get(url.split('?')[0]);
     if (refusesConditions && (match || headers['if-none-match'])) return { status: 501, code: 'NotImplemented' };
     if (deletesOnCondition && method === 'DELETE' && match && match !== last?.etag)
       return { status: 412, code: 'PreconditionFailed' };

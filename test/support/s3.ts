@@ -4,13 +4,18 @@ import { createServer, request as forward } from 'node:http';
 import { createGunzip } from 'node:zlib';
 import { CreateBucketCommand, ListObjectsV2Command, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
 import { s3Backend } from '@fmtc/backend-s3';
-import { inject, onTestFinished } from 'vitest';
+import { beforeEach, inject, onTestFinished } from 'vitest';
 import { clientConfig } from '../../scripts/s3-server.mjs';
 import { cli } from './cli.ts';
 import { HabitKeeper, type Habits, listingXml } from './s3-habits.ts';
 
 /** `undefined` where there is no S3 server, and its suites are skipped. */
 export const s3 = inject('s3');
+
+/** Skips each test of the file or suite that it is called in, and says why, if there is no S3 server. */
+export function needsS3() {
+  beforeEach((context) => context.skip(!s3, 'no S3 server: install radosgw, or set FMTC_TEST_S3_ENDPOINT'));
+}
 
 /**
  * A new bucket behind a proxy that lists each request. `proxy.fault` may answer for the server, with a status, or with

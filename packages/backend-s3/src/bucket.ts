@@ -147,7 +147,8 @@ export class Bucket {
       StartAfter: after ? Prefix + after : undefined,
       Delimiter: byFolder ? '/' : undefined,
     };
-    const [objects, folders]: [Listing['objects'], string[]] = [[], []];
+    const objects: Listing['objects'] = [];
+    const folders: string[] = [];
     const lacking = (): number => Math.min(limit, PAGE_LENGTH) - objects.length - folders.length;
     for (let ContinuationToken: string | undefined; ; ) {
       const reply = await this.#request(
@@ -167,7 +168,8 @@ export class Bucket {
     for (let after: string | undefined, isTruncated = true; isTruncated; ) {
       const page = await this.list(prefix, { after });
       yield page.objects;
-      [after, isTruncated] = [page.objects.at(-1)?.name, page.isTruncated && page.objects.length > 0];
+      after = page.objects.at(-1)?.name;
+      isTruncated = page.isTruncated && page.objects.length > 0;
     }
   }
 

@@ -8,17 +8,19 @@ import {
   patchedEntry,
 } from '@fmtc/core/backend';
 import { all, type Bucket, type Head, type Headers } from './bucket.ts';
-import type { Catalog, Descriptor } from './catalog.ts';
+import type { Descriptor, Descriptors } from './descriptors.ts';
 import type { Documents } from './documents.ts';
+import { despiteEvictions, whileEvicting } from './evictions.ts';
 import { extensionFor, parsed, placeOf } from './layout.ts';
 import type { Names } from './names.ts';
 
 export interface Parts {
   bucket: Bucket;
-  catalog: Catalog;
+  descriptors: Descriptors;
   documents: Documents;
   names: Names;
-  cacheControl: string;
+  /** As it was given, now or to an earlier backend on this prefix. */
+  cacheControl(): string | undefined;
 }
 
 interface Found<T> {
@@ -28,9 +30,10 @@ interface Found<T> {
 }
 
 const TRIES = 20;
+export const DEFAULT_CACHE_CONTROL = 'public, max-age=86400';
 
 /** A CDN passes Content-Encoding on, so it follows the bytes where they are at hand. */
-function headersOf({ data, ...meta }: EntryMeta & Partial<Entry>, cacheControl: string): Headers {
+function headersOf({ data, ...meta }: EntryMeta & Partial<Entry>, cacheControl = DEFAULT_CACHE_CONTROL): Headers {
   const { contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt, pinned } = meta;
   const fmtc = Buffer.from(
     JSON.stringify({ contentType, contentEncoding, etag, lastModified, fetchedAt, expiresAt, lastUsedAt, pinned }),
@@ -81,7 +84,7 @@ async function find<T>(
 
 /** A source's extension never changes, so a descriptor that has it serves for as long as tiles are found by it. */
 async function findAll<T>(
-  { bucket, catalog }: Parts,
+  { bucket, descriptors }: Parts,
   store: string,
   keys: readonly string[],
   get: (objectKey: string) => Promise<T | undefined>,
@@ -90,10 +93,10 @@ async function findAll<T>(
   const look = (descriptor: Descriptor | undefined): Promise<(Found<T> | undefined)[]> =>
     all(keys.map((key) => bucket.inTurn(() => find(store, descriptor, key, get))));
   const knowsAll = (descriptor: Descriptor): boolean => keys.every((key) => placeOf(store, descriptor, key)?.data);
-  const kept = await catalog.recent(store, knowsAll, Infinity);
+  const kept = await descriptors.recent(store, knowsAll, Infinity);
   const found = await look(kept);
   if (!kept || found.every(Boolean)) return found;
-  const recent = await catalog.recent(store);
+  const recent = await descriptors.recent(store);
   return JSON.stringify(recent?.sources) === JSON.stringify(kept.sources) ? found : look(recent);
 }
 
@@ -134,12 +137,18 @@ async function writeEntry(
   descriptor: Descriptor,
   given: Entry,
 ): Promise<void> {
-  const [place, parts] = [placeOf(store, descriptor, given.key), parsed(given.key)];
+  const place = placeOf(store, descriptor, given.key);
+  const parts = parsed(given.key);
   const objectKey = given.data ? place?.data : place?.mark;
   if (objectKey === undefined) throw new RangeError(`The store's descriptor has no place for ${given.key}.`);
   if (parts.type === 'resource') await names.remember(place?.stem.slice(0, -1) ?? '', parts.url);
   // What is pinned needs no look first: it stays pinned, and a mark lies apart from any bytes, which outrank it.
-  if (given.pinned) return void (await bucket.put(objectKey, given.data ?? '', headersOf(given, cacheControl)));
+  if (given.pinned) {
+    // Ceph drops a plain PUT that loses a race, and reports success. Where browsing writes too, that could lose the pin.
+    const condition = descriptor.hasUnpinned && given.data ? documents.unchanged(undefined) : undefined;
+    const etag = await bucket.put(objectKey, given.data ?? '', headersOf(given, cacheControl()), condition);
+    if (!condition || etag !== undefined) return;
+  }
   for (let attempt = 0, refusedEtag: string | undefined; attempt < TRIES; attempt++) {
     const held = await find(store, descriptor, given.key, (each) => bucket.head(each));
     const entry = entryToStore(held && infoOf(given.key, held), given);
@@ -148,7 +157,7 @@ async function writeEntry(
     if (etag !== undefined && etag === refusedEtag) documents.tryOtherQuoting(documents.unchanged(etag));
     if (
       !entry ||
-      (await bucket.put(objectKey, entry.data ?? '', headersOf(entry, cacheControl), documents.unchanged(etag))) !==
+      (await bucket.put(objectKey, entry.data ?? '', headersOf(entry, cacheControl()), documents.unchanged(etag))) !==
         undefined
     )
       return;
@@ -161,8 +170,12 @@ async function writeEntry(
 }
 
 export async function writeEntries(parts: Parts, store: string, entries: readonly Entry[]): Promise<void> {
-  const descriptor = await parts.catalog.forWriting(store, (held) => withNeedsOf(entries, held));
-  await inBulk(parts.bucket, entries, (entry) => writeEntry(parts, store, descriptor, entry));
+  const descriptor = await parts.descriptors.forWriting(store, (held) => withNeedsOf(entries, held));
+  const write = (some: readonly Entry[]): Promise<void> =>
+    inBulk(parts.bucket, some, (entry) => writeEntry(parts, store, descriptor, entry));
+  const pinned = entries.filter((entry) => entry.pinned);
+  await write(entries.filter((entry) => !entry.pinned));
+  if (pinned.length > 0) await despiteEvictions(parts.descriptors, store, descriptor, () => write(pinned));
 }
 
 /** Acts on items in parallel, and starts no more of them once one has failed. */
@@ -179,7 +192,7 @@ export async function inBulk<T>(bucket: Bucket, items: readonly T[], act: (item:
 }
 
 /** An object's metadata can be changed only by copying it onto itself, which moves no bytes over the network. */
-export async function updateEntries(parts: Parts, store: string, patches: readonly EntryPatch[]): Promise<void> {
+async function patchEntries(parts: Parts, store: string, patches: readonly EntryPatch[]): Promise<void> {
   const { bucket, cacheControl } = parts;
   const found = await findAll(
     parts,
@@ -191,10 +204,15 @@ export async function updateEntries(parts: Parts, store: string, patches: readon
     const { object, objectKey = '' } = found[i] ?? {};
     if (object)
       await bucket.copy(objectKey, objectKey, {
-        headers: headersOf(patchedEntry(metaOf(patch.key, object), patch), cacheControl),
+        headers: headersOf(patchedEntry(metaOf(patch.key, object), patch), cacheControl() ?? object.CacheControl),
         etag: object.etag,
       });
   });
+}
+
+export async function updateEntries(parts: Parts, store: string, patches: readonly EntryPatch[]): Promise<void> {
+  const before = patches.some(({ pinned }) => pinned) ? await parts.descriptors.recent(store) : undefined;
+  await despiteEvictions(parts.descriptors, store, before, () => patchEntries(parts, store, patches));
 }
 
 export async function deleteEntries(
@@ -203,16 +221,19 @@ export async function deleteEntries(
   keys: readonly string[],
   keepPinned: boolean,
 ): Promise<void> {
-  const held = await parts.catalog.fresh(store);
+  const held = await parts.descriptors.fresh(store);
   if (!held || (keepPinned && !held.hasUnpinned)) return;
-  const descriptor = await parts.catalog.forWriting(store);
-  const infos = keepPinned ? await statEntries(parts, store, keys) : [];
-  const places = keys
-    .filter((_key, i) => !keepPinned || infos[i]?.pinned === false)
-    .map((key) => placeOf(store, descriptor, key));
-  // Marks first: one that outlived its bytes would claim that the server has no such tile.
-  await parts.bucket.delete([
-    ...places.flatMap((place) => place?.mark ?? []),
-    ...places.flatMap((place) => place?.data ?? []),
-  ]);
+  const descriptor = await parts.descriptors.forWriting(store);
+  const remove = async (): Promise<void> => {
+    const infos = keepPinned ? await statEntries(parts, store, keys) : [];
+    const places = keys
+      .filter((_key, i) => !keepPinned || infos[i]?.pinned === false)
+      .map((key) => placeOf(store, descriptor, key));
+    // Marks first: one that outlived its bytes would claim that the server has no such tile.
+    await parts.bucket.delete([
+      ...places.flatMap((place) => place?.mark ?? []),
+      ...places.flatMap((place) => place?.data ?? []),
+    ]);
+  };
+  await (keepPinned ? whileEvicting(parts.descriptors, store, remove) : remove());
 }

@@ -1,5 +1,5 @@
 import { FmtcError, type ParsedKey, parseKey, resourceKey, tileKey } from '@fmtc/core/backend';
-import type { Descriptor } from './catalog.ts';
+import type { Descriptor } from './descriptors.ts';
 import { type Names, PRIVATE, segmentOf } from './names.ts';
 
 // Where things lie in the bucket. docs/s3.md describes it for people.
@@ -40,6 +40,11 @@ export function privateFolder(store: string): string {
   return `${PRIVATE}data/${segmentOf(store)}/`;
 }
 
+/** Holds the files that a store's published styles name. No source's segment starts with an underscore. */
+export function styleFilesFolder(store: string): string {
+  return `${segmentOf(store)}/_styles/`;
+}
+
 export function foldersOf(store: string, source: Descriptor['sources'][number] | undefined): EntryFolders {
   const folder = privateFolder(store);
   if (!source)
@@ -77,7 +82,8 @@ export function placeOf(
   const parts = parsed(key);
   const source = parts.type === 'tile' ? descriptor?.sources.find(({ id }) => id === parts.sourceId) : undefined;
   if (!descriptor || (parts.type === 'tile' && !source)) return undefined;
-  const [folders, stem] = [foldersOf(store, source), stemOf(parts)];
+  const folders = foldersOf(store, source);
+  const stem = stemOf(parts);
   return {
     folders,
     stem,

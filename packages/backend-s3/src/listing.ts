@@ -7,7 +7,7 @@ import {
   tileKey,
 } from '@fmtc/core/backend';
 import { type Bucket, PAGE_LENGTH } from './bucket.ts';
-import { type Descriptor, isChanging, QUIET_MARGIN } from './catalog.ts';
+import { type Descriptor, isChanging, QUIET_MARGIN } from './descriptors.ts';
 import type { Parts } from './entries.ts';
 import { allFoldersOf, type EntryFolders, keyOf, placeOf, stemIn } from './layout.ts';
 
@@ -54,11 +54,11 @@ function folderFor({ sourceId }: EntryFolders, prefix: string): string | undefin
 
 /** A cursor is the number of a source's folders, and a place in them. */
 export async function scanStore(
-  { bucket, catalog, names }: Parts,
+  { bucket, descriptors, names }: Parts,
   store: string,
   { prefix, cursor = '0 ', limit }: ScanOptions,
 ): Promise<ScanPage> {
-  const descriptor = await (cursor === '0 ' ? catalog.fresh(store) : catalog.recent(store));
+  const descriptor = await (cursor === '0 ' ? descriptors.fresh(store) : descriptors.recent(store));
   const all = descriptor ? allFoldersOf(store, descriptor) : [];
   const wantedFrom = (first: number): number =>
     all.findIndex((folders, i) => i >= first && folderFor(folders, prefix) !== undefined);
@@ -97,10 +97,10 @@ async function count(bucket: Bucket, store: string, descriptor: Descriptor): Pro
 }
 
 /** A kept count goes wrong only if something else has added or removed tiles. */
-export async function verifyCounts({ bucket, catalog }: Parts, repair: boolean): Promise<StorageProblem[]> {
+export async function verifyCounts({ bucket, descriptors }: Parts, repair: boolean): Promise<StorageProblem[]> {
   const problems: StorageProblem[] = [];
-  for (const store of await catalog.list()) {
-    const descriptor = await catalog.fresh(store);
+  for (const store of await descriptors.list()) {
+    const descriptor = await descriptors.fresh(store);
     if (descriptor && isChanging(descriptor))
       problems.push({ kind: 'orphan', store, message: 'Its renaming or deleting has not finished.' });
     if (
@@ -109,22 +109,22 @@ export async function verifyCounts({ bucket, catalog }: Parts, repair: boolean):
     )
       continue;
     problems.push({ kind: 'counters', store, message: 'Its length or size does not match its entries.' });
-    if (repair) await catalog.change(store, (held) => held && { ...held, usage: undefined });
+    if (repair) await descriptors.change(store, (held) => held && { ...held, usage: undefined });
   }
   return problems;
 }
 
 /** Exact, by listing. S3 has no transactions, so a running count would drift with every crash. */
-export async function usageOf({ bucket, catalog }: Parts, store: string): Promise<StoreUsage | undefined> {
-  const started = catalog.now();
-  const descriptor = await catalog.fresh(store);
+export async function usageOf({ bucket, descriptors }: Parts, store: string): Promise<StoreUsage | undefined> {
+  const started = descriptors.now();
+  const descriptor = await descriptors.fresh(store);
   if (!descriptor || descriptor.usage) return descriptor?.usage;
   const usage = await count(bucket, store, descriptor);
   if ((descriptor.writtenUntil ?? Infinity) + QUIET_MARGIN < started) {
     const keep = (held: Descriptor | undefined): Descriptor | undefined =>
       held && held.writtenUntil === descriptor.writtenUntil && !isChanging(held) ? { ...held, usage } : held;
     // A reader may have no right to write, and then lists again next time.
-    await catalog.change(store, keep).catch(() => {});
+    await descriptors.change(store, keep).catch(() => {});
   }
   return usage;
 }
@@ -160,14 +160,15 @@ class ListingCache {
       // Rows that are done have left stretches behind; only if those are few is the region too wide.
       const columns = new Set(this.#pages.map((each) => each.after.replace(/[^/]*$/, ''))).size;
       this.#limit = Math.max(SHORTEST_PAGE, Math.min(PAGE_LENGTH, Math.floor(MOST_KEPT_STEMS / (2 * columns))));
-      [this.#pages, this.#kept] = [[], 0];
+      this.#pages = [];
+      this.#kept = 0;
     }
     return page.sizes.get(stem);
   }
 }
 
-export async function pinnedCheckFor({ bucket, catalog }: Parts, store: string): Promise<PinnedCheck | undefined> {
-  const descriptor = await catalog.fresh(store);
+export async function pinnedCheckFor({ bucket, descriptors }: Parts, store: string): Promise<PinnedCheck | undefined> {
+  const descriptor = await descriptors.fresh(store);
   if (descriptor?.hasUnpinned) return undefined;
   const trees = new Map<string, ListingCache>();
   const sizeIn = (folders: EntryFolders, tree: 'data' | 'marks', stem: string): Promise<number | undefined> => {

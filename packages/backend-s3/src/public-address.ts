@@ -4,6 +4,9 @@ import { typedFields } from '@fmtc/core/internal';
 import type { Parts } from './entries.ts';
 import { type EntryFolders, foldersOf, TILE_JSON } from './layout.ts';
 
+/** For a TileJSON or a style. */
+export const DOCUMENT_CACHE_CONTROL = 'public, max-age=300';
+
 /** The bucket's own address, as the client works it out for a request. That request is never sent. */
 export async function bucketUrl(client: S3Client, bucket: string): Promise<string> {
   const command = new HeadObjectCommand({ Bucket: bucket, Key: 'key' });
@@ -27,12 +30,12 @@ export function templateOf(base: string, { data, extension }: EntryFolders): str
 
 /** Writes a TileJSON beside each source's tiles. */
 export async function publish(
-  { bucket, catalog }: Parts,
+  { bucket, descriptors }: Parts,
   base: string,
   store: string,
   sources: readonly PublishedSource[],
 ): Promise<void> {
-  const descriptor = await catalog.recent(store, (kept) =>
+  const descriptor = await descriptors.recent(store, (kept) =>
     sources.every(({ id }) => kept.sources.some((each) => each.id === id && each.extension)),
   );
   for (const { id, bounds, attribution, tileSize, vectorLayers, metadata } of sources) {
@@ -59,7 +62,7 @@ export async function publish(
     };
     await bucket.put(folders.data + TILE_JSON, JSON.stringify(tileJson), {
       ContentType: 'application/json',
-      CacheControl: 'public, max-age=300',
+      CacheControl: DOCUMENT_CACHE_CONTROL,
     });
   }
 }

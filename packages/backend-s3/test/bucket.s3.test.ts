@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { archiveStream, importArchive, openRoot } from '@fmtc/core';
 import { describe, expect, test, vi } from 'vitest';
 import { onSwissGrid } from '../../../test/support/grids.ts';
-import { newBucket, s3 } from '../../../test/support/s3.ts';
+import { needsS3, newBucket } from '../../../test/support/s3.ts';
 import { contentsOf, expectWhole, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
 import { seededRandom } from '../../testing/src/conformance/harness.ts';
 
@@ -17,7 +18,9 @@ async function seeded(maxZoom, rootOptions = {}, backendOptions = {}) {
   return { ...world, ...storage };
 }
 
-describe.skipIf(!s3)('a bucket', () => {
+needsS3();
+
+describe('a bucket', () => {
   test('a read is one GET, and skipping existing tiles takes listings, not a request a tile', async () => {
     const { root, store, source, proxy } = await seeded(4, { memoryCache: false });
     const provider = root.provider({ stores: { alps: 'read' }, recordHitsAndMisses: false });
@@ -26,7 +29,49 @@ describe.skipIf(!s3)('a bucket', () => {
     expect(await store.download({ source, ...worldTo(4), skipExistingTiles: true }).done).toMatchObject({
       existing: 341,
     });
-    expect([proxy.requests.filter(isTile).length, proxy.requests.length < 40]).toEqual([0, true]);
+    expect(proxy.requests.filter(isTile)).toEqual([]);
+    expect(proxy.requests.length).toBeLessThan(40);
+  });
+
+  const key = 't/a/0/0/0';
+  const browsed = {
+    key,
+    data: Uint8Array.of(1),
+    contentType: 'image/png',
+    fetchedAt: 1,
+    expiresAt: 2,
+    lastUsedAt: 1,
+    pinned: false,
+  };
+  const browsing = {
+    use: (backend) => backend.update('a', [{ key, lastUsedAt: 2 }]),
+    write: (backend) => backend.write('a', [browsed]),
+  };
+  const pinning = {
+    patch: (backend) => backend.update('a', [{ key, pinned: true }]),
+    write: (backend) => backend.write('a', [{ ...browsed, pinned: true }]),
+  };
+
+  // The bytes are the same throughout, and so is the ETag.
+  test.each([
+    ['use', 'patch'],
+    ['use', 'write'],
+    ['write', 'patch'],
+    ['write', 'write'],
+  ])('a slow %s of a browsed tile does not undo the %s that pins it', async (slow, pin) => {
+    const storage = await newBucket();
+    const backend = storage.backend();
+    await backend.createStore('a');
+    await backend.write('a', [browsed]);
+    let pinned;
+    storage.proxy.fault = async (request) => {
+      if (pinned || request.method !== 'PUT' || !isTile(request)) return;
+      pinned = pinning[pin](backend);
+      await Promise.race([pinned, sleep(300)]);
+    };
+    await browsing[slow](backend);
+    await pinned;
+    expect(await backend.stat('a', [key])).toMatchObject([{ pinned: true }]);
   });
 
   test('a region on another grid is seeded, found whole by another process, and deleted', async () => {
@@ -130,7 +175,8 @@ describe.skipIf(!s3)('a bucket', () => {
   });
 
   test('an archive replaces a store whole', async () => {
-    const [{ root, store }, other] = [await seeded(1), await setUp()];
+    const { root, store } = await seeded(1);
+    const other = await setUp();
     await other.store.download({ source: other.source, ...worldTo(2), resources: [{ url: other.server.styleUrl }] })
       .done;
     await importArchive(root, archiveStream(other.root), { onConflict: 'replace' });

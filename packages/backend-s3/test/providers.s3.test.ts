@@ -4,7 +4,7 @@ import { copyStores, tileSource } from '@fmtc/core';
 import { conformanceTests } from '@fmtc/testing/conformance';
 import { describe, expect, test } from 'vitest';
 import { schemaTile } from '../../../test/support/published-maps.ts';
-import { newBucket, s3 } from '../../../test/support/s3.ts';
+import { needsS3, newBucket } from '../../../test/support/s3.ts';
 import { rootOn, worldTo } from '../../../test/support/world.ts';
 import { bucketUrl } from '../src/public-address.ts';
 
@@ -17,21 +17,23 @@ const blobs = tileSource({ id: 'b', load: async ({ z, x, y }) => Uint8Array.of(0
 /** With no conditions, only one process may write. */
 const NEEDS_CONDITIONS = /at once|racing/;
 
-describe.skipIf(!s3).each([
+needsS3();
+
+describe.each([
   ['Backblaze B2', { refusesConditions: true, pageLength: 40 }],
   ['R2 and Google Cloud Storage', { oneWriteASecond: true, unzips: 'unlessAccepted', pageLength: 40 }],
 ])('with the habits of %s', (_name, habits) => {
   const names = conformanceTests({ createStorage: () => undefined }).map(({ name }) => name);
   for (const [i, name] of names.entries()) {
-    if (habits.refusesConditions && NEEDS_CONDITIONS.test(name)) continue;
-    test.concurrent(name, ({ onTestFinished }) => {
+    test.concurrent(name, ({ onTestFinished, skip }) => {
+      skip(habits.refusesConditions === true && NEEDS_CONDITIONS.test(name), 'this provider has no conditional writes');
       const createStorage = async () => ({ connect: (await newBucket(habits, onTestFinished)).backend });
       return conformanceTests({ createStorage, steps: 15 })[i].run();
     });
   }
 });
 
-describe.skipIf(!s3)('a provider', () => {
+describe('a provider', () => {
   test.each(['unlessAccepted', 'always'])('that unzips %s loses no tile to a copy or a repair', async (unzips) => {
     const root = await rootOn((await newBucket({ unzips })).backend());
     const store = await root.createStore('alps');
@@ -49,7 +51,8 @@ describe.skipIf(!s3)('a provider', () => {
     'that deletes on condition (%s) keeps a store that is made during a slow DELETE',
     async (deletesOnCondition) => {
       const { backend, proxy } = await newBucket({ deletesOnCondition });
-      const [a, b] = [await rootOn(backend()), await rootOn(backend())];
+      const a = await rootOn(backend());
+      const b = await rootOn(backend());
       await a.createStore('alps');
       let made;
       proxy.fault = async ({ method, url }) => {
@@ -69,10 +72,8 @@ describe.skipIf(!s3)('a provider', () => {
     const roots = await Promise.all(Array.from({ length: 8 }, () => rootOn(backend())));
     const [store] = await Promise.all(roots.map((root) => root.createStore('alps')));
     const summary = await store.download({ source: blobs, ...worldTo(4), maxBufferLength: 10 }).done;
-    expect([summary.successful, keeper.tooFrequent.filter((url) => url.includes('/job/')).length <= 3]).toEqual([
-      341,
-      true,
-    ]);
+    expect(summary.successful).toBe(341);
+    expect(keeper.tooFrequent.filter((url) => url.includes('/job/')).length).toBeLessThanOrEqual(3);
   });
 
   test('with short listings has every zoom, and the metadata, in its TileJSON', async () => {

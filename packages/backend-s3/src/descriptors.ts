@@ -13,9 +13,13 @@ export interface Descriptor {
   /** Writers keep this in the future. Only a count that was made after it may be kept as `usage`. */
   writtenUntil?: number | undefined;
   usage?: StoreUsage | undefined;
+  /** `token` changes when one begins or ends. Those under way have the time by which they will have ended. */
+  evictions?: { token: string; underWay: Record<string, number> } | undefined;
   isBeingDeleted?: boolean | undefined;
   movingTo?: { name: string; replace: boolean } | undefined;
   movingFrom?: string | undefined;
+  /** While another store moves in over it: the sources that it had, whose tiles are still there. */
+  formerSources?: Descriptor['sources'] | undefined;
 }
 
 const STORES = `${PRIVATE}stores/`;
@@ -26,7 +30,7 @@ const WRITING_SPAN = 120_000;
 export const QUIET_MARGIN = 300_000;
 
 /** The descriptors of a bucket's stores. */
-export class Catalog {
+export class Descriptors {
   /** Milliseconds since 1970. */
   readonly now: () => number;
   readonly #bucket: Bucket;

@@ -1,12 +1,19 @@
 import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
 import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
-import { filePartOf, runtimeGzip } from '@fmtc/core/internal';
+import {
+  filePartOf,
+  guardStore,
+  type ReadingGuard,
+  type RegionTiles,
+  regionTilesOf,
+  runtimeGzip,
+  TileExtent,
+} from '@fmtc/core/internal';
 import { gzipSync } from 'fflate';
-import { Extent } from './extent.ts';
 import { isOnGrid, isVector } from './tileset.ts';
 import { LayerSurvey } from './vector-layers.ts';
 
-export interface TilesetExportOptions extends Pick<ExportOptions, 'signal' | 'onProgress'> {
+export interface TilesetExportOptions extends Pick<ExportOptions, 'regions' | 'signal' | 'onProgress'> {
   /** Which of the store's sources, where it has several. Default: its only one. */
   sourceId?: string | undefined;
 }
@@ -33,6 +40,7 @@ export interface Summary {
 }
 
 const REPORT_LENGTH = 256;
+export const OUTSIDE_GRID = "Left out tiles that lie outside their zoom's grid.";
 
 function parsed(json: string | undefined): unknown {
   try {
@@ -42,32 +50,49 @@ function parsed(json: string | undefined): unknown {
   }
 }
 
+/** What a format does with tiles. */
+interface FormatRules {
+  gzipsVectors: boolean;
+  takesGrids?: boolean;
+  /** True if it names no one format for its tiles. */
+  mixesFormats?: boolean;
+}
+
 /** One source of a store on its way into a file, which holds a single kind of tile. */
 export class TileExport {
   readonly source: StoredSource;
   readonly result: TilesetExportResult = { length: 0, size: 0, warnings: [] };
   /** True while every tile has gone out just as it is stored. */
   isVerbatim = true;
+  /** Rejects if the store has lost tiles since the export began. */
+  readonly assertWhole: ReadingGuard;
   readonly #store: Store;
   readonly #options: TilesetExportOptions;
-  readonly #gzipsVectors: boolean;
-  readonly #extent = new Extent();
+  readonly #rules: FormatRules;
+  readonly #regions: RegionTiles | undefined;
+  readonly #extent = new TileExtent();
   readonly #survey = new LayerSurvey();
   #format: TileFormat | undefined;
 
-  private constructor(store: Store, source: StoredSource, options: TilesetExportOptions, gzipsVectors: boolean) {
+  private constructor(
+    store: Store,
+    source: StoredSource,
+    options: TilesetExportOptions,
+    rules: FormatRules,
+    { guard, regions }: { guard: ReadingGuard; regions: RegionTiles | undefined },
+  ) {
+    this.#regions = regions;
+    this.assertWhole = guard;
     this.#store = store;
     this.source = source;
     this.#options = options;
-    this.#gzipsVectors = gzipsVectors;
+    this.#rules = rules;
   }
 
-  static async plan(
-    store: Store,
-    options: TilesetExportOptions,
-    { gzipsVectors, takesGrids }: { gzipsVectors: boolean; takesGrids?: boolean },
-  ): Promise<TileExport> {
-    const all = await store.sources();
+  static async plan(store: Store, options: TilesetExportOptions, rules: FormatRules): Promise<TileExport> {
+    const guard = await guardStore(store, options.signal);
+    const regions = options.regions && (await regionTilesOf(store, options.regions));
+    const all = (await store.sources()).filter(({ id }) => regions?.sourceIds.includes(id) ?? true);
     const [source, other] = all.filter(({ id }) => id === (options.sourceId ?? id));
     if (!source || other) {
       const choice = `Choose one by sourceId (--source-id): ${all.map(({ id }) => id).join(', ')}. A .fmtc archive takes them all.`;
@@ -76,13 +101,13 @@ export class TileExport {
         `The store "${store.name}" ${all.length === 0 ? 'holds no tiles.' : `has ${other ? 'several sources' : 'no such source'}. ${choice}`}`,
       );
     }
-    if (source.grid !== undefined && source.grid !== 'EPSG:3857' && !(takesGrids && source.matrixSet)) {
+    if (source.grid !== undefined && source.grid !== 'EPSG:3857' && !(rules.takesGrids && source.matrixSet)) {
       throw new FmtcError(
         'UNSUPPORTED_GRID',
         `The source "${source.id}" is on the grid ${source.grid}, which this format cannot hold. Export ${source.matrixSet ? 'a GeoPackage (.gpkg) or ' : ''}a .fmtc archive.`,
       );
     }
-    return new TileExport(store, source, options, gzipsVectors);
+    return new TileExport(store, source, options, rules, { guard, regions });
   }
 
   /** For formats that hold only pictures. */
@@ -99,7 +124,7 @@ export class TileExport {
   async encode(stored: Uint8Array): Promise<{ data: Uint8Array; decoded: Uint8Array; format: TileFormat | undefined }> {
     const decoded = await decodeTile(stored);
     const format = sniffFormat(decoded) ?? this.source.format;
-    if (!isVector(format) || !this.#gzipsVectors) return { data: decoded, decoded, format };
+    if (!isVector(format) || !this.#rules.gzipsVectors) return { data: decoded, decoded, format };
     return {
       data:
         stored[0] === 0x1f && decoded !== stored ? stored : (runtimeGzip(decoded) ?? gzipSync(decoded, { mtime: 0 })),
@@ -108,36 +133,42 @@ export class TileExport {
     };
   }
 
-  async *tiles(): AsyncGenerator<ImportedTile & { format: TileFormat | undefined }, void> {
+  /** `faultOf` gives the warning for a tile that the file cannot hold, which is then left out. */
+  async *tiles(
+    faultOf?: (tile: ImportedTile) => string | undefined,
+  ): AsyncGenerator<ImportedTile & { format: TileFormat | undefined }, void> {
     const { signal, onProgress } = this.#options;
     const { result, source } = this;
     const { name: store } = this.#store;
-    const { length: total } = await this.#store.stats();
+    const total = this.#regions?.total ?? (await this.#store.stats()).length;
     const report = (): unknown => onProgress?.({ store, done: result.length, total, bytes: result.size });
     const warn = (warning: string): unknown => result.warnings.includes(warning) || result.warnings.push(warning);
-    for await (const entry of this.#store.entries({ sourceId: source.id })) {
+    for await (const entry of this.#regions?.entries(source.id) ?? this.#store.entries({ sourceId: source.id })) {
       signal?.throwIfAborted();
       if (entry.type !== 'tile' || !entry.data) continue;
-      if (!source.matrixSet && !isOnGrid(entry)) {
-        warn("Left out tiles that lie outside their zoom's grid.");
+      const { data, decoded, format } = await this.encode(entry.data);
+      const tile = { z: entry.z, x: entry.x, y: entry.y, data, format };
+      const fault = source.matrixSet || isOnGrid(entry) ? faultOf?.(tile) : OUTSIDE_GRID;
+      if (fault !== undefined) {
+        warn(fault);
         continue;
       }
-      const { data, decoded, format } = await this.encode(entry.data);
       this.isVerbatim &&= data === entry.data;
       this.#format ??= format;
-      if (format !== this.#format)
+      if (format !== this.#format && !this.#rules.mixesFormats)
         warn(`The tiles are of more than one format, and the file names only ${this.#format}.`);
       if (format === 'pbf' && !source.vectorLayers) this.#survey.add(decoded);
       this.#extent.add(entry);
       result.size += data.length;
       if (++result.length % REPORT_LENGTH === 0) report();
-      yield { z: entry.z, x: entry.x, y: entry.y, data, format };
+      yield tile;
     }
     for await (const entry of this.#store.entries('resources')) {
       if (entry.type === 'resource' && filePartOf(entry.url)) continue;
       warn("Left out the store's styles, glyphs and sprites, which only a .fmtc archive holds.");
       break;
     }
+    await this.assertWhole();
     if (result.length === 0)
       throw new FmtcError('INVALID_ARGUMENT', `The store "${store}" holds no tiles of "${source.id}".`);
     report();

@@ -10,8 +10,9 @@ import {
 } from '@fmtc/core';
 import { type ImportedTile, importTiles } from '@fmtc/core/format';
 import { alignment, webMercatorGrid } from '@fmtc/core/internal';
+import { damagedFile } from './damaged-file.ts';
 import { type CachedTileset, SOURCE } from './pmtiles/cached-pmtiles.ts';
-import { damagedFile, isVector, sourceMetadataOf, type Tileset } from './tileset.ts';
+import { isVector, sourceMetadataOf, type Tileset } from './tileset.ts';
 
 export interface TilesetImportOptions extends ImportOptions {
   /** The source that the tiles are of, so that a layer with that URL finds and can refresh them. Default: `tilesetSource`. */
@@ -54,7 +55,8 @@ export function tilesetSource(
 
 /** A file's tiles as another source numbers them. */
 async function* renumbered(tileset: Tileset, own: SourceInfo, bound: SourceInfo): AsyncGenerator<ImportedTile, void> {
-  const [from, to] = [own.matrixSet ?? webMercatorGrid(), bound.matrixSet ?? webMercatorGrid()];
+  const from = own.matrixSet ?? webMercatorGrid();
+  const to = bound.matrixSet ?? webMercatorGrid();
   const levels = from.tileMatrices.map((_matrix, z) => alignment(from, z, to));
   for await (const tile of tileset.tiles()) {
     const level = levels[tile.z];

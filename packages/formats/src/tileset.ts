@@ -1,10 +1,10 @@
 import { type Bounds, FmtcError, type TileCoords, type TileFormat, type TileMatrixSet } from '@fmtc/core';
 import type { ImportedTile } from '@fmtc/core/format';
-import { formatNamed } from '@fmtc/core/internal';
+import { formatNamed, otherGridOf } from '@fmtc/core/internal';
 
 /** What a file says of itself. Whatever it leaves out that its tiles can tell is worked out from them. */
 export interface TilesetInfo {
-  kind: 'mbtiles' | 'pmtiles' | 'folder' | 'geopackage';
+  kind: 'mbtiles' | 'pmtiles' | 'folder' | 'geopackage' | 'osmand' | 'zip';
   /** Absent for Web Mercator. */
   grid?: TileMatrixSet | undefined;
   /** The file's name without its extension. */
@@ -27,7 +27,7 @@ export interface TilesetInfo {
   modifiedAt: number | undefined;
 }
 
-/** An MBTiles, PMTiles or GeoPackage file, or a z/x/y folder, opened read-only. Coordinates are XYZ. */
+/** A tile file, or a z/x/y folder, opened read-only. Coordinates are XYZ. */
 export interface Tileset {
   readonly info: TilesetInfo;
   /** Oddities that were worked round. Reading may add to them. */
@@ -49,15 +49,11 @@ export function isOnGrid({ z, x, y }: TileCoords): boolean {
   return [z, x, y].every(Number.isInteger) && z >= 0 && z <= MAX_ZOOM && Math.min(x, y) >= 0 && Math.max(x, y) < 2 ** z;
 }
 
-export function damagedFile(name: string, what: string, cause?: unknown): FmtcError {
-  return new FmtcError('FILE_DAMAGED', `${name} is damaged: ${what}. Copy or download it again.`, { cause });
-}
-
 export function nameOf(location: string): string {
   const last = location.replace(/\?.*/, '').split(/[\\/]/).findLast(Boolean) ?? '';
   return (
     last
-      .replace(/\.(mbtiles|pmtiles|gpkg)$/i, '')
+      .replace(/\.(mbtiles|pmtiles|gpkg|sqlitedb|zip)$/i, '')
       .replace(/[\p{Cc}\p{Cs}]/gu, '')
       .slice(0, 80) || 'tiles'
   );
@@ -77,6 +73,14 @@ export function parseBounds(value: unknown): Bounds | undefined {
     south < north &&
     north <= 90;
   return isSound ? [west, south, east, north] : undefined;
+}
+
+/** For a file whose tiles would land in the wrong place if they were read as Web Mercator. */
+export function onOtherGrid(name: string, grid: string): FmtcError {
+  return new FmtcError(
+    'UNSUPPORTED_GRID',
+    `${name} is on the grid ${grid}, and this format is read only in Web Mercator. Make a GeoPackage of the map, as gdal_translate -of GPKG does.`,
+  );
 }
 
 /** The fields of MBTiles metadata, which PMTiles and folders share. The rest is kept as text, or warned of. */
@@ -122,6 +126,11 @@ export function describedBy(
     tileSize: tileSize > 0 ? tileSize : undefined,
     metadata: Object.fromEntries(kept),
   };
+}
+
+export function assertWebMercator(name: string, fields: Record<string, unknown>): void {
+  const grid = otherGridOf(fields);
+  if (grid !== undefined) throw onOtherGrid(name, grid);
 }
 
 export const isVector = (format: TileFormat | undefined): boolean => format === 'pbf' || format === 'mlt';

@@ -29,5 +29,7 @@ test('a survey of layers keeps 1,000 fields, and ends on a tile whose lengths le
   const withField = (name) => Buffer.from(`\x1a\x0b\x0a\x01a\x1a\x06${name.padEnd(6)}`, 'latin1');
   const endless = Buffer.from('\x1a\xff\xff\xff\xff\xff\xff\x7f', 'latin1');
   const [layer, ...others] = vectorLayersOf([endless, ...Array.from({ length: 5000 }, (_, i) => withField(`f${i}`))]);
-  expect([layer.id, Object.keys(layer.fields).length, others]).toEqual(['a', 1000, []]);
+  expect(layer.id).toBe('a');
+  expect(Object.keys(layer.fields).length).toBe(1000);
+  expect(others).toEqual([]);
 });

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { deflateSync } from 'node:zlib';
 import { circle, listTiles, tileBounds } from '@fmtc/core';
+import { TileExtent } from '@fmtc/core/internal';
 import { exportPmtiles, importTileset, openPmtiles, tilesetSource } from '@fmtc/formats';
 import { exportFolder, exportMbtiles, openTileset } from '@fmtc/formats/node';
 import Database from 'better-sqlite3';
@@ -9,7 +10,6 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { pmtilesOf, rangeOf, schemaTile } from '../../../test/support/published-maps.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { setUp, tileServer, worldTo } from '../../../test/support/world.ts';
-import { Extent } from '../src/extent.ts';
 
 const TOP = { z: 0, x: 0, y: 0 };
 
@@ -63,7 +63,7 @@ describe.each(Object.entries({ 'out.mbtiles': exportMbtiles, 'out.pmtiles': expo
 );
 
 test('bounds touch every tile of every zoom, and stay tight around a plain pyramid', () => {
-  const extentOf = (tiles) => tiles.reduce((extent, tile) => extent.add(tile) ?? extent, new Extent()).bounds;
+  const extentOf = (tiles) => tiles.reduce((extent, tile) => extent.add(tile) ?? extent, new TileExtent()).bounds;
   const tiles = fc.nat(8).chain((z) => fc.record({ z: fc.constant(z), x: fc.nat(2 ** z - 1), y: fc.nat(2 ** z - 1) }));
   const touchesAll = (all) => {
     const [west, south, east, north] = extentOf(all);
@@ -97,11 +97,13 @@ test("an export is not read through an earlier file's WAL", async () => {
   onTestFinished(() => void other.close());
   await store.download({ source, ...worldTo(3) }).done;
   await exportMbtiles(store, path);
-  expect([existsSync(`${path}-wal`), (await open(path)).info.length]).toEqual([false, 85]);
+  expect(existsSync(`${path}-wal`)).toBe(false);
+  expect((await open(path)).info.length).toBe(85);
 });
 
 test('a remote file is asked again after a failure or a Retry-After, with the cookie of a redirect', async () => {
-  const [server, file] = [await tileServer(), await pmtilesOf(1)];
+  const server = await tileServer();
+  const file = await pmtilesOf(1);
   const faults = [{ type: 'reset' }, { type: 'status', status: 429, headers: { 'retry-after': '0.05' } }];
   const login = { type: 'status', status: 302, headers: { location: '/a.pmtiles', 'set-cookie': 'sid=1' } };
   server.setFault((request) => faults.shift() ?? (request.headers.cookie === 'sid=1' ? rangeOf(file, request) : login));

@@ -20,7 +20,8 @@ test('a remote file is estimated, cut out by merged ranges and audited, and open
   server.resetCounts();
   const summary = await store.download(target).done;
   expect(summary).toMatchObject({ status: 'completed', tiles: { successful: 341 }, resources: { successful: 1 } });
-  expect([server.requestCount() < 20, Math.abs(bytes / summary.bytes - 1) < 0.3]).toEqual([true, true]);
+  expect(server.requestCount()).toBeLessThan(20);
+  expect(Math.abs(bytes / summary.bytes - 1)).toBeLessThan(0.3);
   expect(await store.audit(target)).toMatchObject({ uncached: 0 });
   await Promise.all([server.close(), root.close()]);
 
@@ -51,7 +52,8 @@ test('a file that has gone is a failure, and no absence of tiles', async () => {
   const { store, remote, source } = await setUpFile();
   remote.file = undefined;
   const outcome = await store.download({ ...worldTo(1), source, retries: 0 }).done.catch((error) => error);
-  expect([String(outcome.status), (await store.stats()).length]).toEqual([expect.not.stringMatching('completed'), 0]);
+  expect(String(outcome.status)).not.toMatch('completed');
+  expect((await store.stats()).length).toBe(0);
 });
 
 test('a root with no reader says which it needs', async () => {

@@ -39,23 +39,25 @@ async function europe(url = 'rasterUrl') {
 }
 
 const shared = `${repository}../shared/tilesets/`;
-test.runIf(existsSync(shared)).each([
+test.for([
   ['plain_1.mbtiles', 285, 207, 'png', []],
   ['unindexed.mbtiles', 285, 207, 'png', []],
   ['gdal-vector.mbtiles', 221, 205, 'pbf', [expect.stringContaining('Skipped 4 rows')]],
   ['stamen-toner-z3.pmtiles', 85, 80, 'png', []],
   ['usgs-mt-whitney.pmtiles', 50, 50, 'webp', []],
-])('the public file %s imports with %i tiles, %i distinct', async (name, length, distinct, format, warnings) => {
-  const root = await rootOn();
-  const result = await importFrom(root, shared + name);
-  const store = root.store(result.store);
-  expect([
-    result.length,
-    new Set(Object.values(await tilesOf(store))).size,
-    (await store.sources())[0].format,
-    result.warnings,
-  ]).toEqual([length, distinct, format, warnings]);
-});
+])(
+  'the public file %s imports with %i tiles, %i distinct',
+  async ([name, length, distinct, format, warnings], { skip }) => {
+    skip(!existsSync(shared), 'needs ../shared/tilesets');
+    const root = await rootOn();
+    const result = await importFrom(root, shared + name);
+    const store = root.store(result.store);
+    expect(result.length).toEqual(length);
+    expect(new Set(Object.values(await tilesOf(store))).size).toEqual(distinct);
+    expect((await store.sources())[0].format).toEqual(format);
+    expect(result.warnings).toEqual(warnings);
+  },
+);
 
 describe.each(Object.keys(EXPORTS))('%s', (name) => {
   test.each(['rasterUrl', 'vectorUrl'])(
@@ -68,12 +70,15 @@ describe.each(Object.keys(EXPORTS))('%s', (name) => {
       const copy = root.store((await importFrom(root, at('copy.zip'))).store);
       expect(await tilesOf(copy)).toEqual(await tilesOf(store));
       const [{ attribution, format, vectorLayers }] = await copy.sources();
-      expect([attribution, (await copy.metadata.read()).description]).toEqual(['Natural Earth', 'Für Wanderer']);
-      if (url === 'vectorUrl')
-        expect([format, vectorLayers.find(({ id }) => id === 'places').fields]).toMatchObject([
-          'pbf',
-          { name: 'String', minzoom: 'Number' },
-        ]);
+      expect(attribution).toBe('Natural Earth');
+      expect((await copy.metadata.read()).description).toBe('Für Wanderer');
+      if (url === 'vectorUrl') {
+        expect(format).toBe('pbf');
+        expect(vectorLayers.find(({ id }) => id === 'places').fields).toMatchObject({
+          name: 'String',
+          minzoom: 'Number',
+        });
+      }
     },
   );
 
@@ -88,7 +93,8 @@ describe.each(Object.keys(EXPORTS))('%s', (name) => {
       Buffer.compare((await provider.getTile(source, { z: 4, x: 8, y: 5 })).data, server.body('/synthetic/4/8/5.png')),
     ).toBe(0);
     await expect(provider.getTile(source, { z: 4, x: 0, y: 0 })).rejects.toMatchObject({ code: 'TILE_MISSING' });
-    const [cut, area] = [await root.createStore('cut'), { ...EUROPE, region: rectangle([5, 45, 10, 48]) }];
+    const cut = await root.createStore('cut');
+    const area = { ...EUROPE, region: rectangle([5, 45, 10, 48]) };
     await cut.download({ source, ...area, maxZoom: 9 }).done;
     await expectWhole(cut, server, area);
   });
@@ -102,7 +108,8 @@ describe.each(Object.keys(EXPORTS))('%s', (name) => {
     await expect(
       EXPORTS[name](store, at(name), { sourceId: source.id, signal: AbortSignal.abort() }),
     ).rejects.toMatchObject({ name: 'AbortError' });
-    expect([readdirSync(at()), statSync(at(name)).ino]).toEqual([[name], ino]);
+    expect(readdirSync(at())).toEqual([name]);
+    expect(statSync(at(name)).ino).toEqual(ino);
     await EXPORTS[name](store, at(name), { sourceId: source.id });
     expect(readdirSync(at())).toEqual([name]);
   });
@@ -115,7 +122,8 @@ test("an import bound to a URL is found by an app's layer, and leaves the file a
   const root = await rootOn();
   await importFrom(root, at('a.mbtiles'), { source });
   expect(await root.provider().isTileCached(tileSource({ url: server.rasterUrl }), { z: 4, x: 8, y: 5 })).toBe(true);
-  expect([readdirSync(at()), readFileSync(at('a.mbtiles')).equals(before)]).toEqual([['a.mbtiles'], true]);
+  expect(readdirSync(at())).toEqual(['a.mbtiles']);
+  expect(readFileSync(at('a.mbtiles'))).toEqual(before);
   await expect(importFrom(root, at('a.mbtiles'), { source: tileSource({ url: server.vectorUrl }) })).rejects.toThrow(
     /holds png tiles/,
   );
@@ -155,22 +163,29 @@ test('a folder that holds anything else is never replaced', async () => {
   await expect(exportFolder(store, at('tiles'))).rejects.toThrow(/holds other files/);
 });
 
-test.skipIf(lacks('gdalinfo'))('GDAL opens our raster and vector MBTiles', async () => {
-  const [raster, vector] = [await europe(), await europe('vectorUrl')];
+test('GDAL opens our raster and vector MBTiles', async ({ skip }) => {
+  skip(lacks('gdalinfo'), 'not installed: gdalinfo');
+  const raster = await europe();
+  const vector = await europe('vectorUrl');
   for (const { store, at } of [raster, vector]) await exportMbtiles(store, at('a.mbtiles'));
   const colourAt = async (lng, lat) =>
     (await start('gdallocationinfo', ['-wgs84', '-valonly', raster.at('a.mbtiles'), lng, lat]).exited).stdout
       .trim()
       .split('\n')
       .map(Number);
-  const [sea, land] = [await colourAt('18', '35'), await colourAt('2.3', '47.3')];
-  expect([sea[2] > sea[0], land[2] < land[0], sea[3], land[3]]).toEqual([true, true, 255, 255]);
+  const sea = await colourAt('18', '35');
+  const land = await colourAt('2.3', '47.3');
+  expect(sea[2]).toBeGreaterThan(sea[0]);
+  expect(land[2]).toBeLessThan(land[0]);
+  expect(sea[3]).toBe(255);
+  expect(land[3]).toBe(255);
   const { stdout } = await start('ogrinfo', ['-q', vector.at('a.mbtiles'), 'places', '-where', "name = 'Switzerland'"])
     .exited;
   expect(stdout).toMatch(/name \(String\) = Switzerland.*POINT \(+[89]\d{5}\.\d* 5[89]\d{5}/s);
 });
 
-test.skipIf(lacks('mapproxy-util'))('MapProxy serves our MBTiles', async () => {
+test('MapProxy serves our MBTiles', async ({ skip }) => {
+  skip(lacks('mapproxy-util'), 'not installed: mapproxy-util');
   const { server, store, at } = await europe();
   await exportMbtiles(store, at('a.mbtiles'));
   const url = await startMapProxy(at('mapproxy.yaml'), {
@@ -200,12 +215,10 @@ describe('PMTiles', () => {
     const bytes = await inMemory(store);
     const theirs = new PMTiles(new FileSource(new File([bytes], 'a')));
     const header = await theirs.getHeader();
-    expect([
-      header.leafDirectoryLength > 0,
-      header.numTileContents < header.numTileEntries,
-      header.numTileEntries < header.numAddressedTiles,
-      header.clustered,
-    ]).toEqual([true, true, true, true]);
+    expect(header.leafDirectoryLength).toBeGreaterThan(0);
+    expect(header.numTileContents).toBeLessThan(header.numTileEntries);
+    expect(header.numTileEntries).toBeLessThan(header.numAddressedTiles);
+    expect(header.clustered).toBe(true);
     const wrong = [];
     for (const tile of listTiles(worldTo(7))) {
       const found = await theirs.getZxy(tile.z, tile.x, tile.y);
@@ -249,7 +262,8 @@ describe('PMTiles', () => {
     const cut = await root.createStore('cut');
     await cut.download({ source: far, ...worldTo(6), retryDelay: 1 }).done;
     await expectWhole(cut, server, worldTo(6));
-    expect([remote.requests < 50, JSON.stringify(await cut.sources()).includes('hush')]).toEqual([true, false]);
+    expect(remote.requests).toBeLessThan(50);
+    expect(JSON.stringify(await cut.sources())).not.toContain('hush');
 
     const download = cut.download({ source: far, ...worldTo(6) });
     download.on('tile', () => {
@@ -293,7 +307,8 @@ describe('PMTiles', () => {
       await inMemory((await europe('syntheticUrl')).store),
       plainFile([entry(0, 1), entry(5, 0, 0, serializeDirectory(leaf).length)], leaf, 5),
     ];
-    const [root, at] = [await rootOn(), scratch()];
+    const root = await rootOn();
+    const at = scratch();
     const attempt = (bytes) =>
       openPmtiles(bytes)
         .then((tileset) => importTileset(root, tileset, { onConflict: 'replace' }))
@@ -309,7 +324,7 @@ describe('PMTiles', () => {
         fc.asyncProperty(changes, fc.nat(file.length - 1), async (edits, cut) => {
           expect(await attempt(file.slice(0, cut))).toBeInstanceOf(FmtcError);
           const result = await attempt(edits.reduce((bytes, [place, value]) => bytes.with(place, value), file));
-          expect(result instanceof FmtcError || result.length <= length, String(result)).toBe(true);
+          if (!(result instanceof FmtcError)) expect(result.length, String(result)).toBeLessThanOrEqual(length);
         }),
         { seed: 3, numRuns: 400 },
       );

@@ -3,7 +3,7 @@ import { wmtsLayers, wmtsSource } from '@fmtc/formats';
 import { DOMParser } from '@xmldom/xmldom';
 import WMTSCapabilities from 'ol/format/WMTSCapabilities.js';
 import WMTS, { optionsFromCapabilities } from 'ol/source/WMTS.js';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lacksShared, serveAnyTile, sharedGridFile } from '../../../test/support/grids.ts';
 import { setUp } from '../../../test/support/world.ts';
 
@@ -19,7 +19,9 @@ function canonical(address) {
   ];
 }
 
-describe.skipIf(lacksShared).each(['arcgis', 'capabilities_wgs84', 'eosdis', 'ign', 'ogcsample'])('%s.xml', (name) => {
+describe.each(['arcgis', 'capabilities_wgs84', 'eosdis', 'ign', 'ogcsample'])('%s.xml', (name) => {
+  beforeEach(({ skip }) => skip(lacksShared, 'needs ../shared/grids'));
+
   test("every layer's tiles have the addresses and the places that OpenLayers gives them", async () => {
     const text = sharedGridFile(`capabilities/${name}.xml`);
     vi.stubGlobal('Node', { ELEMENT_NODE: 1, TEXT_NODE: 3, CDATA_SECTION_NODE: 4, DOCUMENT_NODE: 9 });
@@ -75,11 +77,9 @@ const ours = { url: URL_OF, layer: 'relief', fetch: answering(capabilities('http
 
 test('it prefers Web Mercator at its usual zooms, within the limits, and takes styles and dimensions', async () => {
   const source = await wmtsSource(ours);
-  expect([source.info.grid, source.tileUrl({ z: 3, x: 5, y: 1 }), countDownload({ ...WORLD, source })]).toEqual([
-    undefined,
-    'https://maps.example/grid/b/2024/web/m3/5/1.png',
-    6,
-  ]);
+  expect(source.info.grid).toBeUndefined();
+  expect(source.tileUrl({ z: 3, x: 5, y: 1 })).toBe('https://maps.example/grid/b/2024/web/m3/5/1.png');
+  expect(countDownload({ ...WORLD, source })).toBe(6);
   const other = await wmtsSource({ ...ours, style: 'a', dimensions: { time: '1/2' }, matrixSet: 'degrees' });
   expect(other.tileUrl({ z: 0, x: 1, y: 0 })).toBe('https://maps.example/grid/a/1%2F2/degrees/m1/1/0.png');
   // Its server has longitude first, against the standard.
@@ -116,7 +116,8 @@ test('it opens again from a store with no network, and its key is not stored', a
   await server.close();
   const again = await wmtsSource(options);
   const tile = { z: 3, x: 5, y: 1 };
-  expect([again.id, again.tileUrl(tile)]).toEqual([source.id, expect.stringMatching(/1\.png\?key=s3cret$/)]);
+  expect(again.id).toEqual(source.id);
+  expect(again.tileUrl(tile)).toMatch(/1\.png\?key=s3cret$/);
   expect((await store.provider().getTile(again, tile)).from).toBe('store');
   expect(JSON.stringify([await store.sources(), await store.regions.list()])).not.toContain('s3cret');
   await expect(wmtsSource({ ...options, style: 'a' })).rejects.toMatchObject({ code: 'NO_CONNECTION' });

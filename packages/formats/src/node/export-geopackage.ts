@@ -1,8 +1,9 @@
-import { FmtcError, type Store, type StoredSource, type TileCoords } from '@fmtc/core';
+import { FmtcError, type Store, type StoredSource, type TileCoords, type TileMatrix } from '@fmtc/core';
 import { alignment, type Grid, northWestGridOf, placementOf } from '@fmtc/core/internal';
-import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
+import { OUTSIDE_GRID, TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
 import { GEOPACKAGE_SCHEMA, wktOf } from './geopackage-schema.ts';
 import { FIELDS_URI } from './open-geopackage.ts';
+import { type PictureSize, PictureSizes } from './picture-size.ts';
 import { writeSqlite } from './sqlite-file.ts';
 
 export interface GeoPackageExportOptions extends TilesetExportOptions {
@@ -16,10 +17,8 @@ const CUSTOM_SRS = 100_000;
 function fileGridOf(source: StoredSource, own: Grid): { grid: Grid; extent: number[] } {
   const corners = northWestGridOf(source);
   const boxes = source.zooms.map((z) => {
-    const [[left, top, across, down], { matrixWidth = 0, matrixHeight = 0 } = {}] = [
-      placementOf(corners, z),
-      corners.tileMatrices[z],
-    ];
+    const [left, top, across, down] = placementOf(corners, z);
+    const { matrixWidth = 0, matrixHeight = 0 } = corners.tileMatrices[z] ?? {};
     return { left, top, right: left + across * matrixWidth, bottom: top - down * matrixHeight };
   });
   const [left, top] = [Math.min(...boxes.map((box) => box.left)), Math.max(...boxes.map((box) => box.top))];
@@ -42,13 +41,35 @@ function fileGridOf(source: StoredSource, own: Grid): { grid: Grid; extent: numb
   );
 }
 
+/** A row of gpkg_tile_matrix. The same ground may be drawn with more pixels than its grid has, as @2x tiles are. */
+function matrixRow(
+  { matrixWidth, matrixHeight, tileWidth, tileHeight, cellSize }: TileMatrix,
+  size: PictureSize | undefined,
+): number[] {
+  const { width = tileWidth, height = tileHeight } = size ?? {};
+  return [matrixWidth, matrixHeight, width, height, cellSize * (tileWidth / width), cellSize * (tileHeight / height)];
+}
+
+/** The standard wants every level to end where the extent does (requirement 45). Most national grids do not. */
+function overhangWarnings({ tileMatrices }: Grid, [left = 0, bottom = 0, right = 0, top = 0]: number[]): string[] {
+  const overhanging = tileMatrices.flatMap(({ matrixWidth, matrixHeight, tileWidth, tileHeight, cellSize }, zoom) => {
+    const across = matrixWidth * tileWidth - (right - left) / cellSize;
+    const down = matrixHeight * tileHeight - (top - bottom) / cellSize;
+    return Math.max(Math.abs(across), Math.abs(down)) > 0.5 ? zoom : [];
+  });
+  if (overhanging.length === 0) return [];
+  return [
+    `The grid's levels do not all end at one edge, as the GeoPackage standard demands (zoom ${overhanging.join(', ')}). GDAL and QGIS draw the file rightly; some other readers may misplace those levels.`,
+  ];
+}
+
 /** Writes one raster source of a store, on any grid, as GeoPackage 1.3. */
 export async function exportGeoPackage(
   store: Store,
   path: string,
   options: GeoPackageExportOptions = {},
 ): Promise<TilesetExportResult> {
-  const tiles = await TileExport.plan(store, options, { gzipsVectors: false, takesGrids: true });
+  const tiles = await TileExport.plan(store, options, { gzipsVectors: false, takesGrids: true, mixesFormats: true });
   tiles.assertRaster('A GeoPackage');
   const { source } = tiles;
   const own = source.matrixSet ?? northWestGridOf(source);
@@ -63,15 +84,18 @@ export async function exportGeoPackage(
       Math.min(x, y) >= 0 &&
       x < (grid.tileMatrices[z]?.matrixWidth ?? 0) &&
       y < (grid.tileMatrices[z]?.matrixHeight ?? 0);
-    let [outside, hasWebp] = [0, false];
-    for await (const tile of tiles.tiles()) {
+    const faultOf = (tile: TileCoords): string | undefined => {
       const place = levels[tile.z]?.to(tile);
+      return place && fits(place) ? undefined : OUTSIDE_GRID;
+    };
+    const sizes = new PictureSizes();
+    let hasWebp = false;
+    for await (const tile of tiles.tiles(faultOf)) {
+      const place = levels[tile.z]?.to(tile);
+      sizes.add(tile.data);
       hasWebp ||= tile.format === 'webp';
-      if (place && fits(place)) addTile.run(place.z, place.x, place.y, tile.data);
-      else outside++;
+      addTile.run(place?.z, place?.x, place?.y, tile.data);
     }
-    tiles.result.length -= outside;
-    if (outside > 0) tiles.result.warnings.push(`Left out ${outside} tiles that lie outside their zoom's grid.`);
 
     // The contents are those of the deepest level, which is the one that GIS programs open.
     const [z = 0, x = 0, y = 0, lastX = 0, lastY = 0] =
@@ -101,16 +125,20 @@ export async function exportGeoPackage(
       Number(code),
     );
     run("INSERT INTO gpkg_tile_matrix_set VALUES ('tiles', ?, ?, ?, ?, ?)", Number(code), ...extent);
-    for (const [zoom, { matrixWidth, matrixHeight, tileWidth, tileHeight, cellSize }] of grid.tileMatrices.entries())
+    for (const [zoom, matrix] of grid.tileMatrices.entries())
       run(
         "INSERT INTO gpkg_tile_matrix VALUES ('tiles', ?, ?, ?, ?, ?, ?, ?)",
         zoom,
-        matrixWidth,
-        matrixHeight,
-        tileWidth,
-        tileHeight,
-        cellSize,
-        cellSize,
+        ...matrixRow(matrix, sizes.usual),
+      );
+    const { tileWidth: width = 0, tileHeight: height = 0 } = grid.tileMatrices[z] ?? {};
+    tiles.result.warnings.push(
+      ...sizes.warningsFor(sizes.usual ?? { width, height }),
+      ...overhangWarnings(grid, extent),
+    );
+    if (wkt === 'undefined')
+      tiles.result.warnings.push(
+        `The file names ${grid.crs} without its definition, which the standard demands. Give wktOf.`,
       );
     run(
       "INSERT INTO gpkg_metadata VALUES (1, 'dataset', ?, 'application/json', ?)",

@@ -1,9 +1,8 @@
 import type { Store } from '@fmtc/core';
 import { TileExport, type TilesetExportOptions, type TilesetExportResult } from '../export-plan.ts';
+import { BIG_PLANET } from './open-osmand.ts';
+import { PictureSizes } from './picture-size.ts';
 import { writeSqlite } from './sqlite-file.ts';
-
-/** Zooms count down from this one, which is the form that every reader of these files knows. */
-const BIG_PLANET = 17;
 
 const SCHEMA = `
   CREATE TABLE android_metadata (locale TEXT);
@@ -17,16 +16,22 @@ export async function exportOsmAnd(
   path: string,
   options: TilesetExportOptions = {},
 ): Promise<TilesetExportResult> {
-  const tiles = await TileExport.plan(store, options, { gzipsVectors: false });
+  const tiles = await TileExport.plan(store, options, { gzipsVectors: false, mixesFormats: true });
   tiles.assertRaster("OsmAnd's file");
   await writeSqlite(path, async (db) => {
     const addTile = db.exec(SCHEMA).prepare(`INSERT INTO tiles VALUES (:x, :y, ${BIG_PLANET} - :z, 0, :data)`);
-    for await (const tile of tiles.tiles()) addTile.run(tile);
+    const sizes = new PictureSizes();
+    for await (const tile of tiles.tiles()) {
+      addTile.run(tile);
+      sizes.add(tile.data);
+    }
+    const width = sizes.usual?.width ?? tiles.source.tileSize ?? 256;
+    tiles.result.warnings.push(...sizes.warningsFor({ width, height: width }));
     const { minZoom, maxZoom } = await tiles.summary();
     db.prepare("INSERT INTO info VALUES ('BigPlanet', ?, ?, 0, 0, 'no', -1, ?)").run(
       BIG_PLANET - maxZoom,
       BIG_PLANET - minZoom,
-      tiles.source.tileSize ?? 256,
+      width,
     );
   });
   return tiles.result;

@@ -2,14 +2,13 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { FmtcError, type TileCoords, type TileMatrix } from '@fmtc/core';
 import { type ImportedTile, sniffFormat } from '@fmtc/core/format';
-import { type Alignment, alignment, type Grid, parseGrid, webMercatorGrid } from '@fmtc/core/internal';
+import { type Alignment, alignment, type Grid, parseGrid, TileExtent, webMercatorGrid } from '@fmtc/core/internal';
 import type Database from 'better-sqlite3';
-import { Extent } from '../extent.ts';
 import { describedBy, isOnGrid, nameOf, type Tileset } from '../tileset.ts';
 import { hasTable, readingError } from './sqlite-file.ts';
 
 export interface GeoPackageOptions {
-  /** Which of a GeoPackage's tile tables. Default: its first. */
+  /** Which of a GeoPackage's tile tables, or of several folders of tiles. Default: a GeoPackage's first. */
   table?: string | undefined;
 }
 
@@ -114,7 +113,7 @@ export async function describeGeoPackage(
     const result = isInside ? level?.to(tile) : undefined;
     return result && (!isWebMercator || isOnGrid(result)) ? result : undefined;
   };
-  const extent = new Extent();
+  const extent = new TileExtent();
   for (const { z, left, right, first, last } of held)
     for (const corner of [
       { z, x: left, y: first },

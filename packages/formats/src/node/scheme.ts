@@ -23,7 +23,8 @@ export function schemeShownBy(bounds: Bounds | undefined, z: number, first: numb
   const [top, bottom] = [rowAt(bounds[3]), rowAt(bounds[1])];
   // Writers round the bounds, and add a row of margin.
   const fits = (from: number, to: number): boolean => from >= top - 1 && to <= bottom + 1;
-  const [asXyz, asTms] = [fits(first, last), fits(2 ** z - 1 - last, 2 ** z - 1 - first)];
+  const asXyz = fits(first, last);
+  const asTms = fits(2 ** z - 1 - last, 2 ** z - 1 - first);
   return asXyz === asTms ? undefined : asXyz ? 'xyz' : 'tms';
 }
 

@@ -2,8 +2,10 @@ import { statSync } from 'node:fs';
 import { realpath, rm } from 'node:fs/promises';
 import { FmtcError } from '@fmtc/core';
 import { replacePath } from '@fmtc/core/format';
+import { CUT_OFF, isCutOff } from '@fmtc/sqlite-shared';
 import type Database from 'better-sqlite3';
-import { damagedFile } from '../tileset.ts';
+import { damagedFile } from '../damaged-file.ts';
+import { openReadOnly } from './sqlite-read-only.ts';
 
 /** better-sqlite3 is an optional peer, as only these files need it. */
 async function loadSqlite(): Promise<typeof Database> {
@@ -26,7 +28,8 @@ function sqliteCode(error: unknown): string | undefined {
 
 /** `kind` completes "is not …". */
 export function readingError(error: unknown, path: string, kind: string): unknown {
-  const [code, { message }] = [sqliteCode(error), error as Error];
+  const code = sqliteCode(error);
+  const { message } = error as Error;
   if (!code) return error;
   if (/CANTOPEN|READONLY|BUSY/.test(code))
     return new FmtcError('FILE_UNAVAILABLE', `${path} cannot be opened: ${message}.`, { cause: error });
@@ -46,8 +49,11 @@ export async function readSqlite<T>(
     throw new FmtcError('FILE_UNAVAILABLE', `${path} does not exist, or is not a file.`);
   let db: Database.Database | undefined;
   try {
-    db = new Sqlite(path, { readonly: true });
+    db = await openReadOnly(Sqlite, path);
     db.pragma('trusted_schema = OFF');
+    const file = await realpath(path);
+    if (isCutOff(db, (suffix) => statSync(file + suffix, { throwIfNoEntry: false })?.size ?? 0))
+      throw damagedFile(path, CUT_OFF);
     return await describe(db);
   } catch (error) {
     db?.close();
@@ -65,8 +71,8 @@ export async function writeSqlite(path: string, fill: (db: Database.Database) =>
   await replacePath(path, async (temporary) => {
     const db = new Sqlite(temporary);
     try {
-      // The file is thrown away if anything fails, so it needs no journal.
-      await fill(db.exec('PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN'));
+      // The file is thrown away if anything fails, so it needs no journal on disk.
+      await fill(db.exec('PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; BEGIN'));
       db.exec('COMMIT');
     } finally {
       db.close();
@@ -83,4 +89,9 @@ export async function writeSqlite(path: string, fill: (db: Database.Database) =>
       { cause: error },
     );
   });
+}
+
+/** Opens any SQLite file read-only, as a pack for `importPack` is. It refuses one that is cut off. `kind` completes "is not …". */
+export function openSqliteFile(path: string, kind = 'a SQLite file'): Promise<Database.Database> {
+  return readSqlite(path, kind, async (db) => db);
 }

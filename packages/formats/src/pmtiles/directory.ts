@@ -23,7 +23,8 @@ export function parseDirectory(bytes: Uint8Array): Entry[] {
   for (const entry of entries) entry.runLength = next();
   for (const entry of entries) entry.length = next();
   entries.forEach((entry, i) => {
-    const [written, before] = [next(), entries[i - 1]];
+    const written = next();
+    const before = entries[i - 1];
     entry.offset = written === 0 && before ? before.offset + before.length : written - 1;
     const isInOrder = !before || entry.tileId >= before.tileId + Math.max(1, before.runLength);
     if (entry.offset < 0 || entry.length === 0 || !isInOrder) throw new Error('a directory has an impossible entry');

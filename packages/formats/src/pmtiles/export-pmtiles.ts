@@ -49,14 +49,16 @@ async function readTiles(store: Store, tiles: TileExport, ids: readonly number[]
 }
 
 async function layOut(store: Store, tiles: TileExport): Promise<Layout> {
-  const [ids, bodyOf, lengths] = [new Numbers(), new Numbers(), new Numbers()];
+  const ids = new Numbers();
+  const bodyOf = new Numbers();
+  const lengths = new Numbers();
   const finder = new DuplicateFinder(
     (await store.stats()).length,
     async (id) => (await readTiles(store, tiles, [Number(id)]))[0],
   );
-  for await (const { z, x, y, data } of tiles.tiles()) {
-    // The format has no empty tiles.
-    if (data.length === 0) continue;
+  const faultOf = ({ data }: { data: Uint8Array }): string | undefined =>
+    data.length === 0 ? 'Left out tiles of no bytes, which PMTiles cannot hold.' : undefined;
+  for await (const { z, x, y, data } of tiles.tiles(faultOf)) {
     const id = zxyToTileId(z, x, y);
     const original = await finder.findOrAdd(data, { key: String(id), offset: lengths.length });
     ids.push(id);
@@ -74,7 +76,8 @@ async function layOut(store: Store, tiles: TileExport): Promise<Layout> {
   function* entries(): Generator<Entry, void> {
     let run: Entry | undefined;
     for (const i of order) {
-      const [tileId, offset] = [ids.at(i), offsets[bodyOf.at(i)] ?? 0];
+      const tileId = ids.at(i);
+      const offset = offsets[bodyOf.at(i)] ?? 0;
       if (run?.offset === offset && run.tileId + run.runLength === tileId) {
         run.runLength++;
         continue;
@@ -113,7 +116,8 @@ function directoriesOf({ entries, counts }: Layout): { root: Uint8Array; leaves:
   const flat = counts[1] <= 4 * FIRST_LEAF_LENGTH ? pack(serializeDirectory([...entries()])) : undefined;
   if (flat && fits(flat)) return { root: flat, leaves: [] };
   for (let length = FIRST_LEAF_LENGTH; ; length *= 2) {
-    const [leaves, pointers]: [Uint8Array[], Entry[]] = [[], []];
+    const leaves: Uint8Array[] = [];
+    const pointers: Entry[] = [];
     let offset = 0;
     for (const batch of inBatches(entries(), length)) {
       const leaf = pack(serializeDirectory(batch));

@@ -1,7 +1,8 @@
 import { FmtcError, type TileFormat } from '@fmtc/core';
 import { bytesToHeader, type Header } from 'pmtiles';
+import { damagedFile } from '../damaged-file.ts';
 import type { Summary } from '../export-plan.ts';
-import { damagedFile, isVector, MAX_ZOOM } from '../tileset.ts';
+import { isVector, MAX_ZOOM } from '../tileset.ts';
 
 export const HEADER_LENGTH = 127;
 /** By the header's tile type. */

@@ -1,9 +1,10 @@
 import { FmtcError, type Provider, type TileCoords } from '@fmtc/core';
 import { decodeTile, type ImportedTile, openBytes } from '@fmtc/core/format';
-import { formatNamed } from '@fmtc/core/internal';
+import { formatNamed, type ReadOptions, SharedWork } from '@fmtc/core/internal';
 import { findTile, type Header, tileIdToZxy, zxyToTileId } from 'pmtiles';
+import { damagedFile } from '../damaged-file.ts';
 import type { Tileset, TilesetInfo } from '../tileset.ts';
-import { damagedFile, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';
+import { assertWebMercator, describedBy, isOnGrid, MAX_TILE_BYTES, nameOf, parseBounds } from '../tileset.ts';
 import { openCached } from './cached-pmtiles.ts';
 import { type Entry, parseDirectory } from './directory.ts';
 import { COMPRESSION, FORMATS, HEADER_LENGTH, MAX_TILES, parseHeader } from './header.ts';
@@ -14,6 +15,17 @@ import { openRemote } from './remote-bytes.ts';
 export interface PmtilesOptions extends RemoteOptions {
   /** For a URL: keeps its header and metadata too, so that it opens offline. The root needs `pmtilesReader()`. Default: none. */
   provider?: Provider | undefined;
+}
+
+export interface Pmtiles extends Tileset {
+  getTile(tile: TileCoords, options?: ReadOptions): Promise<Uint8Array | null>;
+}
+
+/** Tiles that a download has announced. */
+interface Batch {
+  tiles: readonly TileCoords[];
+  merging: SharedWork<MergedReads>;
+  reads?: MergedReads;
 }
 
 const MAX_DEPTH = 4;
@@ -27,18 +39,21 @@ const encodingOf = (compression: number): string | undefined => (compression ===
 class PmtilesFile {
   readonly #file: Pieces;
   readonly #header: Header;
-  readonly #directories = new Map<number, Promise<Entry[]>>();
-  /** For the last two batches that a download announced, as they overlap. */
-  #prepared: Promise<MergedReads | undefined>[] = [];
+  readonly #directories = new Map<number, Entry[]>();
+  readonly #readingDirectories = new SharedWork<Entry[]>();
+  /** The last two, as they overlap. */
+  #batches: Batch[] = [];
 
   constructor(file: Pieces, header: Header) {
     this.#file = file;
     this.#header = header;
   }
 
-  async unpack<T>(offset: number, length: number, parse: (bytes: Uint8Array) => T): Promise<T> {
+  async unpack<T>(offset: number, length: number, parse: (bytes: Uint8Array) => T, options: ReadOptions): Promise<T> {
     const packed =
-      length <= MAX_DIRECTORY_BYTES ? await this.#exactly(offset, length) : this.#refuse('a directory is too large');
+      length <= MAX_DIRECTORY_BYTES
+        ? await this.#exactly(offset, length, options)
+        : this.#refuse('a directory is too large');
     try {
       return parse(
         await decodeTile(packed, {
@@ -55,33 +70,41 @@ class PmtilesFile {
     }
   }
 
-  async getTile(tile: TileCoords, { signal }: { signal?: AbortSignal | undefined } = {}): Promise<Uint8Array | null> {
-    const entry = await this.#find(tile);
+  async getTile(tile: TileCoords, options: ReadOptions = {}): Promise<Uint8Array | null> {
+    const entry = await this.#find(tile, options);
     if (!entry) return null;
-    const reads = (await Promise.all(this.#prepared)).find((each) => each?.has(entry));
+    const merged = await Promise.all(this.#batches.map((batch) => batch.reads ?? this.#merge(batch, options)));
+    const reads = merged.find((each) => each.has(entry));
     return this.#tileBytes(
-      await (reads ? reads.take(entry, signal) : this.#readTiles(entry.offset, entry.length, signal)),
+      await (reads ? reads.take(entry, options) : this.#readTiles(entry.offset, entry.length, options)),
     );
   }
 
+  /** It reads nothing yet, so that every request has someone who waits for it, and can abort it. */
   prepare(tiles: readonly TileCoords[]): void {
     if (tiles.length === 0) return;
-    const reads = Promise.all(tiles.map((tile) => this.#find(tile))).then(
-      (entries) =>
-        new MergedReads(
-          this.#readTiles,
-          entries.filter((entry) => entry !== undefined),
-        ),
+    this.#batches = [{ tiles, merging: new SharedWork() }, ...this.#batches.slice(0, 1)];
+  }
+
+  #merge(batch: Batch, options: ReadOptions): Promise<MergedReads> {
+    return batch.merging.join('', options.signal, async ({ controller: { signal } }) => {
+      const shared = { ...options, signal };
       // Each tile meets the same error when it is asked for.
-      () => undefined,
-    );
-    this.#prepared = [reads, ...this.#prepared.slice(0, 1)];
+      const entries = await Promise.all(batch.tiles.map((tile) => this.#find(tile, shared).catch(() => undefined)));
+      signal.throwIfAborted();
+      batch.reads = new MergedReads(
+        this.#readTiles,
+        entries.filter((entry) => entry !== undefined),
+      );
+      return batch.reads;
+    });
   }
 
   async *tiles(): AsyncGenerator<ImportedTile, void> {
     const { numAddressedTiles: promised, maxZoom } = this.#header;
     const idLimit = (4 ** (maxZoom + 1) - 1) / 3;
-    let [count, nextId] = [0, 0];
+    let count = 0;
+    let nextId = 0;
     // Checked before any tile is given out, since one wrong run length could stand for billions of them.
     for await (const entries of this.#walk(undefined, 0)) {
       for (const { tileId, runLength } of entries) {
@@ -108,7 +131,7 @@ class PmtilesFile {
 
   async *#walk(leaf: Entry | undefined, depth: number): AsyncGenerator<Entry[], void> {
     let batch: Entry[] = [];
-    for (const entry of await this.#directory(leaf, depth)) {
+    for (const entry of await this.#directory(leaf, depth, {})) {
       if (entry.runLength > 0 && batch.push(this.#checked(entry)) < WALK_LENGTH) continue;
       yield batch;
       batch = [];
@@ -117,25 +140,31 @@ class PmtilesFile {
     yield batch;
   }
 
-  async #find(tile: TileCoords): Promise<Entry | undefined> {
+  async #find(tile: TileCoords, options: ReadOptions): Promise<Entry | undefined> {
     if (!isOnGrid(tile)) return undefined;
     const id = zxyToTileId(tile.z, tile.x, tile.y);
     for (let depth = 0, entry: Entry | undefined; ; depth++) {
-      entry = findTile(await this.#directory(entry, depth), id) ?? undefined;
+      entry = findTile(await this.#directory(entry, depth, options), id) ?? undefined;
       if (!entry || entry.runLength > 0) return entry && this.#checked(entry);
     }
   }
 
-  #directory(leaf: Entry | undefined, depth: number): Promise<Entry[]> {
+  async #directory(leaf: Entry | undefined, depth: number, options: ReadOptions): Promise<Entry[]> {
     const { rootDirectoryOffset, rootDirectoryLength, leafDirectoryOffset, leafDirectoryLength = 0 } = this.#header;
     if (depth > MAX_DEPTH || (leaf && leaf.offset + leaf.length > leafDirectoryLength))
       this.#refuse('a directory points outside the directories');
     const offset = leaf ? leafDirectoryOffset + leaf.offset : rootDirectoryOffset;
-    const entries =
-      this.#directories.get(offset) ?? this.unpack(offset, leaf?.length ?? rootDirectoryLength, parseDirectory);
+    const kept = this.#directories.get(offset);
+    if (kept) return this.#keep(offset, kept);
+    return this.#readingDirectories.join(String(offset), options.signal, async ({ controller: { signal } }) => {
+      const length = leaf?.length ?? rootDirectoryLength;
+      return this.#keep(offset, await this.unpack(offset, length, parseDirectory, { ...options, signal }));
+    });
+  }
+
+  #keep(offset: number, entries: Entry[]): Entry[] {
     this.#directories.delete(offset);
     this.#directories.set(offset, entries);
-    entries.catch(() => this.#directories.delete(offset));
     for (const oldest of this.#directories.keys())
       if (this.#directories.size > KEPT_DIRECTORIES) this.#directories.delete(oldest);
     return entries;
@@ -147,8 +176,8 @@ class PmtilesFile {
     return isInside ? entry : this.#refuse('a tile lies outside the tile data, or is over 32 MiB');
   }
 
-  readonly #readTiles = (offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> =>
-    this.#exactly(this.#header.tileDataOffset + offset, length, signal);
+  readonly #readTiles = (offset: number, length: number, options: ReadOptions): Promise<Uint8Array> =>
+    this.#exactly(this.#header.tileDataOffset + offset, length, options);
 
   async #tileBytes(bytes: Uint8Array): Promise<Uint8Array> {
     const encoding = encodingOf(this.#header.tileCompression);
@@ -159,8 +188,8 @@ class PmtilesFile {
       : bytes;
   }
 
-  async #exactly(offset: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {
-    const bytes = await this.#file.read(offset, length, signal);
+  async #exactly(offset: number, length: number, options: ReadOptions): Promise<Uint8Array> {
+    const bytes = await this.#file.read(offset, length, options);
     return bytes.length === length ? bytes : this.#refuse('it is cut off');
   }
 
@@ -200,13 +229,19 @@ export async function openPmtiles(
 }
 
 /** Takes over an open file. */
-export async function readPmtiles(file: Pieces, location: string | undefined, name = ''): Promise<Tileset> {
+export async function readPmtiles(
+  file: Pieces,
+  location: string | undefined,
+  name = '',
+  opening: ReadOptions = {},
+): Promise<Pmtiles> {
   try {
     const header = parseHeader(await file.read(0, HEADER_LENGTH), file);
     const pmtiles = new PmtilesFile(file, header);
     const parseFields = (bytes: Uint8Array): Record<string, unknown> =>
       bytes.length === 0 ? {} : Object(JSON.parse(new TextDecoder().decode(bytes)));
-    const fields = await pmtiles.unpack(header.jsonMetadataOffset, header.jsonMetadataLength, parseFields);
+    const fields = await pmtiles.unpack(header.jsonMetadataOffset, header.jsonMetadataLength, parseFields, opening);
+    assertWebMercator(name, fields);
     const warnings: string[] = [];
     const info: TilesetInfo = {
       ...describedBy(fields, warnings),

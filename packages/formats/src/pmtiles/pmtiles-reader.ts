@@ -1,25 +1,11 @@
-import { FmtcError, type TileCoords, type TileFileReader, type TileJson } from '@fmtc/core';
+import { type FetchFunction, FmtcError, type TileCoords, type TileFileReader, type TileJson } from '@fmtc/core';
 import { withoutCredentials } from '@fmtc/core/format';
-import { typedFields } from '@fmtc/core/internal';
-import type { Tileset, TilesetInfo } from '../tileset.ts';
-import { readPmtiles } from './open-pmtiles.ts';
-import { openRemote, type RemoteFile, ServerBusy } from './remote-bytes.ts';
+import { runtimeFetch, runtimeSender, type Sender, ServerBusy, typedFields } from '@fmtc/core/internal';
+import type { TilesetInfo } from '../tileset.ts';
+import { type Handle, type Opened, OpenFiles, type PartRequest } from './open-files.ts';
 
-type Read = TileFileReader['read'];
-type Answer = Awaited<ReturnType<Read>>;
+type Answer = Awaited<ReturnType<TileFileReader['read']>>;
 
-interface Opened {
-  file: RemoteFile;
-  tileset: Tileset;
-}
-
-interface Handle {
-  opened: Promise<Opened>;
-  /** On the monotonic clock. */
-  openedAt: number;
-}
-
-const MOST_FILES = 16;
 /** Milliseconds for which a file's header is trusted to say that a stored tile has not changed. */
 const HEADER_AGE = 1000;
 
@@ -58,7 +44,7 @@ function tileJsonOf({
   } as TileJson;
 }
 
-async function answer({ file, tileset }: Opened, part: string, request: Parameters<Read>[1]): Promise<Answer> {
+async function answer({ file, tileset }: Opened, part: string, request: PartRequest): Promise<Answer> {
   const headers: Record<string, string | undefined> = { etag: file.etag, 'cache-control': file.cacheControl };
   const reply = (status: number, body: Uint8Array = new Uint8Array()): Answer => ({
     status,
@@ -67,8 +53,7 @@ async function answer({ file, tileset }: Opened, part: string, request: Paramete
   });
   if (file.etag !== undefined && file.etag === request.validators?.etag) return reply(304);
   if (part === 'tilejson') return reply(200, new TextEncoder().encode(JSON.stringify(tileJsonOf(tileset.info))));
-  // With no signal, as neighbours may be waiting for the same range.
-  const bytes = await tileset.getTile(tileOf(part), request.isBulk ? {} : { signal: request.signal });
+  const bytes = await tileset.getTile(tileOf(part), request);
   return bytes ? reply(200, bytes) : reply(204);
 }
 
@@ -77,23 +62,16 @@ async function answer({ file, tileset }: Opened, part: string, request: Paramete
  * Every tile has the ETag and the lifetime of its file.
  */
 export function pmtilesReader(): TileFileReader {
-  const handles = new Map<string, Handle>();
+  /** Roots may share a reader, and each has its own way to the network. */
+  const byRoute = new WeakMap<object, OpenFiles>();
   /** By the file's path, since `transformRequest` may have changed the rest of its address. */
   const announced = new Map<string, TileCoords[]>();
 
-  const open = (name: string, ...[{ file: url }, request, fetch]: Parameters<Read>): Handle => {
-    const { headers, credentials, referrerPolicy } = request;
-    const before = handles.get(name)?.opened.catch(() => undefined);
-    const opened = openRemote(url, { fetch, headers, credentials, referrerPolicy, retries: 0 }).then(async (file) => {
-      const kept = await before;
-      const isSame = kept && file.etag !== undefined && kept.file.etag === file.etag && kept.file.url === file.url;
-      return { file, tileset: isSame ? kept.tileset : await readPmtiles(file, file.name) };
-    });
-    const handle = { opened, openedAt: performance.now() };
-    handles.delete(name);
-    handles.set(name, handle);
-    for (const oldest of handles.keys()) if (handles.size > MOST_FILES) handles.delete(oldest);
-    return handle;
+  const filesOf = (fetch: FetchFunction | undefined, transport: Sender | undefined): OpenFiles => {
+    const route = transport ?? fetch ?? runtimeFetch;
+    const files = byRoute.get(route) ?? new OpenFiles(transport ?? runtimeSender(fetch));
+    byRoute.set(route, files);
+    return files;
   };
 
   return {
@@ -101,33 +79,35 @@ export function pmtilesReader(): TileFileReader {
     prepare(file, parts) {
       announced.set(new URL(file).pathname, parts.map(tileOf));
     },
-    async read(wanted, request, fetch) {
-      const [name, { pathname }] = [withoutCredentials(wanted.file), request.url];
-      const use = async ({ opened }: Handle): Promise<Answer> => {
-        const file = await opened;
+    async read(wanted, request, fetch, transport) {
+      const files = filesOf(fetch, transport);
+      const name = withoutCredentials(wanted.file);
+      const { pathname } = request.url;
+      const use = async (handle: Handle): Promise<Answer> => {
+        const file = await handle.wait(request.signal);
         const tiles = wanted.part === 'tilejson' ? undefined : announced.get(pathname);
         if (tiles) file.tileset.prepare?.(tiles);
         if (tiles) announced.delete(pathname);
         return answer(file, wanted.part, request);
       };
-      const kept = handles.get(name);
+      const kept = files.get(name);
       const isTrusted =
         kept && wanted.part !== 'tilejson' && !(request.validators && performance.now() - kept.openedAt > HEADER_AGE);
-      const handle = isTrusted ? kept : open(name, wanted, request, fetch);
+      const handle = isTrusted ? kept : files.open(name, wanted.file, request);
       try {
         return await use(handle).catch((error) => {
           // The file may have changed since it was opened, or the key that it was opened with expired.
           if (!isTrusted || request.signal?.aborted || error instanceof ServerBusy) throw error;
-          const latest = handles.get(name);
-          return use(latest && latest !== handle ? latest : open(name, wanted, request, fetch));
+          const latest = files.get(name);
+          return use(latest && latest !== handle ? latest : files.open(name, wanted.file, request));
         });
       } catch (error) {
-        // The engine has its own retries, and holds every request for as long as the server asks.
+        // The engine holds every request for as long as the server asks.
         if (error instanceof ServerBusy)
           return {
             status: error.status ?? 503,
             header: (each) =>
-              each === 'retry-after' && error.wait !== undefined ? String(error.wait / 1000) : undefined,
+              each === 'retry-after' && error.holdFor !== undefined ? String(error.holdFor / 1000) : undefined,
             body: undefined,
           };
         if (!(error instanceof FmtcError && error.code === 'SOURCE_CHANGED')) throw error;

@@ -1,6 +1,5 @@
 import type { Polygon } from 'geojson';
-import { refuse } from './refuse.ts';
-import { toNumber } from './xml-geometry.ts';
+import { type Budget, refuse, toNumber } from './refuse.ts';
 
 type Ring = number[][];
 
@@ -17,14 +16,16 @@ function contains(ring: Ring, [x = 0, y = 0]: number[] = []): boolean {
 }
 
 /** The polygons of an Osmosis `.poly` file, as Geofabrik publishes them. A section whose name starts with `!` is a hole. */
-export function polyGeometries(text: string): Polygon[] {
+export function polyGeometries(text: string, budget: Budget): Polygon[] {
   const polygons: Polygon[] = [];
-  const lines = text
-    .split(/[\r\n]+/)
-    .map((line) => line.trim())
-    .filter(Boolean);
-  let [name, ring, isEnded]: [string, Ring, boolean] = ['', [], false];
-  for (const [i, line] of lines.entries()) {
+  let count = 0;
+  let name = '';
+  let ring: Ring = [];
+  let isEnded = false;
+  for (const [written] of text.matchAll(/\S[^\r\n]*/g)) {
+    const line = written.trim();
+    const isFirst = count++ === 0;
+    budget.spend(1);
     const parts = line.split(/\s+/);
     if (/^END$/i.test(line)) {
       isEnded = ring.length === 0;
@@ -35,7 +36,7 @@ export function polyGeometries(text: string): Polygon[] {
       [name, ring] = ['', []];
     } else if (
       ring.length > 0 ||
-      (i > 0 && parts.length === 2 && parts.every((part) => /^[+\u2212-]?[\d.,]/.test(part)))
+      (!isFirst && parts.length === 2 && parts.every((part) => /^[+\u2212-]?[\d.,]/.test(part)))
     ) {
       if (parts.length !== 2) refuse(`The .poly position "${line.slice(0, 60)}" is not a longitude and a latitude.`);
       ring.push([toNumber(parts[0], 'A .poly longitude'), toNumber(parts[1], 'A .poly latitude')]);

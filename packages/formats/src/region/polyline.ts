@@ -1,17 +1,22 @@
-import { refuse } from './refuse.ts';
+import { type Budget, refuse } from './refuse.ts';
 
 /** Google's encoded polyline, as `[lng, lat]`. Without `precision`: 5 decimals, or 6 if those would leave the globe. */
-export function decodePolyline(text: string, precision: number | undefined): number[][] {
+export function decodePolyline(text: string, precision: number | undefined, budget: Budget): number[][] {
   const sums = [0, 0];
   const pairs: [lat: number, lng: number][] = [];
-  let [value, scale, axis] = [0, 1, 0];
+  let value = 0;
+  let scale = 1;
+  let axis = 0;
   for (let i = 0; i < text.length; i++) {
     const code = text.charCodeAt(i) - 63;
     value += (code & 31) * scale;
     scale *= 32;
     if (code >= 32) continue;
     sums[axis] = (sums[axis] ?? 0) + (value % 2 === 1 ? -(value + 1) / 2 : value / 2);
-    if (axis === 1) pairs.push([...sums] as [number, number]);
+    if (axis === 1) {
+      budget.spend(1);
+      pairs.push([sums[0] ?? 0, sums[1] ?? 0]);
+    }
     [value, scale, axis] = [0, 1, 1 - axis];
   }
   const fits = (digits: number): boolean =>

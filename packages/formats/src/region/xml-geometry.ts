@@ -1,12 +1,22 @@
 import type { Geometry } from 'geojson';
 import { Parser } from 'htmlparser2';
-import { refuse } from './refuse.ts';
+import { kmlCoordinates } from './kml-coordinates.ts';
+import { TO_GEOJSON } from './other-formats.ts';
+import { type Budget, isBlank, refuse, toNumber } from './refuse.ts';
 
 // A forgiving parser reads what devices really write: undeclared prefixes, any letter case, a blank line at the top.
-// A point that cannot be read is an error, never skipped, since that would cut a corner off the map.
+// A point whose numbers cannot be read is an error, never skipped, since that would cut a corner off the map.
 
 const MAX_DEPTH = 256;
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** Characters in one element. Two million positions need fewer. */
+const MAX_TEXT = 100_000_000;
+/** The elements whose text is read. */
+const WITH_TEXT = /^(coord|coordinates|(lat|long)itudedegrees|north|south|east|west|rotation)$/;
+/** Formats that are not read, by their root element. */
+const OTHER_FORMATS = new Map([
+  ['osm', 'OpenStreetMap XML'],
+  ['featurecollection', 'GML'],
+]);
 const TCX = 'trainingcenterdatabase';
 const ROOTS = ['gpx', 'kml', 'document', 'folder', 'placemark', 'groundoverlay', TCX];
 /** GPX's lines, each with the element of its points. */
@@ -16,34 +26,11 @@ const GPX_LINES = new Map([
   ['trk', 'trkpt'],
 ]);
 
-export function toNumber(text: string | undefined, what: string): number {
-  const plain = text?.trim().replace('\u2212', '-') ?? '';
-  if (NUMBER.test(plain)) return Number(plain);
-  const hint = /^-?\d+,\d+$/.test(plain) ? ' Use a decimal point, not a comma.' : '';
-  return refuse(
-    `${what} is ${text === undefined ? 'missing' : `"${text.slice(0, 40)}", which is not a number`}.${hint}`,
-  );
-}
-
-function kmlPosition(parts: string[]): number[] {
-  // Some programs add a time or a measure. Four whole numbers are two with decimal commas.
-  const most = `${parts[0]}${parts[1]}`.includes('.') ? 4 : 3;
-  if (parts.length < 2 || parts.length > most) {
-    refuse(
-      `The KML position "${parts.join(',').slice(0, 60)}" is not longitude,latitude[,height]. Numbers need a decimal point, not a comma.`,
-    );
-  }
-  return [toNumber(parts[0], 'A KML longitude'), toNumber(parts[1], 'A KML latitude')];
-}
-
-function kmlCoordinates(text: string): number[][] {
-  const tuples = text
-    .split(',')
-    .map((part) => part.trim())
-    .join(',')
-    .split(/\s+/)
-    .filter(Boolean);
-  return tuples.map((tuple) => kmlPosition(tuple.replace(/,$/, '').split(',')));
+/** A position with no numbers is kept as one of NaN, to be left out and told of with those at 0,0. */
+function positionOf(lng: string | undefined, lat: string | undefined, names: [lng: string, lat: string]): number[] {
+  const hasNoFix =
+    [lng, lat].every((each) => each === undefined) || [lng, lat].some((each) => each !== undefined && isBlank(each));
+  return hasNoFix ? [Number.NaN, Number.NaN] : [toNumber(lng, names[0]), toNumber(lat, names[1])];
 }
 
 /** A ground overlay's box, turned about its middle. */
@@ -70,10 +57,12 @@ function boxRing(values: Map<string, string>): number[][] {
 }
 
 /** The geometries of a GPX, KML or TCX document. Each track segment is a line of its own. */
-export function xmlGeometries(xml: string): Geometry[] {
+export function xmlGeometries(chunks: Iterable<string>, budget: Budget): Geometry[] {
   const geometries: Geometry[] = [];
   const path: string[] = [];
-  let [root, text] = ['', ''];
+  let root = '';
+  let isEnded = false;
+  let text = '';
   let line: number[][] = [];
   let outer: number[][][] = [];
   let holes: number[][][] = [];
@@ -85,8 +74,14 @@ export function xmlGeometries(xml: string): Geometry[] {
     line = [];
   };
 
+  const addPoint = (position: number[], isOfLine: boolean): void => {
+    budget.spend(1);
+    if (isOfLine) line.push(position);
+    else geometries.push({ type: 'Point', coordinates: position });
+  };
+
   const closeKml = (name: string): void => {
-    if (name === 'coord') line.push(kmlPosition(text.trim().split(/\s+/)));
+    if (name === 'coord') line.push(kmlCoordinates(text, true, budget)[0] ?? [Number.NaN, Number.NaN]);
     else if (name === 'track') endLine();
     else if (name === 'polygon') {
       if (outer.length > 0) geometries.push({ type: 'Polygon', coordinates: [...outer, ...holes] });
@@ -95,7 +90,7 @@ export function xmlGeometries(xml: string): Geometry[] {
       // An overlay with corners of its own may keep an empty box.
       if (values.size > 0) geometries.push({ type: 'Polygon', coordinates: [boxRing(values)] });
     } else if (name === 'coordinates' && (path.includes('placemark') || path.includes('latlonquad'))) {
-      const coordinates = kmlCoordinates(text);
+      const coordinates = kmlCoordinates(text, path.at(-1) === 'point', budget);
       if (coordinates.length === 0) return;
       if (path.includes('polygon')) (path.includes('innerboundaryis') ? holes : outer).push(coordinates);
       else if (/^(linearring|latlonquad)$/.test(path.at(-1) ?? '') && coordinates.length > 2)
@@ -108,12 +103,11 @@ export function xmlGeometries(xml: string): Geometry[] {
     // A lap's points follow on from the last one's, so only the end of an activity or a course ends a line.
     if (name === 'activity' || name === 'course' || name === root) endLine();
     if (name !== 'position') return;
-    const position = [
-      toNumber(values.get('longitudedegrees'), 'The LongitudeDegrees of a <Position>'),
-      toNumber(values.get('latitudedegrees'), 'The LatitudeDegrees of a <Position>'),
-    ];
-    if (path.includes('trackpoint')) line.push(position);
-    else geometries.push({ type: 'Point', coordinates: position });
+    const position = positionOf(values.get('longitudedegrees'), values.get('latitudedegrees'), [
+      'The LongitudeDegrees of a <Position>',
+      'The LatitudeDegrees of a <Position>',
+    ]);
+    addPoint(position, path.includes('trackpoint'));
   };
 
   const parser = new Parser(
@@ -121,6 +115,7 @@ export function xmlGeometries(xml: string): Geometry[] {
       onopentag(tag, attributes) {
         const name = localName(tag);
         root ||= name;
+        if (OTHER_FORMATS.has(root)) refuse(`This is ${OTHER_FORMATS.get(root)}, which is not read. ${TO_GEOJSON}`);
         if (!ROOTS.includes(root))
           refuse(`This XML is neither GPX nor KML nor TCX: it starts with <${tag.slice(0, 40)}>.`);
         const isLinePoint = GPX_LINES.get(path.at(-1) ?? '') === name;
@@ -128,32 +123,19 @@ export function xmlGeometries(xml: string): Geometry[] {
         text = '';
         if (name === 'position' || name === 'latlonbox') values.clear();
         if (root !== 'gpx' || !(isLinePoint || name === 'wpt')) return;
-        const position = [
-          toNumber(attributes.lon, `The lon of a <${name}>`),
-          toNumber(attributes.lat, `The lat of a <${name}>`),
-        ];
-        if (isLinePoint) line.push(position);
-        else geometries.push({ type: 'Point', coordinates: position });
+        addPoint(
+          positionOf(attributes.lon, attributes.lat, [`The lon of a <${name}>`, `The lat of a <${name}>`]),
+          isLinePoint,
+        );
       },
       ontext(part) {
+        if (!WITH_TEXT.test(path.at(-1) ?? '')) return;
         text += part;
+        if (text.length > MAX_TEXT) refuse(`One element may hold ${MAX_TEXT} characters at most. Simplify the shape.`);
       },
-      onclosetag(tag, isImplied) {
+      onclosetag(tag) {
         const name = localName(tag);
-        const isEmptyElement = xml[parser.endIndex - 1] === '/' && xml[parser.endIndex] === '>';
-        if (
-          isImplied &&
-          path.length === 1 &&
-          !(
-            isEmptyElement &&
-            xml
-              .slice(parser.startIndex + 1)
-              .toLowerCase()
-              .startsWith(tag)
-          )
-        ) {
-          refuse(`The file is cut off: its <${tag}> is never closed.`);
-        }
+        if (isEnded) refuse(`The file is cut off: its <${path[0]}> is never closed.`);
         path.pop();
         if (path.at(-1) === 'position' || path.at(-1) === 'latlonbox') values.set(name, text);
         if (root === TCX) closeTcx(name);
@@ -163,6 +145,8 @@ export function xmlGeometries(xml: string): Geometry[] {
     },
     { xmlMode: true, lowerCaseTags: true, lowerCaseAttributeNames: true },
   );
-  parser.end(xml);
+  for (const chunk of chunks) parser.write(chunk);
+  isEnded = true;
+  parser.end();
   return geometries;
 }

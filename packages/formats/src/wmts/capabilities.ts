@@ -1,6 +1,6 @@
 import { type Bounds, FmtcError } from '@fmtc/core';
 import { parseBounds } from '../tileset.ts';
-import { childrenOf, parseXml, textOf, type XmlNode } from './xml-tree.ts';
+import { childrenOf, parseXml, textOf, textsOf, type XmlNode } from './xml-tree.ts';
 
 /** A layer as its server describes it. In each list of choices, the default is first. */
 export interface WmtsLayer {
@@ -23,8 +23,12 @@ export interface Capabilities {
 }
 
 const present = (texts: (string | undefined)[]): string[] => [...new Set(texts)].filter((text) => text !== undefined);
-const textsOf = (node: XmlNode, ...path: string[]): string[] =>
-  childrenOf(node, ...path).map(({ text }) => text.trim());
+
+/** A box whose south and north are swapped is put right. */
+function boundsOf(corners: string): Bounds | undefined {
+  const [west, south = '', east, north = '', ...rest] = corners.trim().split(/\s+/);
+  return parseBounds([west, ...(Number(south) > Number(north) ? [north, east, south] : [south, east, north]), ...rest]);
+}
 
 function layerOf(node: XmlNode): Capabilities['layers'][number] {
   const styles = childrenOf(node, 'Style');
@@ -37,7 +41,7 @@ function layerOf(node: XmlNode): Capabilities['layers'][number] {
     node,
     name: textOf(node, 'Identifier') ?? '',
     title: textOf(node, 'Title'),
-    bounds: parseBounds(corners.join(' ').split(/\s+/)),
+    bounds: boundsOf(corners.join(' ')),
     styles: present(
       [...styles.filter(({ attributes }) => attributes.isDefault === 'true'), ...styles].map((each) =>
         textOf(each, 'Identifier'),

@@ -40,10 +40,7 @@ export function capabilitiesUrl({ url, params = {} }: WmtsOptions): string {
 }
 
 function tooLarge(subject: string): FmtcError {
-  return new FmtcError(
-    'INVALID_SOURCE',
-    `${subject} is over ${MAX_BYTES / 2 ** 20} MiB, too large for WMTS capabilities.`,
-  );
+  return new FmtcError('INVALID_SOURCE', `${subject} is over ${MAX_BYTES / 2 ** 20} MiB, too large for capabilities.`);
 }
 
 async function bytesOf(response: Response, subject: string): Promise<Uint8Array> {
@@ -60,12 +57,17 @@ async function bytesOf(response: Response, subject: string): Promise<Uint8Array>
   throw tooLarge(subject);
 }
 
-async function download(options: WmtsOptions, subject: string, signal: AbortSignal): Promise<Uint8Array> {
+async function download(
+  first: string,
+  options: WmtsOptions,
+  subject: string,
+  signal: AbortSignal,
+): Promise<Uint8Array> {
   const { userAgent, credentials } = options;
   const send = namingCors(options.fetch ?? runtimeFetch, globalThis.location?.href);
-  const first = capabilitiesUrl(options);
   const originOf = (address: string): string => address.split('/', 3).join('/');
-  for (let [url, hops] = [first, 0]; ; hops++) {
+  let url = first;
+  for (let hops = 0; ; hops++) {
     // Headers go to no other origin, and a browser does not say where a redirect leads.
     const own = originOf(url) === originOf(first) ? { ...options.headers } : {};
     const [, scheme, userInfo, rest] = /^(\w+:\/\/)([^/?]*)@(.*)/.exec(url) ?? [];
@@ -93,8 +95,9 @@ function decodeXml(bytes: Uint8Array): string {
   return isLatin ? new TextDecoder('windows-1252').decode(bytes) : decodeText(bytes);
 }
 
-/** The document's text, and its address without credentials. */
+/** The text of a service's document, and the service's address without credentials. */
 export async function readCapabilities(
+  address: string,
   options: WmtsOptions,
   timeout: number = TIMEOUT,
 ): Promise<[text: string, subject: string]> {
@@ -105,7 +108,7 @@ export async function readCapabilities(
   options.signal?.throwIfAborted();
   options.signal?.addEventListener('abort', stop);
   try {
-    const given = options.capabilities ?? (await download(options, subject, controller.signal));
+    const given = options.capabilities ?? (await download(address, options, subject, controller.signal));
     if (given.length > MAX_BYTES) throw tooLarge(subject);
     return [typeof given === 'string' ? given : decodeXml(given), subject];
   } catch (error) {

@@ -12,8 +12,10 @@ import {
 import { withoutCredentials } from '@fmtc/core/format';
 import { absoluteUrl, formatNamed, type Grid, webMercatorZoomOf, wholeMatrices } from '@fmtc/core/internal';
 import { type Capabilities, parseCapabilities, type WmtsLayer } from './capabilities.ts';
+import { choose } from './choose.ts';
 import { capabilitiesUrl, readCapabilities, TIMEOUT, type WmtsOptions, withParams } from './fetch-capabilities.ts';
-import { type CrsProjection, gridOf, limitsOf } from './matrix-set.ts';
+import { boundsToKeep, limitsOf } from './layer-limits.ts';
+import { type CrsProjection, gridOf } from './matrix-set.ts';
 import { childrenOf, textOf } from './xml-tree.ts';
 
 type Passed = 'id' | 'attribution' | 'minZoom' | 'maxZoom' | 'missingStatuses' | 'referrerPolicy' | 'transformRequest';
@@ -33,22 +35,16 @@ export interface WmtsSourceOptions extends WmtsOptions, Pick<TileSourceOptions, 
   projection?: CrsProjection | ((crs: string) => CrsProjection) | undefined;
   /** A store that has had this source, from which it is opened when the server cannot be asked. Default: none. */
   store?: Store | undefined;
+  /** Asks for every tile of the grid, whatever the layer's box and limits say. Default false. */
+  ignoreLimits?: boolean | undefined;
+  /** Told where the capabilities disagree with themselves, and how they are read. Default: nobody is. */
+  onWarning?: ((warning: string) => void) | undefined;
 }
 
 /** Milliseconds to wait for the server where a store can stand in. */
 const PATIENCE = 4000;
-const MOST_LISTED = 200;
 
-function choose(what: string, given: string | undefined, choices: readonly string[]): string | undefined {
-  if (given === undefined || choices.includes(given)) return given ?? choices[0];
-  const rest = choices.length > MOST_LISTED ? `, and ${choices.length - MOST_LISTED} more` : '';
-  throw new FmtcError(
-    'INVALID_SOURCE',
-    `The WMTS has no ${what} "${given}". It has: ${choices.slice(0, MOST_LISTED).join(', ') || 'none'}${rest}.`,
-  );
-}
-
-function projectionFor({ projection }: WmtsSourceOptions, crs: string): CrsProjection | undefined {
+export function projectionFor({ projection }: WmtsSourceOptions, crs: string): CrsProjection | undefined {
   if (typeof projection !== 'function') return projection;
   try {
     return crs === 'EPSG:4326' ? undefined : projection(crs);
@@ -70,9 +66,13 @@ function secretsIn(url: string, secretParams: WmtsSourceOptions['secretParams'])
 }
 
 function chooseGrid({ matrixSets }: Capabilities, layer: WmtsLayer, options: WmtsSourceOptions): [name: string, Grid] {
-  const read = (name: string | undefined, projectionOf: Parameters<typeof gridOf>[1]): Grid => {
+  const read = (
+    name: string | undefined,
+    projectionOf: Parameters<typeof gridOf>[1],
+    warn?: WmtsSourceOptions['onWarning'],
+  ): Grid => {
     const node = matrixSets.find((each) => textOf(each, 'Identifier') === name);
-    if (node) return gridOf(node, projectionOf, layer.bounds);
+    if (node) return gridOf(node, projectionOf, layer.bounds, warn);
     throw new FmtcError(
       'INVALID_SOURCE',
       `The capabilities do not describe the matrix set of the layer "${layer.name}".`,
@@ -86,7 +86,7 @@ function chooseGrid({ matrixSets }: Capabilities, layer: WmtsLayer, options: Wmt
     }
   };
   const name = choose('matrix set', options.matrixSet ?? layer.matrixSets.find(isWebMercator), layer.matrixSets) ?? '';
-  return [name, read(name, (crs) => projectionFor(options, crs))];
+  return [name, read(name, (crs) => projectionFor(options, crs), options.onWarning)];
 }
 
 function templatesOf(
@@ -149,7 +149,9 @@ function describe(capabilities: Capabilities, options: WmtsSourceOptions): TileS
   const isNarrow = grid.tileMatrices.some(
     ({ matrixWidth, matrixHeight }, z) => Math.min(matrixWidth, matrixHeight) < 2 ** (z + (shift ?? -Infinity)),
   );
-  const limits = limitsOf(link, grid) ?? (isNarrow ? wholeMatrices(grid) : undefined);
+  const { ignoreLimits, onWarning = () => {} } = options;
+  const ofLayer = ignoreLimits ? undefined : limitsOf(link, grid, layer.bounds, onWarning);
+  const limits = ofLayer ?? (isNarrow ? wholeMatrices(grid) : undefined);
   const below = Array.from({ length: shift ?? 0 }, (_, z) => z);
   const tileLimits = limits && [...below.map(() => []), ...limits];
   const zooms = grid.tileMatrices.flatMap((_matrix, z) => (limits?.[z]?.length === 0 ? [] : z + below.length));
@@ -169,7 +171,9 @@ function describe(capabilities: Capabilities, options: WmtsSourceOptions): TileS
     maxZoom: zooms.at(-1),
     tileLimits,
     // A box in degrees is often too small for a projected layer, and would leave holes.
-    ...(shift === undefined ? { grid, projection: projectionFor(options, grid.crs) } : { bounds: layer.bounds }),
+    ...(shift === undefined
+      ? { grid, projection: projectionFor(options, grid.crs) }
+      : { bounds: ignoreLimits ? undefined : boundsToKeep(layer.bounds, ofLayer, grid, onWarning) }),
   };
 }
 
@@ -196,7 +200,8 @@ async function storedSource(options: WmtsSourceOptions): Promise<(() => TileSour
   const source = newest?.[1];
   if (!source) return undefined;
   return () => {
-    const [home, zooms] = [capabilitiesUrl(options), { minZoom: 0, maxZoom: 0 }];
+    const home = capabilitiesUrl(options);
+    const zooms = { minZoom: 0, maxZoom: 0 };
     const userinfo = unescape(/\/\/([^/?]*)@/.exec(home)?.[1] ?? '');
     const params = { ...(userinfo && { userinfo }), ...secretsIn(home, options.secretParams) };
     const plan = { ...zooms, region: rectangle([0, 0, 0, 0]), layers: [{ ...zooms, source }], resources: [] };
@@ -214,7 +219,9 @@ export async function wmtsSource(options: WmtsSourceOptions): Promise<TileSource
   const stored = await storedSource(options);
   let capabilities: Capabilities;
   try {
-    capabilities = parseCapabilities(...(await readCapabilities(options, stored ? PATIENCE : TIMEOUT)));
+    capabilities = parseCapabilities(
+      ...(await readCapabilities(capabilitiesUrl(options), options, stored ? PATIENCE : TIMEOUT)),
+    );
   } catch (error) {
     if (stored && !options.signal?.aborted) return stored();
     throw error;
@@ -231,6 +238,8 @@ export async function wmtsSource(options: WmtsSourceOptions): Promise<TileSource
     dimensions,
     projection,
     store,
+    ignoreLimits,
+    onWarning,
     ...passed
   } = options;
   const defined = Object.entries(passed).filter(([, value]) => value !== undefined);
@@ -239,6 +248,8 @@ export async function wmtsSource(options: WmtsSourceOptions): Promise<TileSource
 
 /** The layers that a WMTS offers. */
 export async function wmtsLayers(options: WmtsOptions): Promise<WmtsLayer[]> {
-  capabilitiesUrl(Object(options));
-  return parseCapabilities(...(await readCapabilities(options))).layers.map(({ node: _node, ...layer }) => layer);
+  const address = capabilitiesUrl(Object(options));
+  return parseCapabilities(...(await readCapabilities(address, options))).layers.map(
+    ({ node: _node, ...layer }) => layer,
+  );
 }

@@ -1,0 +1,5 @@
+// For our own adapters. Nothing here is promised.
+
+export { PROBLEMS_IN_ENGLISH } from '../labels/english.ts';
+export type { MapBinding, OfflineMapsPanel, PanelOptions } from '../view/panel.ts';
+export { offlineMapsPanel } from '../view/panel.ts';

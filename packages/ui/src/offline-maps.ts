@@ -1,0 +1,265 @@
+import type { Download, Planner, SavedRegion } from '@fmtc/core';
+import { jobAccessOf } from '@fmtc/core/internal';
+import { coalesced } from './coalesced.ts';
+import { DownloadList, type Outcome, type Purpose } from './download-list.ts';
+import { Drafts, type Proposal } from './drafts.ts';
+import { problemOf } from './problem.ts';
+import { type CatalogGiver, Shelf } from './shelf.ts';
+import type { Notice, OfflineMapsSnapshot } from './snapshot.ts';
+import { Starter, type StartOptions } from './starter.ts';
+
+export interface OfflineMapsOptions extends StartOptions {
+  /** Its regions are offered, and those that came from it are updated from it. Default: none. */
+  catalog?: CatalogGiver | undefined;
+  /** A larger area cannot be saved. Default 250,000. */
+  maxTiles?: number | undefined;
+  /** For updating styles, if the root was not given them. Default: none. */
+  planners?: readonly Planner[] | undefined;
+  /** Takes the errors behind the problems that a user is told of, as for a log. Default: none. */
+  onError?: ((error: unknown) => unknown) | undefined;
+}
+
+/** Its functions need no `this`, and never reject: a failure shows in the snapshot. */
+export interface OfflineMaps {
+  /** Returns the function that ends it. The store is watched only while there is a listener. */
+  subscribe(listener: () => void): () => void;
+  getSnapshot(): OfflineMapsSnapshot;
+  /** All that is known of a region in the snapshot, such as its outline. */
+  savedRegion(regionId: string): SavedRegion | undefined;
+  /** Reads the store and the catalog again. */
+  reload(): Promise<void>;
+  /** Makes an area the draft, and estimates its size. */
+  propose(target: Proposal): Promise<void>;
+  dropDraft(): void;
+  /** Starts to download the draft, if it can be saved. That ends the draft, so a second call does nothing. */
+  save(name?: string): void;
+  /** Starts to install a region of the catalog. */
+  install(name: string): void;
+  update(regionId: string): void;
+  rename(regionId: string, name: string): Promise<void>;
+  /** The bytes that deleting it would free, or `undefined` if that cannot be told. */
+  freedBy(regionId: string): Promise<number | undefined>;
+  delete(regionId: string): Promise<void>;
+  /** It stays paused through a reload, with `autoResume` too. */
+  pause(downloadId: string): Promise<void>;
+  /** With `makeRoom`, a full storage gives up the tiles that were only browsed. */
+  resume(downloadId: string, options?: { makeRoom?: boolean }): void;
+  /** Frees what it has brought. */
+  cancel(downloadId: string): Promise<void>;
+  dismissNotice(): void;
+}
+
+const MAX_TILES = 250_000;
+/** Milliseconds between two snapshots while tiles arrive, between two readings of a busy store, and between looks at another tab. */
+const PROGRESS_INTERVAL = 200;
+const READING_INTERVAL = 500;
+const OTHER_TAB_INTERVAL = 2000;
+
+/** Gives a function that has `act` run after `ms`, unless that is planned already. */
+function soon(act: () => unknown, ms: number): () => void {
+  let isPlanned = false;
+  return () => {
+    if (isPlanned) return;
+    isPlanned = true;
+    setTimeout(() => {
+      isPlanned = false;
+      act();
+    }, ms);
+  };
+}
+
+/** The state and the actions of an "Offline maps" screen, for any framework. */
+export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
+  const { recovery, jobs: readJobs, onDownload, addPlanners } = jobAccessOf(options?.store);
+  const { store, downloads: worker, maxTiles = MAX_TILES, onError } = options;
+  addPlanners(options.planners ?? []);
+  const listeners = new Set<{ listener: () => void }>();
+  const starter = new Starter(options, recovery);
+  const shelf = new Shelf(store, options.catalog);
+  const drafts = new Drafts(store, starter.downloadOptions, maxTiles, publish);
+  const list = new DownloadList({ onProgress: soon(publish, PROGRESS_INTERVAL), onEnd });
+  let isLoaded = false;
+  let used = 0;
+  let notice: Notice | undefined;
+  let regions = shelf.regionItems();
+  let snapshot = takeSnapshot();
+  let stopWatching: (() => void)[] = [];
+
+  function takeSnapshot(): OfflineMapsSnapshot {
+    const listed = list.items();
+    const downloads = listed.map(({ installs: _installs, regionId, ...item }) => ({
+      ...item,
+      regionId: regions.find(({ id }) => id === regionId)?.id,
+    }));
+    const problems = [...downloads, notice?.type === 'problem' ? notice : undefined].map((each) => each?.problem);
+    const storage = { used, isFull: problems.includes('full') };
+    return { isLoaded, regions, downloads, catalog: shelf.catalogItems(listed), draft: drafts.draft, storage, notice };
+  }
+
+  function publish(): void {
+    const next = takeSnapshot();
+    if (JSON.stringify(next) === JSON.stringify(snapshot)) return;
+    snapshot = next;
+    for (const { listener } of [...listeners]) listener();
+  }
+
+  function tell(next: Notice | undefined): void {
+    notice = next;
+    publish();
+  }
+
+  function complain(error: unknown): undefined {
+    onError?.(error);
+    tell({ type: 'problem', problem: problemOf(error) });
+  }
+
+  const compare = coalesced(async () => {
+    await shelf.compare();
+    regions = shelf.regionItems();
+    publish();
+  });
+  const read = coalesced(async () => {
+    try {
+      const takeJobs = list.expectJobs();
+      const isThere = await store.exists();
+      // Jobs first: one that ends has saved its region by then.
+      const jobs = isThere ? await readJobs() : [];
+      const saved = isThere ? await store.regions.list() : [];
+      used = isThere ? (await store.stats()).size : 0;
+      takeJobs(jobs);
+      shelf.regions = saved;
+      regions = shelf.regionItems();
+    } catch (error) {
+      if (!isLoaded) complain(error);
+    }
+    isLoaded = true;
+    publish();
+    // A tab that closes says nothing.
+    if (snapshot.downloads.some(({ state }) => state === 'elsewhere')) lookAgain();
+    if (!snapshot.downloads.some(({ state }) => state === 'running')) void compare();
+  });
+  const readIfWatched = (): unknown => listeners.size > 0 && read();
+  const readSoon = soon(readIfWatched, READING_INTERVAL);
+  const lookAgain = soon(readIfWatched, OTHER_TAB_INTERVAL);
+
+  async function reload(): Promise<void> {
+    await Promise.all([read(), shelf.openCatalog()]);
+    regions = shelf.regionItems();
+    publish();
+    await compare();
+  }
+
+  async function onEnd(id: string, purpose: Purpose | undefined, { isCompleted, problem }: Outcome): Promise<void> {
+    const region = regions.find((each) => each.id === purpose?.regionId);
+    const isUpdate = purpose?.isUpdate === true;
+    await read();
+    void compare();
+    if (!purpose) return;
+    if (isCompleted) notice = { type: isUpdate ? 'updated' : 'saved', name: region?.name ?? purpose.name };
+    // A job that is still there shows its own problem.
+    else if (problem && !list.jobs.some((job) => job.id === id)) notice = { type: 'problem', problem };
+  }
+
+  function start(begin: () => Download, purpose?: Purpose): void {
+    try {
+      const download = begin();
+      download.done.catch((error) => onError?.(error));
+      list.follow(download, purpose);
+      tell(undefined);
+    } catch (error) {
+      complain(error);
+    }
+  }
+
+  function resume(id: string, { makeRoom = false } = {}): void {
+    const handle = list.handleOf(id);
+    const job = list.jobs.find((each) => each.id === id);
+    handle?.resume();
+    if (!handle && job) start(() => starter.resume(id, { isInstall: job.kind === 'install', evictWhenFull: makeRoom }));
+    publish();
+  }
+
+  function install(name: string, regionId?: string): void {
+    const { catalog } = shelf;
+    if (catalog)
+      start(() => starter.install(catalog, name), { name, regionId, installs: name, isUpdate: regionId !== undefined });
+  }
+
+  async function change(act: () => Promise<unknown>): Promise<void> {
+    await act().catch(complain);
+    await read();
+  }
+
+  return {
+    subscribe(listener) {
+      const entry = { listener };
+      if (listeners.add(entry).size === 1) {
+        const follow = (download: Download): void => {
+          list.follow(download);
+          readSoon();
+        };
+        stopWatching = [store.watch(readSoon), onDownload(follow), worker?.onDownload(follow) ?? (() => {})];
+        void reload();
+      }
+      return () => {
+        if (listeners.delete(entry) && listeners.size === 0) for (const stop of stopWatching) stop();
+      };
+    },
+    getSnapshot: () => snapshot,
+    savedRegion: (regionId) => shelf.regions.find(({ id }) => id === regionId),
+    reload,
+    propose: (target) => drafts.propose(target),
+    dropDraft: () => void drafts.take(),
+    save(given) {
+      const target = drafts.draft?.canSave ? drafts.take() : undefined;
+      if (!target) return;
+      const name = given?.trim() || undefined;
+      const id = starter.jobIdOf(target, name);
+      if (list.handleOf(id)) resume(id);
+      else start(() => starter.save(target, name, id), { name });
+    },
+    install: (name) => install(name),
+    update(regionId) {
+      const region = shelf.regions.find(({ id }) => id === regionId);
+      const begun = takeSnapshot().downloads.find((each) => each.regionId === regionId);
+      if (begun) return resume(begun.id);
+      if (!region) return;
+      const listedName = shelf.listedNameOf(region);
+      if (listedName !== undefined) install(listedName, regionId);
+      else if (!region.catalog) start(() => starter.refresh(regionId), { name: region.name, regionId, isUpdate: true });
+    },
+    rename: (regionId, name) =>
+      change(() =>
+        store.regions.rename(regionId, name.trim()).catch((error) => {
+          if (error.code !== 'INVALID_ARGUMENT') throw error;
+          tell({ type: 'problem', problem: 'name' });
+        }),
+      ),
+    freedBy: (regionId) =>
+      store.regions.freedBy(regionId).then(
+        ({ size }) => size,
+        () => undefined,
+      ),
+    delete: (regionId) =>
+      change(async () => {
+        const { name } = regions.find(({ id }) => id === regionId) ?? {};
+        const { size: freed } = await store.regions.freedBy(regionId);
+        await store.regions.delete(regionId);
+        notice = { type: 'deleted', name, freed };
+      }),
+    pause: (id) => change(async () => list.handleOf(id)?.suspend()),
+    resume,
+    async cancel(id) {
+      if (list.cancelling.has(id)) return;
+      list.cancelling.add(id);
+      tell(undefined);
+      await change(async () => {
+        await list.handleOf(id)?.cancel({ discard: true });
+        await recovery.cancel(id, { discard: true });
+      });
+      list.cancelling.delete(id);
+      publish();
+    },
+    dismissNotice: () => tell(undefined),
+  };
+}

@@ -1,0 +1,119 @@
+import { MessageChannel } from 'node:worker_threads';
+import { connectDownloads, FmtcError, serveDownloads } from '@fmtc/core';
+import { labelsFor, offlineMaps, problemOf } from '@fmtc/ui';
+import { expect, onTestFinished, test } from 'vitest';
+import { holdRequests, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
+
+function watched(options) {
+  const model = offlineMaps(options);
+  onTestFinished(model.subscribe(() => {}));
+  return { model, snapshot: () => expect.poll(model.getSnapshot) };
+}
+
+test('a snapshot is the same object until something changes, and no DOM is needed', async () => {
+  const { store, source } = await setUp();
+  const { model, snapshot } = watched({ store });
+  await model.reload();
+  const first = model.getSnapshot();
+  await model.reload();
+  expect(model.getSnapshot()).toBe(first);
+  await store.download({ source, ...worldTo(1), name: 'World' }).done;
+  await snapshot().toMatchObject({ regions: [{ name: 'World', isComplete: true }], downloads: [] });
+  expect(first.regions).toEqual([]);
+});
+
+test('a slow estimate never stands for a later area, and a draft is saved once', async () => {
+  const { server, root, store, source } = await setUp();
+  const { model, snapshot } = watched({ store });
+  const release = holdRequests(server, ({ tile }) => tile.z > 0);
+  const slow = model.propose({ source, ...worldTo(5) });
+  model.save('Too early');
+  await model.propose({ source, ...worldTo(0) });
+  const { draft } = model.getSnapshot();
+  release();
+  await slow;
+  expect(model.getSnapshot().draft).toEqual(draft);
+  model.save('World');
+  model.save('Twice');
+  await snapshot().toMatchObject({ regions: [{ name: 'World', size: draft.size }], notice: { type: 'saved' } });
+  expect(await root.recovery.list()).toEqual([]);
+});
+
+test('no snapshot has a finished download beside its own region', async () => {
+  const { store, source } = await setUp();
+  const { model, snapshot } = watched({ store });
+  const rows = [];
+  model.subscribe(() => {
+    const { regions, downloads } = model.getSnapshot();
+    rows.push(regions.length + downloads.filter(({ regionId }) => regionId === undefined).length);
+  });
+  await model.propose({ source, ...worldTo(1) });
+  model.save('World');
+  await snapshot().toMatchObject({ regions: [{ name: 'World' }], downloads: [], notice: { type: 'saved' } });
+  expect(Math.max(...rows)).toBe(1);
+});
+
+test("it lists the app's own downloads of its store, and none of another", async () => {
+  const { server, root, store, source } = await setUp();
+  holdRequests(server);
+  const own = store.download({ source, ...worldTo(2), name: 'Own' });
+  const other = (await root.createStore('other')).download({ source, ...worldTo(2) });
+  const { model, snapshot } = watched({ store });
+  await snapshot().toMatchObject({ downloads: [{ name: 'Own', state: 'running' }] });
+  await other.cancel();
+  await model.cancel(own.id);
+  expect(await own.done).toMatchObject({ status: 'cancelled' });
+  await snapshot().toMatchObject({ downloads: [], notice: undefined });
+});
+
+test('downloads in a worker are started, paused and resumed', async () => {
+  const { server, backend, store, source } = await setUp();
+  const { port1, port2 } = new MessageChannel();
+  onTestFinished(() => port1.close());
+  serveDownloads(await rootOn(backend), port1);
+  const { model, snapshot } = watched({
+    store,
+    downloads: connectDownloads(port2),
+    downloadOptions: { allowNetwork: () => true },
+  });
+  await model.propose({ source, ...worldTo(3) });
+  const release = holdRequests(server, ({ tile }) => tile.z > 2);
+  model.save('World');
+  await snapshot().toMatchObject({ downloads: [{ state: 'running', progress: 21 / 85 }] });
+  const [{ id }] = model.getSnapshot().downloads;
+  await model.pause(id);
+  await snapshot().toMatchObject({ downloads: [{ state: 'paused', progress: expect.closeTo(21 / 85) }] });
+  release();
+  model.resume(id);
+  await snapshot().toMatchObject({ downloads: [], regions: [{ isComplete: true }] });
+});
+
+test('a store that is emptied or deleted under a download is told in plain words', async () => {
+  const { server, store, source } = await setUp();
+  const errors = [];
+  const { model, snapshot } = watched({ store, onError: (error) => errors.push(error.code) });
+  await model.propose({ source, ...worldTo(3) });
+  holdRequests(server, ({ tile }) => tile.z > 2);
+  model.save('World');
+  await snapshot().toMatchObject({ downloads: [{ progress: 21 / 85 }] });
+  await store.delete();
+  await snapshot().toMatchObject({ downloads: [], regions: [], notice: { type: 'problem', problem: 'removed' } });
+  expect(errors).toHaveLength(1);
+});
+
+test.each([
+  [new FmtcError('DOWNLOAD_STOPPED', '', { cause: new FmtcError('NO_CONNECTION', '') }), 'offline'],
+  [new FmtcError('NEGATIVE_RESPONSE', '', { status: 403 }), 'access'],
+  [new FmtcError('NO_CONNECTION', '', { status: 503 }), 'server'],
+  [{ code: 'STORAGE_FULL' }, 'full'],
+  [new TypeError('x'), 'unknown'],
+  [null, 'unknown'],
+])('%o is the problem %s', (error, problem) => expect(problemOf(error)).toBe(problem));
+
+test.each(['de-CH', 'fr_CA', 'ES'])('%s has every word in a language of its own', (locale) => {
+  const textsOf = ({ problems, actionOn: _actionOn, ...labels }) =>
+    Object.values({ ...labels, ...problems }).map((label) => (typeof label === 'function' ? label('1', '2') : label));
+  const english = textsOf(labelsFor('en'));
+  const same = textsOf(labelsFor(locale)).filter((text) => english.includes(text));
+  expect(same.filter((text) => !['Name', 'Standard', 'Pause'].includes(text))).toEqual([]);
+});

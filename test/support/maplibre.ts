@@ -4,18 +4,21 @@ export function maplibreSite(version = 6) {
   const page = `
     import * as imported from '${name}';
     import * as core from '@fmtc/core';
-    import { downloadControl, downloadStyle, downloadTarget, offlineMap, offlineRequests } from '@fmtc/adapter-maplibre';
+    import { downloadControl, downloadStyle, downloadTarget, offlineMap, offlineRequests, stylePlanner } from '@fmtc/adapter-maplibre';
     import { pmtilesReader } from '@fmtc/formats';
     import { Protocol } from 'pmtiles';
     import { indexedDbBackend } from '@fmtc/backend-indexeddb';
 
     const maplibregl = ${version === 6 ? 'imported' : 'imported.default'};
     ${version === 6 ? "maplibregl.setWorkerUrl('/maplibre-worker.mjs');" : ''}
-    const root = await core.openRoot({ backend: indexedDbBackend({ name: 'maps' + location.search }), readers: [pmtilesReader()] });
+    const planners = location.hash === '#planner' ? [stylePlanner()] : [];
+    const root = await core.openRoot({ backend: indexedDbBackend({ name: 'maps' + location.search }), readers: [pmtilesReader()], planners });
     // The app's own, which the stock map uses.
     maplibregl.addProtocol('pmtiles', new Protocol().tile);
     const store = await root.createStore('alps');
-    const [errors, origins, loads] = [[], [], []];
+    const errors = [];
+    const origins = [];
+    const loads = [];
 
     async function show({ isStock, strategy = 'readUpdateCreate', loadingStrategy, ...given }) {
       if (window.map instanceof maplibregl.Map) window.map.remove();

@@ -1,6 +1,6 @@
+import { type DownloadPanelOptions, downloadPanel, joinTargets, zoomsToSave } from '@fmtc/adapter-shared';
 import { FmtcError } from '@fmtc/core';
 import { Control, type ControlPosition, DomEvent, type Layer, type Map as LeafletMap } from 'leaflet';
-import { type DownloadPanelOptions, downloadPanel, joinTargets } from '../../adapter-shared/src/download-panel.ts';
 import type { OfflineLayer } from './offline-layer.ts';
 
 export interface DownloadControlOptions extends DownloadPanelOptions {
@@ -16,10 +16,10 @@ export function downloadControl(options: DownloadControlOptions): Control {
   if (!options?.store?.download || !layers.every((layer) => layer?.downloadTarget)) {
     throw new FmtcError('INVALID_ARGUMENT', 'downloadControl needs a store, and one or more offline layers as layer.');
   }
-  const { maxZoom = 0, position = 'topright' } = options;
+  const { position = 'topright' } = options;
   let map: LeafletMap | undefined;
   const { element, update } = downloadPanel(options, () => {
-    const area = { maxZoom: Math.max(maxZoom, map?.getZoom() ?? 0) };
+    const area = zoomsToSave(options, map?.getZoom() ?? 0);
     return joinTargets(layers.filter((layer) => map?.hasLayer(layer)).map((layer) => layer.downloadTarget(area)));
   });
   element.classList.add('leaflet-bar');

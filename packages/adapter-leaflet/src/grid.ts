@@ -1,6 +1,6 @@
+import { ENDLESS } from '@fmtc/adapter-shared';
 import type { TileMatrix, TileSourceOptions } from '@fmtc/core';
 import { CRS, LatLng, Point } from 'leaflet';
-import { ENDLESS } from '../../adapter-shared/src/grid-view.ts';
 import type { LayerInternals } from './internals.ts';
 
 export interface Grid {
@@ -20,11 +20,14 @@ export const isOnEarth = (layer: LayerInternals): boolean => crsOf(layer).distan
 export function placeOf(layer: LayerInternals): Pick<TileSourceOptions, 'matrixSet' | 'tileLimits' | 'projection'> {
   const crs = crsOf(layer);
   const { x: tileWidth, y: tileHeight } = layer.getTileSize();
-  const [tileMatrices, tileLimits]: [TileMatrix[], number[][]] = [[], []];
+  const tileMatrices: TileMatrix[] = [];
+  const tileLimits: number[][] = [];
   if (!layer._map || !isOnEarth(layer)) return {};
   for (let z = 0; z <= 30 && crs.scale(z) > 0; z++) {
     const at = (pixels: number): Point => crs.transformation.untransform(new Point(pixels, pixels), crs.scale(z));
-    const [origin, far, world] = [at(0), at(2 ** 40), layer._map.getPixelWorldBounds(z)];
+    const origin = at(0);
+    const far = at(2 ** 40);
+    const world = layer._map.getPixelWorldBounds(z);
     const { min = { x: -ENDLESS, y: -ENDLESS }, max = { x: ENDLESS, y: ENDLESS } } = world
       ? layer._pxBoundsToTileRange(world)
       : {};

@@ -1,6 +1,6 @@
+import { overridden, policyOf, type SourceOptions, withId } from '@fmtc/adapter-shared';
 import { type TileCoords, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { type Coords, LatLngBounds, type LatLngTuple, Point } from 'leaflet';
-import { overridden, policyOf, type SourceOptions, withId } from '../../adapter-shared/src/source-options.ts';
 import type { Grid } from './grid.ts';
 import { gridOf, isOnEarth, placeOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';

@@ -1,7 +1,6 @@
+import { type SourceOptions, showUrl, tileImages } from '@fmtc/adapter-shared';
 import { type Area, type DownloadTarget, FmtcError, type Provider, type TileSource } from '@fmtc/core';
 import type { LeafletEvent, TileEvent, TileLayer } from 'leaflet';
-import type { SourceOptions } from '../../adapter-shared/src/source-options.ts';
-import { showUrl, tileImages } from '../../adapter-shared/src/tile-images.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 import { viewTarget } from './view-target.ts';

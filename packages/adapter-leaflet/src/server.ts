@@ -14,3 +14,4 @@ function needsBrowser(name: string): () => never {
 export const downloadControl: () => never = needsBrowser('downloadControl');
 export const offlineTileLayer: () => never = needsBrowser('offlineTileLayer');
 export const offlineWmsLayer: () => never = needsBrowser('offlineWmsLayer');
+export const offlineMapsControl: () => never = needsBrowser('offlineMapsControl');

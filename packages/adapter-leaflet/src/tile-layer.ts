@@ -1,7 +1,6 @@
+import { policyOf, safeAttribution, withPolicy } from '@fmtc/adapter-shared';
 import { type SourceInfo, type TileSource, type TileSourceOptions, tileSource } from '@fmtc/core';
 import { Browser, TileLayer, type TileLayerOptions } from 'leaflet';
-import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
-import { policyOf, withPolicy } from '../../adapter-shared/src/source-options.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 import { sourceKeeper } from './layer-source.ts';

@@ -1,6 +1,6 @@
+import { regionAround } from '@fmtc/adapter-shared';
 import { type Area, type DownloadTarget, FmtcError, type Region, rectangle, type TileSource } from '@fmtc/core';
 import type { Map as LeafletMap } from 'leaflet';
-import { regionAround } from '../../adapter-shared/src/grid-view.ts';
 import { gridOf } from './grid.ts';
 import type { LayerInternals } from './internals.ts';
 

@@ -2,7 +2,6 @@ import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
 import { cameras } from '../../../test/support/cameras.ts';
-import { lacks } from '../../../test/support/programs.ts';
 import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { LEAFLETS, leafletPage } from './page.ts';
 
@@ -17,7 +16,7 @@ function takeRequests(server) {
   return [...new Set(requests)].sort();
 }
 
-describe.skipIf(lacks('chromium'))('in Chromium', () => {
+describe('in Chromium', () => {
   const browser = suiteBrowser();
 
   describe.each(LEAFLETS)('%s', (leaflet) => {
@@ -167,9 +166,10 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
         const before = waiting();
         expect(before.length).toBeGreaterThan(0);
         await page.evaluate(`void ${leave}`);
-        await expect.poll(() => before.every(({ aborted }) => aborted)).toBe(true);
+        await expect.poll(() => before.filter(({ aborted }) => !aborted)).toEqual([]);
       }
-      expect(await page.evaluate(() => [objectUrls.made > 0, objectUrls.live.size])).toEqual([true, 0]);
+      expect(await page.evaluate(() => objectUrls.made)).toBeGreaterThan(0);
+      expect(await page.evaluate(() => objectUrls.live.size)).toBe(0);
     });
 
     it('shows ancestors and error tiles offline, and the real tiles once online', async () => {
@@ -210,11 +210,9 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       );
       expect(server.requestCount()).toBe(0);
       expect(await page.evaluate((url) => show(offlineTileLayer(url, { provider })), url)).toBe(0);
-      expect(await page.evaluate(async () => [shown() > 1, await keys(), warnings])).toEqual([
-        true,
-        [],
-        [expect.stringContaining('CORS')],
-      ]);
+      expect(await page.evaluate(() => shown())).toBeGreaterThan(1);
+      expect(await page.evaluate(() => keys())).toEqual([]);
+      expect(await page.evaluate(() => warnings)).toEqual([expect.stringContaining('CORS')]);
     });
 
     it('prefers the tiles of a server without CORS to a cached ancestor', async () => {
@@ -302,6 +300,23 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       expect(found).toEqual([...messages.map((message) => expect.stringMatching(message)), 0]);
     });
 
+    it('has a control that goes on with the job of the same view, and has targets of 44 pixels', async () => {
+      const { server, page } = await setUp();
+      await page.evaluate(async (url) => {
+        await show(offlineTileLayer(url, { provider: root.provider({ loadingStrategy: 'cacheOnly' }) }));
+        for (const position of ['topright', 'bottomright']) downloadControl({ store, layer, position }).addTo(map);
+      }, server.syntheticUrl);
+      holdRequests(server);
+      for (let i = 0; i < 2; i++)
+        await page
+          .getByRole('button', { name: /^Download [1-9]/ })
+          .first()
+          .click();
+      await expect.poll(() => page.getByRole('button', { name: 'Pause' }).count()).toBe(2);
+      await expect.poll(() => page.evaluate(() => root.recovery.list())).toHaveLength(1);
+      expect((await page.getByRole('button', { name: 'Cancel' }).first().boundingBox()).height).toBe(44);
+    });
+
     it('has a control that counts, pauses, resumes and cancels by keyboard', async () => {
       const { server, page } = await setUp();
       const tiles = await page.evaluate(async (url) => {
@@ -313,7 +328,7 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
           offlineTileLayer(`${url}?c`, { provider }),
         ];
         downloadControl({ store, layer: layers, maxZoom: 5, downloadOptions: { concurrency: 1 } }).addTo(map);
-        return 2 * countTiles(layer.downloadTarget({ maxZoom: 5 }));
+        return 2 * countTiles(layer.downloadTarget({ minZoom: 0, maxZoom: 5 }));
       }, server.syntheticUrl);
       const press = async (name) => {
         await expect.poll(() => page.evaluate(() => document.activeElement.textContent)).toBe(name);
@@ -356,7 +371,8 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
       server.setFault(() => ({ type: 'status', status: 500 }));
       const button = page.getByRole('button', { name: '<b>1</b> laden' });
       await button.click();
-      expect([await page.evaluate(() => asked), server.requestCount()]).toEqual([[1], 0]);
+      expect(await page.evaluate(() => asked)).toEqual([1]);
+      expect(server.requestCount()).toBe(0);
       await button.click();
       await expect.poll(() => page.getByRole('status').textContent()).toMatch(/<i>[A-Z_]+<\/i>$/);
     });

@@ -1,6 +1,7 @@
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, beforeEach } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
 import { openTab, PAGE_SPIES } from '../../../test/support/browser.ts';
+import { lacks } from '../../../test/support/programs.ts';
 
 const PAGE = `
 import * as L from 'leaflet';
@@ -43,6 +44,7 @@ export const LEAFLETS = ['leaflet', 'leaflet-2'];
 export function leafletPage(leaflet: string) {
   let site: Awaited<ReturnType<typeof servePage>>;
   let tabs = 0;
+  beforeEach(({ skip }) => skip(lacks('chromium'), 'not installed: chromium'));
   beforeAll(async () => {
     site = await servePage({
       modules: { '/page.js': PAGE },

@@ -10,6 +10,7 @@ it('can be imported in Node, where each factory says that it needs a browser', a
   expect(code).toBe(0);
   expect(stdout.match(/^\w+(?= needs a browser)/gm)).toEqual([
     'downloadControl',
+    'offlineMapsControl',
     'offlineTileLayer',
     'offlineWmsLayer',
   ]);

@@ -1,10 +1,13 @@
+import type { Style } from '@fmtc/styles';
 import type { Map as MapLibreMap } from 'maplibre-gl';
-import type { Style } from './style.ts';
 
 interface GeoJsonInternals {
-  _data?: { url?: string };
+  /** Its URL until that has loaded: as text before MapLibre 5.13, and as `url` since. */
+  _data?: string | { url?: string };
   _options?: { data?: unknown };
 }
+
+const urlIn = (data: GeoJsonInternals['_data']): string | undefined => (typeof data === 'string' ? data : data?.url);
 
 /**
  * Once MapLibre has loaded a GeoJSON source, `getStyle` gives its features in place of its URL. The function that this
@@ -18,7 +21,7 @@ export function trackDataUrls(map: MapLibreMap): (style: Style) => Style {
     if (tile) return;
     // A source's first load begins before the map has it.
     const source = internalsOf(sourceId);
-    if (source) urls.set(sourceId, source._data?.url);
+    if (source) urls.set(sourceId, urlIn(source._data));
     else urls.delete(sourceId);
   });
   return (style) => {

@@ -1,5 +1,5 @@
+import { type DownloadPanelOptions, downloadPanel, zoomsToSave } from '@fmtc/adapter-shared';
 import type { IControl, Map as MapLibreMap, MapSourceDataEvent } from 'maplibre-gl';
-import { type DownloadPanelOptions, downloadPanel } from '../../adapter-shared/src/download-panel.ts';
 import { downloadTarget, type ViewOptions } from './view-target.ts';
 
 export interface DownloadControlOptions extends DownloadPanelOptions, ViewOptions {}
@@ -8,8 +8,10 @@ export interface DownloadControlOptions extends DownloadPanelOptions, ViewOption
 export function downloadControl(options: DownloadControlOptions): IControl {
   let map: MapLibreMap | undefined;
   const { element, update } = downloadPanel(options, () => {
-    const { maxZoom = 0, glyphRanges, fontStacks, leaveOut } = options;
-    return map && downloadTarget(map, { maxZoom: Math.max(maxZoom, map.getZoom()), glyphRanges, fontStacks, leaveOut });
+    if (!map) return undefined;
+    const { glyphRanges, fontStacks, leaveOut, includeSources } = options;
+    const zooms = zoomsToSave(options, Math.max(0, map.getZoom()));
+    return downloadTarget(map, { ...zooms, glyphRanges, fontStacks, leaveOut, includeSources });
   });
   element.classList.add('maplibregl-ctrl');
   element.style.borderRadius = '4px';

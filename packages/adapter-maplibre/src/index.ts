@@ -1,4 +1,15 @@
-export type { DownloadControlLabels } from '../../adapter-shared/src/control-labels.ts';
+export type { DownloadControlLabels } from '@fmtc/adapter-shared';
+export {
+  type DownloadStyleOptions,
+  downloadStyle,
+  type Style,
+  type StyleAccess,
+  type StyleSource,
+  type StyleTargetOptions,
+  stylePlanner,
+  styleSource,
+  styleTarget,
+} from '@fmtc/styles';
 export { type DownloadControlOptions, downloadControl } from './download-control.ts';
 export {
   type MapLibre,
@@ -8,7 +19,5 @@ export {
   offlineMap,
   offlineRequests,
 } from './offline-map.ts';
-export type { Style, StyleSource } from './style.ts';
-export { type StyleAccess, styleSource } from './style-source.ts';
-export { type DownloadStyleOptions, downloadStyle, type StyleTargetOptions, styleTarget } from './style-target.ts';
+export { type OfflineMapsControlOptions, offlineMapsControl } from './offline-maps-control.ts';
 export { downloadTarget } from './view-target.ts';

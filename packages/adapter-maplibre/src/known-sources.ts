@@ -1,12 +1,16 @@
 import type { TileCoords, TileSource } from '@fmtc/core';
-import type { StyleSource } from './style.ts';
-import { type Access, sourceFrom } from './style-source.ts';
+import type { StyleSource } from '@fmtc/styles';
+import { type Access, sourceFrom } from '@fmtc/styles/internal';
+
+type NamedSpec = [name: string, spec: StyleSource];
 
 interface Known {
   source: TileSource;
   /** The same under the id that the page's own address gives it, where its template is relative. */
   former: TileSource;
   type: string;
+  /** What its style calls it. */
+  name: string;
 }
 
 export interface Match extends Known {
@@ -15,11 +19,11 @@ export interface Match extends Known {
 
 /** Traces a tile's URL back to its source in a style. */
 export class KnownSources {
-  readonly #look: () => { specs: StyleSource[]; access: Access };
+  readonly #look: () => { specs: NamedSpec[]; access: Access };
   #known: Known[] = [];
   #learning: Promise<void> | undefined;
 
-  constructor(look: () => { specs: StyleSource[]; access: Access }) {
+  constructor(look: () => { specs: NamedSpec[]; access: Access }) {
     this.#look = look;
   }
 
@@ -50,12 +54,13 @@ export class KnownSources {
 
   async #learn(): Promise<Known[]> {
     const { specs, access } = this.#look();
-    const variant = async (spec: StyleSource, pixelRatio: number): Promise<Known> => {
+    const variant = async ([name, spec]: NamedSpec, pixelRatio: number): Promise<Known> => {
       const document = access.documents?.get(spec.url ?? '');
       return {
         source: await sourceFrom(spec, document, { ...access, pixelRatio }),
         former: await sourceFrom(spec, document, { ...access, pixelRatio, storedName: undefined }),
         type: spec.type,
+        name,
       };
     };
     // Its TileJSON is yet to come, or its template is none that can be keyed: then each tile is a resource.

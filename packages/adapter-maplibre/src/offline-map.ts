@@ -1,9 +1,10 @@
 import { FmtcError } from '@fmtc/core';
+import type { Style } from '@fmtc/styles';
+import { addressOf, hasTiles, isWebUrl } from '@fmtc/styles/internal';
 import type { AddProtocolAction, Map as MapLibreMap, MapOptions, RequestParameters } from 'maplibre-gl';
 import { trackDataUrls } from './data-urls.ts';
 import { RequestRouter, type RouterOptions } from './request-router.ts';
-import { hasTiles, isWebUrl, type Style } from './style.ts';
-import { addressOf } from './style-source.ts';
+import { videosOfMap } from './videos.ts';
 
 /** What `import * as maplibregl from 'maplibre-gl'` gives. Passing it in keeps this package free of the DOM. */
 export interface MapLibre {
@@ -50,6 +51,8 @@ function attach(map: AttachedMap, router: RequestRouter): void {
     filledAt = router.gaps;
     for (const [name, spec] of Object.entries(liveStyle()?.sources ?? {})) if (hasTiles(spec)) map.refreshTiles?.(name);
   };
+  const liveVideos = (): string[] => videosOfMap(map);
+  router.liveVideos.add(liveVideos);
   router.liveStyles.add(liveStyle);
   router.forgetSources();
   map.on('sourcedata', ({ sourceDataType }) => sourceDataType === 'metadata' && router.forgetSources());
@@ -57,6 +60,7 @@ function attach(map: AttachedMap, router: RequestRouter): void {
   map.once('remove', () => {
     globalThis.removeEventListener('online', fillGaps);
     router.liveStyles.delete(liveStyle);
+    router.liveVideos.delete(liveVideos);
   });
   // Tiles that came before their sources were known are loaded again, to be kept under those.
   fillGaps();
@@ -90,7 +94,7 @@ function route(
     protocol,
     transformRequest(url, type = 'Unknown') {
       const ours = { url: `${protocol}://${type}/${encodeURIComponent(url)}` };
-      const isExempt = options.exempt?.(url, type);
+      const isExempt = options.exempt?.(url, type) || (type === 'Source' && router.isVideo(url));
       if (isWebUrl(url) && !isExempt) return ours;
       const choose = (changed: RequestParameters | undefined): RequestParameters =>
         !isExempt && addressOf(url, changed?.url, options) ? ours : (changed ?? { url });

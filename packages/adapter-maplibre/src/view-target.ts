@@ -9,13 +9,12 @@ import {
   type TileCoords,
   type TileSource,
 } from '@fmtc/core';
+import type { Style, StyleSource, StyleTargetOptions } from '@fmtc/styles';
+import { fontStacksOf, type GlyphOptions, targetOf } from '@fmtc/styles/internal';
 import type { CoveringTilesOptions, Map as MapLibreMap } from 'maplibre-gl';
 import { attachmentOf, type MapHandle, mapOf } from './offline-map.ts';
-import type { Style, StyleSource } from './style.ts';
-import type { GlyphOptions } from './style-resources.ts';
-import { type StyleTargetOptions, targetOf } from './style-target.ts';
 
-export interface ViewOptions extends GlyphOptions, Pick<StyleTargetOptions, 'leaveOut'> {}
+export interface ViewOptions extends GlyphOptions, Pick<StyleTargetOptions, 'leaveOut' | 'includeSources'> {}
 
 /** The tiles that MapLibre picks of a source for the present camera. */
 function tilesShown(map: MapLibreMap, name: string, { type }: StyleSource, { info }: TileSource): TileCoords[] {
@@ -36,6 +35,14 @@ function speckIn({ z, x, y }: TileCoords): Region {
     (Math.atan(Math.sinh(Math.PI * (1 - (2 * (y + part)) / 2 ** z))) * 180) / Math.PI;
   const [west, north] = [lng(1 / 3), lat(1 / 3)];
   return rectangle([west, north - 1e-7, west + 1e-7, north]);
+}
+
+/** The fonts that only the map's present global state tells. */
+function stacksOfState(map: MapLibreMap, style: Style): string[][] {
+  const present = Object.entries(map.getGlobalState?.() ?? {}).map(([name, value]) => [name, { default: value }]);
+  const known = fontStacksOf(style);
+  const stacks = fontStacksOf({ ...style, state: Object.fromEntries(present) });
+  return stacks.filter((stack) => !known.includes(stack)).map((stack) => stack.split(','));
 }
 
 function boundsOf(map: MapLibreMap): Region {
@@ -63,10 +70,12 @@ export async function downloadTarget(
   const isView = !options.region && minZoom <= zoom && zoom <= maxZoom;
   // The bounds leave out what MapLibre loads around a globe's rim, behind hills and near the horizon.
   const shown = new Map<string, TileCoords>();
+  const style = attachment.withDataUrls({ ...map.getStyle(), projection: map.getProjection?.() } as Style);
   const target = await targetOf({
     ...attachment.router.access,
     ...options,
-    style: attachment.withDataUrls({ ...map.getStyle(), projection: map.getProjection?.() } as Style),
+    style,
+    fontStacks: [...(options.fontStacks ?? []), ...stacksOfState(map, style)],
     region: options.region ?? boundsOf(map),
     // A tilted map takes its distance from lower zooms.
     minZoom: map.getPitch() > 0 && (isView || options.minZoom === undefined) ? 0 : minZoom,

@@ -1,12 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { comparePixels } from '../../../test/support/browser.ts';
-import { lacks } from '../../../test/support/programs.ts';
 import { maplibrePage, picture, raster, VIEW } from './page.ts';
 
 const json = (value, headers) => ({ type: 'status', status: 200, body: JSON.stringify(value), headers });
 const styleOf = (server) => JSON.parse(new TextDecoder().decode(server.body('/style.json')));
 
-describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
+describe.each([6, 5])('MapLibre %i', (version) => {
   const { setUp, setUpAlone } = maplibrePage(version);
 
   const wms = (server) =>
@@ -45,7 +44,8 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
         online,
         await picture(await restartOffline(), { style: style(server) }),
       );
-      expect([different, colours > 20]).toEqual([0, true]);
+      expect(different).toBe(0);
+      expect(colours).toBeGreaterThan(20);
     },
   );
 
@@ -88,9 +88,8 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
     };
     const online = await picture(page, { style: twice, isStock: true });
     for (let i = 0; i < 2; i++) expect(comparePixels(online, await picture(page, { style: twice })).different).toBe(0);
-    expect([await page.textContent('.maplibregl-ctrl-attrib-inner'), await page.evaluate('window.lib.errors')]).toEqual(
-      [expect.stringContaining('Natural Earth'), []],
-    );
+    expect(await page.textContent('.maplibregl-ctrl-attrib-inner')).toContain('Natural Earth');
+    expect(await page.evaluate('window.lib.errors')).toEqual([]);
   });
 
   test("the app's transformRequest signs and rewrites requests, for the map and for its download", async () => {
@@ -115,8 +114,11 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
       },
       [server.url, VIEW],
     );
+    const fetched = server.requests.filter(({ method }) => method === 'GET').map(({ path }) => path);
+    expect(fetched).toEqual([...new Set(fetched)]);
     expect(outcome).toEqual({
-      existing: expect.toSatisfy((count) => count >= 6),
+      // Four tiles and a glyph range. The documents are saved as a new version, from the copies that the map has.
+      existing: 5,
       failed: 0,
       errors: [],
       sources: expect.not.stringMatching(/hush|nonce/),
@@ -129,23 +131,19 @@ describe.skipIf(lacks('chromium')).each([6, 5])('MapLibre %i', (version) => {
     await picture(page, { style, zoom: 1 });
     await server.close();
     const enlarged = await picture(page, { style, zoom: 5 });
-    expect([comparePixels(enlarged, enlarged).colours > 20, await page.evaluate('window.lib.origins.at(-1)')]).toEqual([
-      true,
-      'ancestor',
-    ]);
+    expect(comparePixels(enlarged, enlarged).colours).toBeGreaterThan(20);
+    expect(await page.evaluate('window.lib.origins.at(-1)')).toBe('ancestor');
     const errorTileUrl = await page.evaluate(() => {
       const canvas = Object.assign(document.createElement('canvas'), { width: 8, height: 8 });
       canvas.getContext('2d').fillRect(0, 0, 8, 8);
       return canvas.toDataURL();
     });
-    const [blank, marked] = [
-      await picture(page, { style, zoom: 5, ancestorFallback: false, attributionControl: false }),
-      await picture(page, {
-        style: raster({ type: 'raster', tiles: [server.syntheticUrl] }),
-        errorTileUrl,
-        attributionControl: false,
-      }),
-    ];
+    const blank = await picture(page, { style, zoom: 5, ancestorFallback: false, attributionControl: false });
+    const marked = await picture(page, {
+      style: raster({ type: 'raster', tiles: [server.syntheticUrl] }),
+      errorTileUrl,
+      attributionControl: false,
+    });
     expect(comparePixels(marked, blank)).toEqual({ different: 640 * 480, colours: 1 });
   });
 

@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { lacks } from '../../../test/support/programs.ts';
 import { reply } from '../../../test/support/published-maps.ts';
 import { maplibrePage, picture, raster, VIEW } from './page.ts';
 
@@ -16,7 +15,7 @@ const dots = (data) => ({
 });
 const shownName = (page) => page.evaluate(() => map.queryRenderedFeatures()[0]?.properties.name);
 
-describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
+describe('online, as the stock map', () => {
   const { setUp, setUpAlone } = maplibrePage();
 
   test('polled GeoJSON with no lifetime changes, and shows offline', async () => {
@@ -54,7 +53,8 @@ describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
       },
       { ...VIEW, style: dots(`${server.url}/search`) },
     );
-    expect([await shownName(page), message]).toEqual(['POST', expect.stringMatching(/search by POST/)]);
+    expect(await shownName(page)).toBe('POST');
+    expect(message).toMatch(/search by POST/);
     expect(server.requests.map(({ method }) => method)).toEqual(['POST']);
   });
 
@@ -63,7 +63,8 @@ describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
     server.setFault(() => reply(point('large', 'x'.repeat(34 * 2 ** 20))));
     await picture(page, { style: dots(`${server.url}/large.geojson`) });
     const size = await page.evaluate(() => lib.root.flush().then(async () => (await lib.store.stats()).size));
-    expect([await shownName(page), size > 34 * 2 ** 20]).toEqual(['large', true]);
+    expect(await shownName(page)).toBe('large');
+    expect(size).toBeGreaterThan(34 * 2 ** 20);
   });
 
   test('an exempt request is neither cached nor downloaded', async () => {
@@ -80,7 +81,8 @@ describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
       },
       { ...VIEW, style },
     );
-    expect([await shownName(page), [...new Set(keys)]]).toEqual(['live', ['tile']]);
+    expect(await shownName(page)).toBe('live');
+    expect([...new Set(keys)]).toEqual(['tile']);
   });
 
   test("a style's relative URLs are fetched from the page, and named by the style's address", async () => {
@@ -104,9 +106,11 @@ describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
       delete document.baseURI;
     }, styleUrl);
     await picture(page, { style: styleUrl, loadingStrategy: 'cacheOnly', ancestorFallback: false });
-    expect([await shownName(page), await page.evaluate('lib.errors')]).toEqual(['seeded', []]);
+    expect(await shownName(page)).toBe('seeded');
+    expect(await page.evaluate('lib.errors')).toEqual([]);
     const audit = await page.evaluate(async () => lib.store.audit(await lib.downloadTarget(map)));
-    expect([audit.total > 3, audit.uncached]).toEqual([true, 0]);
+    expect(audit.total).toBeGreaterThan(3);
+    expect(audit.uncached).toBe(0);
   });
 
   test('a map with an inline style that is attached only once it has loaded shows what was downloaded', async () => {
@@ -144,7 +148,8 @@ describe.skipIf(lacks('chromium'))('online, as the stock map', () => {
     await button.click();
     await expect.poll(status).toBe('About 1 MB');
     await page.getByRole('button', { name: 'Cancel' }).click();
-    expect([await status(), await page.evaluate(() => lib.store.stats())]).toMatchObject(['', { length: 0 }]);
+    expect(await status()).toBe('');
+    expect(await page.evaluate(() => lib.store.stats())).toMatchObject({ length: 0 });
     await button.click();
     await expect.poll(status).toBe('About 1 MB');
     await button.click();

@@ -1,8 +1,9 @@
 import { rmSync } from 'node:fs';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, beforeEach, onTestFinished } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
 import { openBrowser, openTab, suiteBrowser } from '../../../test/support/browser.ts';
 import { maplibreSite } from '../../../test/support/maplibre.ts';
+import { lacks } from '../../../test/support/programs.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer } from '../../../test/support/world.ts';
 
@@ -29,6 +30,7 @@ export function maplibrePage(version = 6, describeSite = () => maplibreSite(vers
   let site;
   let tabs = 0;
   const shared = suiteBrowser();
+  beforeEach(({ skip }) => skip(lacks('chromium'), 'not installed: chromium'));
   beforeAll(async () => {
     site = await servePage(describeSite());
   });

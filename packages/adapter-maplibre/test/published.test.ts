@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { comparePixels } from '../../../test/support/browser.ts';
 import { cameras } from '../../../test/support/cameras.ts';
-import { lacks, repository } from '../../../test/support/programs.ts';
+import { repository } from '../../../test/support/programs.ts';
 import { pmtilesOf, publishMaps, rangeOf } from '../../../test/support/published-maps.ts';
 import { maplibrePage, picture, raster } from './page.ts';
 
@@ -10,7 +10,7 @@ const TONER = `${repository}../shared/tilesets/stamen-toner-z3.pmtiles`;
 const failures = (page) =>
   page.evaluate(() => [...lib.errors, ...lib.loads.filter(({ from }) => !from).map(({ error }) => error.message)]);
 
-describe.skipIf(lacks('chromium'))('published styles', () => {
+describe('published styles', () => {
   const { setUpAlone } = maplibrePage();
 
   test.each(['protomaps', 'versatiles'])(
@@ -24,18 +24,22 @@ describe.skipIf(lacks('chromium'))('published styles', () => {
       await picture(page, { ...view, strategy: 'read' });
       const summary = await page.evaluate(() => lib.downloadView());
       expect(summary).toMatchObject({ status: 'completed', failed: 0, tiles: { missing: 0 } });
-      expect([summary.tiles.successful > 3, summary.resources.missing > 100]).toEqual([true, true]);
+      expect(summary.tiles.successful).toBeGreaterThan(3);
+      expect(summary.resources.missing).toBeGreaterThan(100);
 
       const offline = await restartOffline();
       const { different, colours } = comparePixels(online, await picture(offline, view));
-      expect([different, colours > 20, await failures(offline)]).toEqual([0, true, []]);
+      expect(different).toBe(0);
+      expect(colours).toBeGreaterThan(20);
+      expect(await failures(offline)).toEqual([]);
     },
   );
 
-  test.runIf(existsSync(TONER)).each([
+  test.for([
     ['url', (file) => ({ url: file })],
     ['tiles', (file) => ({ tiles: [`${file}/{z}/{x}/{y}`], maxzoom: 3 })],
-  ])("someone else's PMTiles file, named by %s, is cached by browsing", async (_field, spec) => {
+  ])("someone else's PMTiles file, named by %s, is cached by browsing", async ([_field, spec], { skip }) => {
+    skip(!existsSync(TONER), 'needs ../shared/tilesets');
     const { server, page, restartOffline } = await setUpAlone();
     const file = readFileSync(TONER);
     server.setFault((request) => rangeOf(file, request));
@@ -50,16 +54,15 @@ describe.skipIf(lacks('chromium'))('published styles', () => {
         (await Array.fromAsync(lib.store.entries())).map(({ key }) => key),
       ]);
     });
-    expect([keys.includes('hush'), server.requests.filter(({ query }) => query.toString() !== 'key=hush')]).toEqual([
-      false,
-      [],
-    ]);
+    expect(keys).not.toContain('hush');
+    expect(server.requests.filter(({ query }) => query.toString() !== 'key=hush')).toEqual([]);
     const { different, colours } = comparePixels(online, await picture(await restartOffline(), view));
-    expect([different, colours > 5]).toEqual([0, true]);
+    expect(different).toBe(0);
+    expect(colours).toBeGreaterThan(5);
   });
 });
 
-describe.skipIf(lacks('chromium')).each([6, 5])('cameras in MapLibre %i', (version) => {
+describe.each([6, 5])('cameras in MapLibre %i', (version) => {
   const { setUp } = maplibrePage(version);
   const kinds = [
     [false, false],
@@ -124,7 +127,8 @@ describe.skipIf(lacks('chromium')).each([6, 5])('cameras in MapLibre %i', (versi
           },
           { style, ...camera },
         );
-        expect.soft([asked > 1, lacking], JSON.stringify(camera)).toEqual([true, []]);
+        expect.soft(asked, JSON.stringify(camera)).toBeGreaterThan(1);
+        expect.soft(lacking, JSON.stringify(camera)).toEqual([]);
       }
     },
   );

@@ -1,3 +1,4 @@
+import { overridden, policyOf, safeAttribution, withId, withPolicy } from '@fmtc/adapter-shared';
 import {
   FmtcError,
   type TileCoords,
@@ -11,8 +12,6 @@ import { toSize } from 'ol/size.js';
 import type UrlTile from 'ol/source/UrlTile.js';
 import type { UrlFunction } from 'ol/Tile.js';
 import type TileGrid from 'ol/tilegrid/TileGrid.js';
-import { safeAttribution } from '../../adapter-shared/src/attribution.ts';
-import { overridden, policyOf, withId, withPolicy } from '../../adapter-shared/src/source-options.ts';
 import type { Grid } from './grid.ts';
 import { gridOf, otherGrid, projectionOf, tileGridOf, webMercator } from './grid.ts';
 import type { OfflineOptions } from './options.ts';

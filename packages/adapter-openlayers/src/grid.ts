@@ -1,9 +1,9 @@
+import { ENDLESS } from '@fmtc/adapter-shared';
 import { FmtcError, type TileSourceOptions } from '@fmtc/core';
 import { type Grid as CoreGrid, placementOf } from '@fmtc/core/internal';
 import { equivalent, get, getTransform, type Projection } from 'ol/proj.js';
 import { toSize } from 'ol/size.js';
 import TileGrid from 'ol/tilegrid/TileGrid.js';
-import { ENDLESS } from '../../adapter-shared/src/grid-view.ts';
 
 export interface Grid {
   /** `undefined` for the Web Mercator grid. */
@@ -31,14 +31,16 @@ function levelsOf(tileGrid: TileGrid): { z: number; resolution: number; origin: 
 
 /** `undefined` for a projection that has no transform, such as that of a plain image. */
 export function projectionOf(projection: Projection): TileSourceOptions['projection'] {
-  const [forward, inverse] = [getTransform('EPSG:4326', projection), getTransform(projection, 'EPSG:4326')];
+  const forward = getTransform('EPSG:4326', projection);
+  const inverse = getTransform(projection, 'EPSG:4326');
   // Early releases of OpenLayers 10 give the identity in place of none.
   const isUnknown = projection.getUnits() !== 'degrees' && String(forward?.([10, 10])) === '10,10';
   return forward && inverse && !isUnknown ? { forward, inverse } : undefined;
 }
 
 function placeOf(tileGrid: TileGrid, crs: Projection): Grid['place'] {
-  const [projection, isNorthFirst] = [projectionOf(crs), crs.getAxisOrientation().startsWith('ne')];
+  const projection = projectionOf(crs);
+  const isNorthFirst = crs.getAxisOrientation().startsWith('ne');
   const levels = tileGrid
     .getResolutions()
     .slice(0, 31)

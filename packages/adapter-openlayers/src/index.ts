@@ -1,5 +1,6 @@
-export type { DownloadControlLabels } from '../../adapter-shared/src/control-labels.ts';
+export type { DownloadControlLabels } from '@fmtc/adapter-shared';
 export { type DownloadControlOptions, downloadControl } from './download-control.ts';
+export { type OfflineMapsControlOptions, offlineMapsControl } from './offline-maps-control.ts';
 export type { OfflineOptions, OfflineRasterOptions, OfflineSource } from './options.ts';
 export { OfflineTileWMS, type OfflineTileWMSOptions } from './tile-wms.ts';
 export { OfflineVectorTile, type OfflineVectorTileOptions } from './vector-tile.ts';

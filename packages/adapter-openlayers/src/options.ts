@@ -1,6 +1,6 @@
+import type { SourceOptions } from '@fmtc/adapter-shared';
 import { type Area, type DownloadTarget, FmtcError, type Provider, type TileSource } from '@fmtc/core';
 import type OlMap from 'ol/Map.js';
-import type { SourceOptions } from '../../adapter-shared/src/source-options.ts';
 
 /** What an offline source takes besides OpenLayers' own options. */
 export interface OfflineOptions {

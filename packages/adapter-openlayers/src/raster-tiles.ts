@@ -1,10 +1,10 @@
+import { type ShowTile, showUrl, tileImages } from '@fmtc/adapter-shared';
 import type { TileCoords, TileSource } from '@fmtc/core';
 import type ImageTile from 'ol/ImageTile.js';
 import type { Projection } from 'ol/proj.js';
 import type TileImage from 'ol/source/TileImage.js';
 import type Tile from 'ol/Tile.js';
 import TileState from 'ol/TileState.js';
-import { type ShowTile, showUrl, tileImages } from '../../adapter-shared/src/tile-images.ts';
 import { type Binding, covers, keyOf } from './binding.ts';
 import type { OfflineRasterOptions } from './options.ts';
 import { Requests } from './requests.ts';

@@ -1,3 +1,4 @@
+import { regionAround } from '@fmtc/adapter-shared';
 import { type Area, type DownloadTarget, FmtcError, type Region, rectangle, regionBounds } from '@fmtc/core';
 import { getForViewAndSize } from 'ol/extent.js';
 import type OlMap from 'ol/Map.js';
@@ -6,7 +7,6 @@ import { equivalent, type Projection, transform, transformExtent } from 'ol/proj
 import { calculateSourceResolution } from 'ol/reproj.js';
 import type OlTileSource from 'ol/source/Tile.js';
 import VectorTile from 'ol/source/VectorTile.js';
-import { regionAround } from '../../adapter-shared/src/grid-view.ts';
 import type { Binding } from './binding.ts';
 import { webMercator } from './grid.ts';
 

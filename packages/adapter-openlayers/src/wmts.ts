@@ -30,7 +30,8 @@ function templateOf(source: WMTS, url: string): string {
 }
 
 function bindWmts(source: WMTS, options: OfflineWMTSOptions): Binding {
-  const [tileGrid, projection] = [source.getTileGrid() as WMTSTileGrid, source.getProjection() ?? webMercator()];
+  const tileGrid = source.getTileGrid() as WMTSTileGrid;
+  const projection = source.getProjection() ?? webMercator();
   const urls = source.getUrls();
   if (!urls?.length) throw new FmtcError('INVALID_SOURCE', 'An offline WMTS source needs url or urls.');
   const { name, shift, place } = gridOf(tileGrid, projection);

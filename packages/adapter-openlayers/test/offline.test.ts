@@ -1,11 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { comparePixels, openBrowser } from '../../../test/support/browser.ts';
-import { lacks } from '../../../test/support/programs.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer } from '../../../test/support/world.ts';
 import { openLayersPage } from './page.ts';
 
-describe.skipIf(lacks('chromium'))('OpenLayers, with the server stopped and the browser restarted', () => {
+describe('OpenLayers, with the server stopped and the browser restarted', () => {
   const open = openLayersPage();
 
   it.for([1, 2])('draws the pixels of the stock sources at pixel ratio %i', async (deviceScaleFactor) => {

@@ -1,6 +1,7 @@
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, beforeEach } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
 import { openTab, PAGE_SPIES } from '../../../test/support/browser.ts';
+import { lacks } from '../../../test/support/programs.ts';
 
 const PAGE = `
 import OlMap from 'ol/Map.js';
@@ -64,6 +65,7 @@ core.openRoot({ backend: indexedDbBackend({ name: location.search }) }).then(asy
 export function openLayersPage() {
   let site: Awaited<ReturnType<typeof servePage>>;
   let tabs = 0;
+  beforeEach(({ skip }) => skip(lacks('chromium'), 'not installed: chromium'));
   beforeAll(async () => {
     site = await servePage({ modules: { '/page.js': PAGE }, files: { '/page.css': 'node_modules/ol/ol.css' } });
   });

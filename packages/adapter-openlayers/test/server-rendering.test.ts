@@ -6,6 +6,6 @@ it('can be imported in Node', async () => {
   const { exited } = start(process.execPath, ['--input-type=module', '-e', script], { cwd: repository });
   expect(await exited).toMatchObject({
     code: 0,
-    stdout: 'OfflineTileWMS,OfflineVectorTile,OfflineWMTS,OfflineXYZ,downloadControl\n',
+    stdout: 'OfflineTileWMS,OfflineVectorTile,OfflineWMTS,OfflineXYZ,downloadControl,offlineMapsControl\n',
   });
 });

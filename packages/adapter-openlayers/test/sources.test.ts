@@ -2,7 +2,6 @@ import { tileSource, wmsSource } from '@fmtc/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { comparePixels, suiteBrowser } from '../../../test/support/browser.ts';
 import { cameras } from '../../../test/support/cameras.ts';
-import { lacks } from '../../../test/support/programs.ts';
 import { holdRequests, tileServer } from '../../../test/support/world.ts';
 import { openLayersPage } from './page.ts';
 
@@ -17,7 +16,7 @@ function takeRequests(server) {
   return [...new Set(requests)].sort();
 }
 
-describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
+describe('OpenLayers in Chromium', () => {
   const open = openLayersPage();
   const browser = suiteBrowser();
 
@@ -90,7 +89,7 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       map.addLayer(layerOf(offline('XYZ', { url: `${url}?hidden` })));
       map.getLayers().item(2).setVisible(false);
       map.addControl(downloadControl({ store, maxZoom: 5 }));
-      return countTiles(source.downloadTarget(map, { maxZoom: 5 }));
+      return countTiles(source.downloadTarget(map, { minZoom: 0, maxZoom: 5 }));
     }, url);
     await page.getByRole('button', { name: `Download ${tiles} tiles` }).click();
     await expect.poll(() => page.getByRole('status').textContent()).toBe('Saved for offline use');
@@ -105,7 +104,8 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
     );
     const zooms = server.requests.map(({ tile }) => tile.z);
     const { minZoom, maxZoom } = await page.evaluate(() => ({ ...source.downloadTarget(map), source: null }));
-    expect([minZoom, maxZoom]).toEqual([Math.min(...zooms), Math.max(...zooms)]);
+    expect(minZoom).toEqual(Math.min(...zooms));
+    expect(maxZoom).toEqual(Math.max(...zooms));
   });
 
   it('names a source as core does, and stores no credential', async () => {
@@ -182,7 +182,7 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       map.getView().setCenter(fromLonLat([-100, -30]));
       return drawn();
     });
-    await expect.poll(() => waiting.every(({ aborted }) => aborted)).toBe(true);
+    await expect.poll(() => waiting.filter(({ aborted }) => !aborted)).toEqual([]);
     expect(server.requests.filter(({ aborted }) => aborted)).toHaveLength(tiles);
 
     await page.evaluate(() => {
@@ -190,7 +190,10 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       return drawn();
     });
     expect(comparePixels(whole, await page.screenshot()).different).toBe(0);
-    expect(await page.evaluate(() => [objectUrls.made > 0, objectUrls.live.size])).toEqual([kind === 'XYZ', 0]);
+    const made = await page.evaluate(() => objectUrls.made);
+    if (kind === 'XYZ') expect(made).toBeGreaterThan(0);
+    else expect(made).toBe(0);
+    expect(await page.evaluate(() => objectUrls.live.size)).toBe(0);
   });
 
   it('leaves slow tiles alone while they stay in view', async () => {
@@ -240,8 +243,9 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
       const failed = await page.evaluate(({ kind, options, view }) => show(offline(kind, options), view), each);
       const without = await page.screenshot();
       pictures.push(without);
-      const isPlain = comparePixels(without, without).colours === 1;
-      expect({ fails: failed > 0, isPlain }).toEqual({ fails: each.fails, isPlain: each.isPlain });
+      const { colours } = comparePixels(without, without);
+      expect(failed > 0, `${failed} tiles failed`).toBe(each.fails);
+      expect(colours === 1, `the picture has ${colours} colours`).toBe(each.isPlain);
       server.resetCounts();
       await context.setOffline(false);
       await expect.poll(() => server.requestCount()).toBeGreaterThan(0);
@@ -266,7 +270,8 @@ describe.skipIf(lacks('chromium'))('OpenLayers in Chromium', () => {
     expect(await page.evaluate((url) => show(offline('XYZ', { url })), url)).toBe(0);
     const picture = await page.screenshot();
     expect(comparePixels(picture, picture).colours).toBeGreaterThan(50);
-    expect(await page.evaluate(async () => [await keys(), warnings])).toEqual([[], [expect.stringContaining('CORS')]]);
+    expect(await page.evaluate(() => keys())).toEqual([]);
+    expect(await page.evaluate(() => warnings)).toEqual([expect.stringContaining('CORS')]);
   });
 
   it('caches on other grids, apart from each other, and downloads wherever they lie on the Earth', async () => {

@@ -1,4 +1,6 @@
 import type { Estimate } from '@fmtc/core';
+import { problemOf } from '@fmtc/ui';
+import { PROBLEMS_IN_ENGLISH } from '@fmtc/ui/internal';
 
 /** The control's words. All are shown as text. */
 export interface DownloadControlLabels {
@@ -24,7 +26,7 @@ export interface DownloadControlLabels {
   stopped: string;
   /** Default "3 tiles failed." The last failure's `error` follows it. */
   incomplete(failed: number): string;
-  /** Default: the error's message. */
+  /** Default: what an end user can do about it, with no address or code. */
   error(error: Error): string;
 }
 
@@ -45,5 +47,5 @@ export const ENGLISH: Required<DownloadControlLabels> = {
   completed: 'Saved for offline use',
   stopped: 'Stopped',
   incomplete: (failed) => `${tilesText(failed)} failed.`,
-  error: (error) => error.message,
+  error: (error) => PROBLEMS_IN_ENGLISH[problemOf(error)],
 };

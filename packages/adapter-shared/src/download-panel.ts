@@ -10,12 +10,15 @@ import {
   type SourceZooms,
   type Store,
 } from '@fmtc/core';
+import { jobIdOf, runningDownloadsOf } from '@fmtc/core/internal';
 import { type DownloadControlLabels, ENGLISH } from './control-labels.ts';
 
 /** What the download controls of all three map libraries take. */
 export interface DownloadPanelOptions {
   /** Where the tiles go. */
   store: Store;
+  /** The widest map zoom to download, so that the map still draws when it is zoomed out. Default 0. */
+  minZoom?: number;
   /** The deepest map zoom to download. The present zoom is always included. Default: the present zoom. */
   maxZoom?: number;
   /** Passed to `store.download`, such as `concurrency` or `skipExistingTiles`. Default: `keepAwake` alone. */
@@ -40,7 +43,8 @@ export interface DownloadPanel {
 
 type Planned = DownloadTarget | undefined;
 
-const BUTTON = 'font:inherit;width:auto;height:auto;min-height:32px;padding:0 10px;flex:auto;cursor:pointer';
+const BUTTON =
+  'font:inherit;width:auto;height:auto;min-width:44px;min-height:44px;padding:0 10px;flex:auto;overflow-wrap:normal;cursor:pointer';
 
 function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
@@ -53,6 +57,14 @@ function element<Tag extends keyof HTMLElementTagNameMap>(
   if (tag === 'button') made.setAttribute('type', tag);
   parent?.append(made);
   return made;
+}
+
+/** The map zooms that a control saves. The present one is always among them. */
+export function zoomsToSave(
+  { minZoom = 0, maxZoom = 0 }: DownloadPanelOptions,
+  present: number,
+): { minZoom: number; maxZoom: number } {
+  return { minZoom: Math.min(minZoom, present), maxZoom: Math.max(maxZoom, present) };
 }
 
 /** One target for several layers over the same view. */
@@ -72,7 +84,7 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
   const { store, downloadOptions, confirm, estimateAbove = 1000 } = options;
   const labels = { ...ENGLISH, ...options.labels };
   const box = element('div', 'background:#fff;color:#222;padding:6px;max-width:220px;overflow-wrap:anywhere');
-  const buttons = element('div', 'display:flex;gap:6px', box);
+  const buttons = element('div', 'display:flex;flex-wrap:wrap;gap:6px', box);
   // One button starts, pauses and resumes, so that the keyboard's focus stays where it is.
   const main = element('button', BUTTON, buttons);
   const cancel = element('button', BUTTON, buttons);
@@ -88,7 +100,9 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
   /** Set from a press until its download starts. Aborted when the view that it was for has gone. */
   let asking: AbortController | undefined;
   let goOn: (() => void) | undefined;
-  let [tiles, files, updates] = [0, 0, 0];
+  let tiles = 0;
+  let files = 0;
+  let updates = 0;
 
   const say = (text: string): void => {
     // A screen reader would read the same words again.
@@ -125,32 +139,42 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
     return !signal.aborted;
   }
 
-  async function run(controller: AbortController): Promise<void> {
-    asking = controller;
+  /** Shows the download that `begin` gives until it has ended. */
+  async function follow(begin: () => Promise<Download | undefined>, signal?: AbortSignal): Promise<void> {
     try {
-      const target = await plan();
-      tiles = tilesIn(target);
-      if (!target || !(await mayStart(target, controller))) return say('');
+      download = await begin();
       asking = goOn = undefined;
-      files = filesIn(target);
-      download = store.download({ keepAwake: true, ...downloadOptions, ...target });
+      if (!download) return say('');
       download.on('progress', render);
       render();
       const { status: end, failed, lastError } = await download.done;
       if (end === 'incomplete') say(`${labels.incomplete(failed)} ${lastError ? labels.error(lastError) : ''}`);
       else say(end === 'completed' ? labels.completed : labels.stopped);
     } catch (error) {
-      say(error === controller.signal.reason ? '' : labels.error(error as Error));
+      say(error === signal?.reason ? '' : labels.error(error as Error));
     } finally {
       download = asking = goOn = undefined;
       render();
     }
   }
 
+  /** The same view has the same job, so after a reload it goes on with that, and does not start another beside it. */
+  async function start(controller: AbortController): Promise<Download | undefined> {
+    asking = controller;
+    const target = await plan();
+    tiles = tilesIn(target);
+    if (!target || !(await mayStart(target, controller))) return undefined;
+    files = filesIn(target);
+    const options = { keepAwake: true, ...downloadOptions, ...target };
+    const jobId = options.jobId ?? jobIdOf(store.name, target, options.name);
+    return runningDownloadsOf(store).find(({ id }) => id === jobId) ?? store.download({ ...options, jobId });
+  }
+
   // A failure to pause or cancel also rejects `done`, which reports it.
   const ignore = (): void => {};
   main.onclick = () => {
-    if (!download) return asking ? goOn?.() : run(new AbortController());
+    const controller = new AbortController();
+    if (!download) return asking ? goOn?.() : follow(() => start(controller), controller.signal);
     if (download.isPaused) download.resume();
     else download.pause().catch(ignore);
     return render();

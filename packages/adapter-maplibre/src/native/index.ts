@@ -1,3 +1,9 @@
-export { exportPack, type PackExportOptions, type PackExportResult } from './export-pack.ts';
-export { importPack, inspectPack, type PackInfo } from './import-pack.ts';
-export type { PackDriver } from './pack-schema.ts';
+export {
+  exportPack,
+  importPack,
+  inspectPack,
+  type PackDriver,
+  type PackExportOptions,
+  type PackExportResult,
+  type PackInfo,
+} from '@fmtc/formats/native';

@@ -1,0 +1,2 @@
+export * from '@fmtc/adapter-leaflet';
+export * from './common.ts';

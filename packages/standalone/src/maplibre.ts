@@ -1,0 +1,2 @@
+export * from '@fmtc/adapter-maplibre';
+export * from './common.ts';

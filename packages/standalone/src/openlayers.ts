@@ -1,0 +1,2 @@
+export * from '@fmtc/adapter-openlayers';
+export * from './common.ts';

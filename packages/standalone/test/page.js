@@ -1,0 +1,57 @@
+// A page with no bundler, as an app would write it. Its query names the library, the tiles and any catalog.
+
+const query = Object.fromEntries(new URLSearchParams(location.search));
+const MAPS = {
+  leaflet(provider, options) {
+    const map = L.map('map').setView([46.8, 8.2], 4);
+    FMTC.offlineTileLayer(query.tiles, { provider }).addTo(map);
+    const control = FMTC.offlineMapsControl(options).addTo(map);
+    return {
+      goTo: (lng, lat, zoom) => void map.setView([lat, lng], zoom, { animate: false }),
+      longitude: () => map.getCenter().lng,
+      removeControl: () => void control.remove(),
+    };
+  },
+  maplibre(provider, options) {
+    const style = query.style ?? {
+      version: 8,
+      sources: { tiles: { type: 'raster', tiles: [query.tiles], tileSize: 256 } },
+      layers: [{ id: 'tiles', type: 'raster', source: 'tiles' }],
+    };
+    const map = FMTC.offlineMap(maplibregl, { container: 'map', style, center: [8.2, 46.8], zoom: 3, provider });
+    const control = FMTC.offlineMapsControl(options);
+    map.addControl(control);
+    return {
+      goTo: (lng, lat, zoom) => void map.jumpTo({ center: [lng, lat], zoom: zoom - 1 }),
+      longitude: () => map.getCenter().lng,
+      removeControl: () => void map.removeControl(control),
+    };
+  },
+  openlayers(provider, options) {
+    const view = new ol.View({ center: ol.proj.fromLonLat([8.2, 46.8]), zoom: 4 });
+    const layers = [new ol.layer.Tile({ source: new FMTC.OfflineXYZ({ url: query.tiles, provider }) })];
+    const map = new ol.Map({ target: 'map', view, layers });
+    const control = FMTC.offlineMapsControl(options);
+    map.addControl(control);
+    return {
+      goTo(lng, lat, zoom) {
+        view.setCenter(ol.proj.fromLonLat([lng, lat]));
+        view.setZoom(zoom);
+      },
+      longitude: () => ol.proj.toLonLat(view.getCenter())[0],
+      removeControl: () => void map.removeControl(control),
+    };
+  },
+};
+
+async function main() {
+  const violations = [];
+  document.addEventListener('securitypolicyviolation', ({ violatedDirective }) => violations.push(violatedDirective));
+  const root = await FMTC.openRoot({ backend: FMTC.indexedDbBackend(), autoResume: true, onError() {} });
+  const store = await root.createStore('maps');
+  const catalog = query.catalog && (() => FMTC.openCatalog(root, query.catalog));
+  const options = { store, catalog, downloadOptions: { retries: 0 }, ...JSON.parse(query.options ?? '{}') };
+  window.lib = { root, store, violations, ...MAPS[query.library](store.provider({ strategy: 'read' }), options) };
+}
+
+main();

@@ -5,12 +5,14 @@ import {
   describeTarget,
   FmtcError,
   type RunOptions,
+  type Store,
   type TileRange,
 } from '@fmtc/core';
 import { Queue } from 'bullmq';
 import { addChunks, type ChunkJob, WINDOW } from './chunk-jobs.ts';
 import { connect, disconnect, type QueueOptions, queueName } from './connect.ts';
 import { chunkCount, type FailedRange, Ledger, type Order, type QueuedDownload } from './ledger.ts';
+import { type EnqueueRefreshOptions, refreshOrder } from './refresh-order.ts';
 
 /** `rateLimit` is for all workers together. `concurrency` is for each. */
 export interface EnqueueOptions
@@ -22,6 +24,8 @@ export interface EnqueueOptions
 export interface DownloadQueue {
   /** Resolves to the download's id. Credentials are taken out before anything reaches Redis. */
   enqueue(store: string, options: EnqueueOptions): Promise<string>;
+  /** As `store.refresh`, shared among the workers. `store` must be on their storage. Resolves to the id. */
+  enqueueRefresh(store: Store, options?: EnqueueRefreshOptions): Promise<string>;
   /** Oldest first. A finished download stays until it is removed. */
   list(): Promise<QueuedDownload[]>;
   get(id: string): Promise<QueuedDownload | undefined>;
@@ -47,6 +51,17 @@ export async function openQueue(queueOptions: QueueOptions): Promise<DownloadQue
     const order = await ledger.order(id);
     return order && ledger.status(id, order);
   };
+  const add = async (given: Omit<Order, 'createdAt'>): Promise<string> => {
+    const order = { ...given, createdAt: Date.now() };
+    const id = randomBytes(6).toString('hex');
+    await ledger.add(id, order);
+    await addChunks(
+      queue,
+      id,
+      Array.from({ length: Math.min(WINDOW, chunkCount(order)) }, (_, chunk) => [chunk, 0]),
+    );
+    return id;
+  };
 
   return {
     async enqueue(store, { chunkLength = 1000, ...given }) {
@@ -62,22 +77,15 @@ export async function openQueue(queueOptions: QueueOptions): Promise<DownloadQue
         source: _source,
         sources: _sources,
         resources: _resources,
+        planners: _planners,
         region: _region,
         minZoom: _min,
         maxZoom: _max,
         ...options
       } = given;
-      const target = describeTarget(given);
-      const order: Order = { store, target, options, total, chunkLength, createdAt: Date.now() };
-      const id = randomBytes(6).toString('hex');
-      await ledger.add(id, order);
-      await addChunks(
-        queue,
-        id,
-        Array.from({ length: Math.min(WINDOW, chunkCount(order)) }, (_, chunk) => [chunk, 0]),
-      );
-      return id;
+      return add({ store, target: describeTarget(given), options, total, chunkLength });
     },
+    enqueueRefresh: async (store, options = {}) => add(await refreshOrder(store, options)),
     list: async () => (await Promise.all((await ledger.ids()).map(get))).filter((each) => each !== undefined),
     get,
     failures: async (id) =>

@@ -1,4 +1,10 @@
-import type { DownloadCounts, DownloadOptions, TargetDescription } from '@fmtc/core';
+import type {
+  DownloadCounts,
+  DownloadOptions,
+  DownloadSummary,
+  StoreRefreshOptions,
+  TargetDescription,
+} from '@fmtc/core';
 import type { Client } from './connect.ts';
 
 export type Range = [start: number, end: number];
@@ -11,17 +17,21 @@ export interface Order {
   total: number;
   chunkLength: number;
   createdAt: number;
+  /** For a refresh. Its chunks are shards, which `total` counts, and its `target` only names the store's sources. */
+  refresh?: { options: StoreRefreshOptions; expectedTiles: number } | undefined;
 }
 
-/** Tiles that failed, by their place in the download's order: see `listTiles`. */
+/** Tiles that failed, by their place in the download's order: see `listTiles`. Of a refresh, only the length counts. */
 export interface FailedRange {
   start: number;
   end: number;
   message: string;
 }
 
-export interface QueuedDownload extends DownloadCounts {
+export interface QueuedDownload extends DownloadCounts, Pick<DownloadSummary, 'kept' | 'dropped'> {
   id: string;
+  /** Set for a refresh, whose `total` and `remaining` are estimates until it ends. */
+  isRefresh?: true | undefined;
   store: string;
   name: string | undefined;
   /** `incomplete`: every range has been tried, and some tiles failed. `failed`: a server had none of its tiles. */
@@ -32,8 +42,8 @@ export interface QueuedDownload extends DownloadCounts {
   createdAt: number;
 }
 
-export const COUNTED = ['successful', 'existing', 'sea', 'missing', 'notModified', 'bytes'] as const;
-export type Counts = Pick<DownloadCounts, (typeof COUNTED)[number]>;
+export const COUNTED = ['successful', 'existing', 'sea', 'missing', 'notModified', 'bytes', 'kept', 'dropped'] as const;
+export type Counts = Record<(typeof COUNTED)[number], number>;
 
 /** How many times a chunk has had a result, and what was left of it then. */
 export interface ChunkState {
@@ -41,6 +51,8 @@ export interface ChunkState {
   failed: FailedRange[];
   /** True if it was all missing while nothing yet showed that the server works. It runs again after the others. */
   isPutOff?: boolean | undefined;
+  /** For a chunk that runs again from its start: what it has added to the counters, which its next result replaces. */
+  counted?: Counts | undefined;
 }
 
 export interface ChunkResult extends Omit<ChunkState, 'round'> {
@@ -121,12 +133,14 @@ export class Ledger {
     id: string,
     chunk: number,
     before: ChunkState,
-    { counts, failed, isPutOff }: ChunkResult,
+    { counts, failed, isPutOff, counted }: ChunkResult,
   ): Promise<void> {
     const state =
-      failed.length > 0 ? JSON.stringify({ round: before.round + 1, failed, isPutOff } satisfies ChunkState) : '';
+      failed.length > 0
+        ? JSON.stringify({ round: before.round + 1, failed, isPutOff, counted } satisfies ChunkState)
+        : '';
     const changes = [
-      ...COUNTED.flatMap((field) => [field, counts[field]]),
+      ...COUNTED.flatMap((field) => [field, counts[field] - (before.counted?.[field] ?? 0)]),
       'failed',
       lengthOf(failed) - lengthOf(before.failed),
     ];
@@ -176,20 +190,23 @@ export class Ledger {
   }
 
   async status(id: string, order: Order): Promise<QueuedDownload> {
-    const fields = [...COUNTED, 'failed', 'closed', 'empty'];
+    const fields = [...COUNTED, 'failed', 'closed', 'empty', 'pending'];
     const values = await this.#redis.hmget(this.keys(id)[0], ...fields);
-    const { closed, empty, ...counts } = Object.fromEntries(
+    const { closed, empty, pending, kept, dropped, ...counts } = Object.fromEntries(
       fields.map((field, i) => [field, Number(values[i])]),
     ) as Counts & {
       failed: number;
       closed: number;
       empty: number;
+      pending: number;
     };
-    const { store, total, createdAt, options, target } = order;
-    const remaining =
-      total - counts.successful - counts.existing - counts.sea - counts.missing - counts.notModified - counts.failed;
+    const { store, createdAt, options, target, refresh } = order;
+    const tried =
+      counts.successful + counts.existing + counts.sea + counts.missing + counts.notModified + counts.failed;
+    const total = refresh ? tried + Math.ceil((refresh.expectedTiles * pending) / order.total) : order.total;
     // Workers of the first release did not say so themselves.
     const isAllMissing =
+      !refresh &&
       !options.allowAllMissing &&
       counts.missing > 0 &&
       counts.missing >= total - target.resources.length &&
@@ -201,6 +218,21 @@ export class Ledger {
         : empty || isAllMissing
           ? 'failed'
           : 'completed';
-    return { id, store, name: options.name, status, total, ...counts, remaining, createdAt };
+    const optional = {
+      ...(refresh && { isRefresh: true as const }),
+      ...(kept > 0 && { kept }),
+      ...(dropped > 0 && { dropped }),
+    };
+    return {
+      id,
+      store,
+      name: options.name,
+      status,
+      total,
+      ...counts,
+      ...optional,
+      remaining: total - tried,
+      createdAt,
+    };
   }
 }

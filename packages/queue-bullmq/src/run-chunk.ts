@@ -1,8 +1,21 @@
-import type { DownloadOptions, Store } from '@fmtc/core';
-import { type ChunkState, COUNTED, type Counts, type FailedRange, type Order, type Range } from './ledger.ts';
+import type { DownloadOptions, Store, StoreRefreshOptions } from '@fmtc/core';
+import {
+  type ChunkResult,
+  type ChunkState,
+  COUNTED,
+  type Counts,
+  type FailedRange,
+  type Order,
+  type Range,
+} from './ledger.ts';
 
-/** What is left of a chunk: all of it, or the tiles that failed last time. */
-export function rangesOf({ total, chunkLength }: Order, chunk: number, { round, failed }: ChunkState): Range[] {
+/** What is left of a chunk: all of it, or the tiles that failed last time. Of a refresh, about how many. */
+export function rangesOf(
+  { total, chunkLength, refresh }: Order,
+  chunk: number,
+  { round, failed }: ChunkState,
+): Range[] {
+  if (refresh) return [[0, Math.max(1, Math.round(refresh.expectedTiles / total))]];
   return round === 0
     ? [[chunk * chunkLength, Math.min(total, (chunk + 1) * chunkLength)]]
     : failed.map(({ start, end }) => [start, end]);
@@ -35,9 +48,19 @@ export async function downloadRanges(
       requireProof,
     }).done;
     if (summary.status === 'suspended') return undefined;
-    for (const field of COUNTED) counts[field] += summary[field];
+    for (const field of COUNTED) counts[field] += summary[field] ?? 0;
     for (const [from, to] of summary.failedRanges ?? [])
       failed.push({ start: from, end: to, message: summary.lastError?.message ?? '' });
   }
   return { counts, failed };
+}
+
+/** `undefined` if the signal stopped it. A shard has no ranges, so after a failure all of it runs again. */
+export async function refreshShard(store: Store, options: StoreRefreshOptions): Promise<ChunkResult | undefined> {
+  const summary = await store.refresh({ ...options, disableRecovery: true }).done;
+  if (summary.status === 'suspended') return undefined;
+  const counts = noCounts();
+  for (const field of COUNTED) counts[field] = summary[field] ?? 0;
+  const failure = { start: 0, end: summary.failed, message: summary.lastError?.message ?? '' };
+  return { counts, counted: counts, failed: summary.failed > 0 ? [failure] : [] };
 }

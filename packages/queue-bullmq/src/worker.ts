@@ -1,15 +1,23 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type DownloadOptions, FmtcError, type Root, restoreTarget, type SourceAccess, type Store } from '@fmtc/core';
+import {
+  type DownloadOptions,
+  FmtcError,
+  type RefreshOptions,
+  type Root,
+  restoreTarget,
+  type SourceAccess,
+  type Store,
+} from '@fmtc/core';
 import { type Job, Queue, WaitingError, Worker } from 'bullmq';
 import { ATTEMPTS, addChunks, type ChunkJob, WINDOW } from './chunk-jobs.ts';
 import { connect, disconnect, type QueueOptions, queueName } from './connect.ts';
 import { fleetLimiter } from './fleet-limiter.ts';
-import { chunkCount, Ledger, type Order, type QueuedDownload } from './ledger.ts';
-import { downloadRanges, noCounts, rangesOf } from './run-chunk.ts';
+import { type ChunkResult, type ChunkState, chunkCount, Ledger, type Order, type QueuedDownload } from './ledger.ts';
+import { downloadRanges, noCounts, rangesOf, refreshShard } from './run-chunk.ts';
 
 /** The credentials here are this worker's own. None comes through Redis. */
-export interface WorkerOptions extends QueueOptions, SourceAccess {
+export interface WorkerOptions extends QueueOptions, SourceAccess, Pick<RefreshOptions, 'onChanged'> {
   /** Where the tiles go. Every worker must be given the same storage. */
   root: Root;
   /** Requests under way at once. Default: what the download was queued with. */
@@ -29,6 +37,13 @@ export interface DownloadWorker {
   readonly done: Promise<void>;
   /** Hands its range back to the queue, and stops. */
   close(): Promise<void>;
+}
+
+interface Prepared {
+  id: string;
+  order: Order;
+  store: Store;
+  download: DownloadOptions;
 }
 
 /** These would fail every range in the same way, so the worker leaves the ranges to others. */
@@ -54,15 +69,16 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
   const redis = settings.connection;
   const queue = new Queue<ChunkJob>(name, settings);
   const ledger = new Ledger(redis, name);
+  const access = { params, headers, sources, transformRequest, credentialsFor };
   const stopping = new AbortController();
   const { signal } = stopping;
   /** Of all the downloads that this worker has seen running, since its plain credentials may be meant for any. */
   const targets = new Map<string, Order['target']>();
   let fault: unknown;
   let errorsInARow = 0;
-  let current: { id: string; order: Order; store: Store; download: DownloadOptions } | undefined;
+  let current: Prepared | undefined;
 
-  async function prepare(id: string): Promise<typeof current> {
+  async function prepare(id: string): Promise<Prepared | undefined> {
     if (current?.id === id) return (await ledger.has(id)) ? current : undefined;
     const order = await ledger.order(id);
     if (!order) return undefined;
@@ -72,10 +88,14 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
         targets.has(other) || (other !== id && (await ledger.isClosed(other))) ? undefined : await ledger.order(other);
       if (queued) targets.set(other, queued.target);
     }
-    const access = { params, headers, sources, transformRequest, credentialsFor };
     const target = restoreTarget(order.target, access, [...targets.values()]);
     const rateLimiter = fleetLimiter(redis, ledger.keys(id)[3], rateLimit);
     const download = { ...rest, ...target, concurrency: options.concurrency ?? concurrency, rateLimiter, signal };
+    if (order.refresh && !(await root.store(order.store).exists()))
+      throw new FmtcError(
+        'STORAGE_MISCONFIGURED',
+        `A refresh of the store ${JSON.stringify(order.store)} is queued, and this worker's root has no such store.`,
+      );
     current = { id, order, store: await root.createStore(order.store), download };
     return current;
   }
@@ -103,6 +123,27 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
     await ledger.close(id, isEmpty);
   }
 
+  function runChunk(
+    { order, store, download }: Prepared,
+    chunk: number,
+    state: ChunkState,
+  ): Promise<ChunkResult | undefined> {
+    // A chunk that was put off is believed as it is, and the closing judges its source.
+    if (!order.refresh) return downloadRanges(store, download, rangesOf(order, chunk, state), !state.isPutOff);
+    const { concurrency, rateLimiter } = download;
+    const shard = { index: chunk, count: order.total };
+    const { onChanged } = options;
+    return refreshShard(store, {
+      ...order.refresh.options,
+      ...access,
+      shard,
+      concurrency,
+      rateLimiter,
+      onChanged,
+      signal,
+    });
+  }
+
   async function work({ data: { id, chunk, round }, attemptsMade }: Job<ChunkJob>): Promise<boolean> {
     const prepared = await prepare(id);
     if (!prepared) return true;
@@ -112,8 +153,7 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
       await addChunks(queue, id, [[chunk + WINDOW, 0]]);
     if (state?.round === round) {
       const ranges = rangesOf(order, chunk, state);
-      // A chunk that was put off is believed as it is, and the closing judges its source.
-      const result = await downloadRanges(store, download, ranges, !state.isPutOff).catch((error: FmtcError) => {
+      const result = await runChunk(prepared, chunk, state).catch((error: FmtcError) => {
         const isPutOff = error.code === 'ALL_TILES_MISSING' && round === 0;
         if ((!isPutOff && attemptsMade + 1 < ATTEMPTS) || OWN_FAULTS.test(error.code)) throw error;
         const message = error instanceof FmtcError ? error.message : 'An error in a worker.';
@@ -122,7 +162,7 @@ export async function startWorker(options: WorkerOptions): Promise<DownloadWorke
       if (!result) return false;
       await ledger.record(id, chunk, state, result);
     }
-    if (await ledger.isTried(id)) await close(id, store, download);
+    if (await ledger.isTried(id)) await (order.refresh ? ledger.close(id, false) : close(id, store, download));
     onProgress?.(await ledger.status(id, order));
     return true;
   }

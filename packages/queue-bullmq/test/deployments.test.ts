@@ -6,7 +6,7 @@ import { openQueue, startWorker } from '@fmtc/queue-bullmq';
 import { Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { cli } from '../../../test/support/cli.ts';
-import { freePort, lacks, start } from '../../../test/support/programs.ts';
+import { freePort, needsPrograms, start } from '../../../test/support/programs.ts';
 import { runRedis } from '../../../test/support/redis.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { expectWhole, holdRequests, setUp, worldTo } from '../../../test/support/world.ts';
@@ -26,9 +26,12 @@ async function startCluster(length) {
   return nodes.map(({ url }) => url);
 }
 
-describe.skipIf(lacks('redis-server'))('Redis', () => {
+describe('Redis', () => {
+  needsPrograms('redis-server');
+
   test.each([1, 2])('as a cluster of %i takes a download through any node', async (length) => {
-    const [{ root, store, server, source }, urls] = [await setUp(), await startCluster(length)];
+    const { root, store, server, source } = await setUp();
+    const urls = await startCluster(length);
     const queue = await openQueue({ redis: urls[0] });
     onTestFinished(() => queue.close());
     const id = await queue.enqueue('alps', { source, ...worldTo(2), chunkLength: 4, rateLimit: 1000 });
@@ -38,7 +41,8 @@ describe.skipIf(lacks('redis-server'))('Redis', () => {
   });
 
   test('is reached through a router that picks by server name', async () => {
-    const [at, { port }] = [scratch(), await runRedis()];
+    const at = scratch();
+    const { port } = await runRedis();
     const files = ['-keyout', at('key'), '-out', at('cert')];
     await start('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-subj', '/CN=localhost', ...files])
       .exited;
@@ -56,7 +60,9 @@ describe.skipIf(lacks('redis-server'))('Redis', () => {
   test.each(['SIGKILL', 'SIGSTOP'])(
     'after a %s does not keep SIGTERM from ending a worker or a waiter',
     async (signal) => {
-      const [{ server }, { url, child }, fmtc] = [await setUp(), await runRedis(), cli(scratch()('fmtc.db'))];
+      const { server } = await setUp();
+      const { url, child } = await runRedis();
+      const fmtc = cli(scratch()('fmtc.db'));
       holdRequests(server);
       const area = ['--bbox', '0,0,9,9', '--zoom', '0-3', '--url', server.syntheticUrl];
       const running = [

@@ -3,13 +3,15 @@ import { openQueue, startWorker } from '@fmtc/queue-bullmq';
 import { Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { onSwissGrid } from '../../../test/support/grids.ts';
-import { freePort, lacks } from '../../../test/support/programs.ts';
+import { freePort, needsPrograms } from '../../../test/support/programs.ts';
 import { startRedis } from '../../../test/support/redis.ts';
 import { expectWhole, setUp, worldTo } from '../../../test/support/world.ts';
 
 async function fleet(makeWorld = setUp) {
-  const [world, redis] = [await makeWorld(), await startRedis()];
-  const [queue, client] = [await openQueue({ redis }), new Redis(redis)];
+  const world = await makeWorld();
+  const redis = await startRedis();
+  const queue = await openQueue({ redis });
+  const client = new Redis(redis);
   onTestFinished(() => queue.close().then(() => client.disconnect()));
   const hire = async (options = {}) => {
     const worker = await startWorker({ redis, root: world.root, drain: true, ...options });
@@ -21,7 +23,9 @@ async function fleet(makeWorld = setUp) {
   return { ...world, queue, client, hire, work };
 }
 
-describe.skipIf(lacks('redis-server'))('the queue', () => {
+describe('the queue', () => {
+  needsPrograms('redis-server');
+
   test('a planet is queued lazily, and can be removed', async () => {
     const { queue, client, source, hire, server } = await fleet();
     const id = await queue.enqueue('alps', {
@@ -54,12 +58,10 @@ describe.skipIf(lacks('redis-server'))('the queue', () => {
       successful: 1365,
       bytes: (await store.stats()).size,
     });
-    expect([
-      server.requestCount(),
-      server.requests[0].query.get('key'),
-      commands.length > 1000,
-      commands.join().includes('hush'),
-    ]).toEqual([1365, 'hush-2', true, false]);
+    expect(server.requestCount()).toBe(1365);
+    expect(server.requests[0].query.get('key')).toBe('hush-2');
+    expect(commands.length).toBeGreaterThan(1000);
+    expect(commands.filter((command) => String(command).includes('hush'))).toEqual([]);
   });
 
   test('workers with no projection share a region on another grid', async () => {
@@ -79,7 +81,8 @@ describe.skipIf(lacks('redis-server'))('the queue', () => {
     const started = Date.now();
     await work(4);
     // Only a lower bound, which no slow machine can break.
-    expect([server.requestCount(), server.requests.at(-1).time - started >= 84 * 20 - 5]).toEqual([85, true]);
+    expect(server.requests.at(-1).time - started).toBeGreaterThanOrEqual(84 * 20 - 5);
+    expect(server.requestCount()).toBe(85);
   });
 
   test('failed tiles are kept, and a retry fetches only those', async () => {

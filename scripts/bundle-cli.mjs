@@ -1,6 +1,7 @@
-import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build as bundle } from 'esbuild';
+import { licencesOf } from './bundled-parts.mjs';
 import { build, repository } from './shell.mjs';
 
 // `npm install` of the repository itself installs only the root package, and cannot see its workspaces. So the root
@@ -9,7 +10,7 @@ import { build, repository } from './shell.mjs';
 build();
 const folder = join(repository, 'bundle');
 rmSync(folder, { recursive: true, force: true });
-await bundle({
+const { metafile } = await bundle({
   absWorkingDir: repository,
   entryPoints: { fmtc: 'packages/cli/bin/fmtc.js', 'writer-thread': 'packages/backend-sqlite/dist/writer-thread.js' },
   outdir: join(folder, 'dist'),
@@ -18,6 +19,7 @@ await bundle({
   format: 'esm',
   platform: 'node',
   tsconfigRaw: {},
+  metafile: true,
   // Bundled CommonJS packages require Node's own modules.
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
@@ -25,4 +27,16 @@ await bundle({
   external: Object.keys(JSON.parse(readFileSync(join(repository, 'package.json'), 'utf8')).dependencies),
   logLevel: 'error',
 });
-cpSync(join(repository, 'packages/cli/page'), join(folder, 'page'), { recursive: true });
+const COPIES = {
+  page: 'cli/page',
+  data: 'cli/data',
+  'dist/maplibre-gl': 'cli/dist/maplibre-gl',
+  'world-atlas': 'testing/dist/world-atlas',
+};
+for (const [to, from] of Object.entries(COPIES))
+  cpSync(join(repository, 'packages', from), join(folder, to), { recursive: true });
+const licences = [
+  readFileSync(join(repository, 'packages/cli/dist/licenses.txt'), 'utf8'),
+  licencesOf(Object.keys(metafile.inputs).map((path) => join(repository, path))),
+];
+writeFileSync(join(folder, 'licenses.txt'), licences.join('\n\n'));

@@ -2,6 +2,7 @@ import { CommanderError } from 'commander';
 import { EXIT, exitCodeFor } from './exit-code.ts';
 import { complain } from './output.ts';
 import { buildProgram } from './program.ts';
+import { withoutSingleQuotes } from './single-quotes.ts';
 
 /** Runs the command line, and resolves to its exit code. */
 export async function main(args: readonly string[]): Promise<number> {
@@ -14,7 +15,7 @@ export async function main(args: readonly string[]): Promise<number> {
   try {
     await buildProgram((result) => {
       code = result;
-    }).parseAsync(args, { from: 'user' });
+    }).parseAsync(withoutSingleQuotes(args, process.platform), { from: 'user' });
     return code;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;

@@ -8,6 +8,21 @@ export function tell(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 
+let isQuiet = false;
+
+export function setQuiet(quiet: boolean): void {
+  isQuiet = quiet;
+}
+
+export function wantsProgress(): boolean {
+  return !isQuiet;
+}
+
+/** As `tell`, for what is no warning and no error. */
+export function inform(text: string): void {
+  if (!isQuiet) tell(text);
+}
+
 export function complain(error: unknown): void {
   if (process.env.FMTC_DEBUG) console.error(error);
   else tell(`error: ${error instanceof Error ? error.message : String(error)}`);
@@ -16,6 +31,11 @@ export function complain(error: unknown): void {
 /** A command's result: one JSON value with `--json`, otherwise the text. */
 export function print(flags: { json?: boolean }, value: unknown, text: string): void {
   process.stdout.write(`${flags.json ? JSON.stringify(value) : printable(text)}\n`);
+}
+
+/** As `print`, for a command that is run for what it does. With `--quiet` and no `--json` it prints nothing. */
+export function printOutcome(flags: { json?: boolean }, value: unknown, text: string): void {
+  if (flags.json || !isQuiet) print(flags, value, text);
 }
 
 export function formatCount(count: number): string {

@@ -1,26 +1,27 @@
 import { rm } from 'node:fs/promises';
+import { nodeSqliteDriver } from '@fmtc/backend-sql';
+import type { Store } from '@fmtc/core';
+import { replacePath } from '@fmtc/core/format';
+import { openSqliteFile } from '@fmtc/formats/internal';
 import {
   exportPack,
   inspectPack,
   type PackDriver,
   type PackExportOptions,
   type PackExportResult,
-} from '@fmtc/adapter-maplibre/native';
-import { nodeSqliteDriver } from '@fmtc/backend-sql';
-import type { Store } from '@fmtc/core';
-import { replacePath } from '@fmtc/core/format';
+} from '@fmtc/formats/native';
 import Database from 'better-sqlite3';
 import { codeOf } from './exit-code.ts';
 
-export { importPack, inspectPack } from '@fmtc/adapter-maplibre/native';
+export { importPack, inspectPack } from '@fmtc/formats/native';
 
 export async function withPack<T>(
   path: string,
   isReadOnly: boolean,
   act: (driver: PackDriver) => Promise<T>,
 ): Promise<T> {
-  const db = new Database(path, { readonly: isReadOnly });
-  db.pragma(isReadOnly ? 'trusted_schema = OFF' : 'synchronous = OFF');
+  const db = isReadOnly ? await openSqliteFile(path, 'a pack') : new Database(path);
+  if (!isReadOnly) db.pragma('synchronous = OFF');
   return act(nodeSqliteDriver(db)).finally(() => db.close());
 }
 

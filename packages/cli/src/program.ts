@@ -1,7 +1,8 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { version } from '../package.json' with { type: 'json' };
 import type { CommandSpec } from './command-spec.ts';
 import { auditCommand } from './commands/audit/command.ts';
+import { installCommand, publishCommand } from './commands/catalog/command.ts';
 import { countCommand } from './commands/count/command.ts';
 import { downloadCommand } from './commands/download/command.ts';
 import { estimateCommand } from './commands/estimate/command.ts';
@@ -11,11 +12,13 @@ import { cancelCommand, jobsCommand, resumeCommand } from './commands/jobs/comma
 import { enqueueCommand, queueCommand, workerCommand } from './commands/queue/command.ts';
 import { refreshCommand } from './commands/refresh/command.ts';
 import { regionsCommand } from './commands/regions/command.ts';
+import { removeCommand } from './commands/remove/command.ts';
 import { serveCommand } from './commands/serve/command.ts';
 import { storeCommand, storesCommand } from './commands/store/command.ts';
 import { tileServerCommand } from './commands/tile-server/command.ts';
 import { verifyCommand } from './commands/verify/command.ts';
 import { EXAMPLE_URL } from './flags/source.ts';
+import { setQuiet } from './output.ts';
 
 /** In the order of `--help`. */
 const COMMANDS = [
@@ -27,6 +30,7 @@ const COMMANDS = [
   estimateCommand,
   auditCommand,
   refreshCommand,
+  removeCommand,
   regionsCommand,
   verifyCommand,
   storesCommand,
@@ -36,6 +40,8 @@ const COMMANDS = [
   importCommand,
   inspectCommand,
   copyCommand,
+  publishCommand,
+  installCommand,
   enqueueCommand,
   workerCommand,
   queueCommand,
@@ -55,7 +61,10 @@ function add(
   if (!load) return;
   command.action(async () => {
     const action = await load();
-    onExit((await action(command.optsWithGlobals() as never, ...(command.processedArgs as never[]))) ?? 0);
+    const flags: Record<string, unknown> = command.optsWithGlobals();
+    flags.isRootGiven = command.getOptionValueSourceWithGlobals('root') === 'cli';
+    setQuiet(flags.quiet === true);
+    onExit((await action(flags as never, ...(command.processedArgs as never[]))) ?? 0);
   });
 }
 
@@ -63,8 +72,9 @@ export function buildProgram(onExit: (code: number) => void): Command {
   const program = new Command('fmtc')
     .description('Download maps for offline use, serve them, and move them between devices.')
     .version(version)
-    .option('--root <path>', 'a SQLite file, or s3://bucket/prefix', 'fmtc.db')
+    .addOption(new Option('--root <path>', 'a SQLite file, or s3://bucket/prefix').env('FMTC_ROOT').default('fmtc.db'))
     .option('--json', 'print one JSON value on standard output')
+    .option('--quiet', 'print only warnings, errors and what was asked for')
     .configureHelp({ showGlobalOptions: true })
     // An unknown flag is quoted back whole, and what follows its "=" may be a secret.
     .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^='\s]+)=[^\n]*'/, "$1'")) })

@@ -1,6 +1,6 @@
 import type { ImportOptions, TransferProgress } from '@fmtc/core';
 import { interruption } from './interruption.ts';
-import { formatBytes, plural } from './output.ts';
+import { formatBytes, plural, wantsProgress } from './output.ts';
 
 const REDRAW_INTERVAL = 100;
 const LOG_INTERVAL = 5000;
@@ -14,6 +14,7 @@ export class ProgressLine {
 
   /** `describe` is called only when the line is due. */
   update(share: number, describe: () => string, isUrgent = false): void {
+    if (!wantsProgress()) return;
     if (!isUrgent && performance.now() - this.#shownAt < (this.#isTerminal ? REDRAW_INTERVAL : LOG_INTERVAL)) return;
     this.#shownAt = performance.now();
     const text = `${String(Math.floor(share * 100)).padStart(3)}%  ${describe()}`;

@@ -1,10 +1,10 @@
-import { readFile, stat } from 'node:fs/promises';
 import type { GridOptions, SourceInfo } from '@fmtc/core';
 import { type Grid, parseGrid, webMercatorZoomOf } from '@fmtc/core/internal';
 import { UsageError } from './exit-code.ts';
 import type { GridFlags } from './flags/grid.ts';
+import { readJsonFile } from './read-json-file.ts';
 
-const MAX_GRID_BYTES = 4 * 2 ** 20;
+const MAX_MEBIBYTES = 4;
 
 /** The projection of a grid that a store or a file has. */
 export async function projectionFor(
@@ -15,22 +15,10 @@ export async function projectionFor(
   return (await import('./crs.ts')).projectionOf(grid.crs, proj ?? grid.definition);
 }
 
-async function readJson(path: string): Promise<Record<string, unknown>> {
-  const stats = await stat(path).catch(() => undefined);
-  if (!stats || stats.isDirectory()) throw new Error('there is no such file.');
-  if (stats.size > MAX_GRID_BYTES) throw new Error('it is over 4 MiB, too large for a grid.');
-  const bytes = await readFile(path);
-  const encoding =
-    bytes[0] === 0xfe || bytes[0] === 0 ? 'utf-16be' : bytes[0] === 0xff || bytes[1] === 0 ? 'utf-16le' : 'utf-8';
-  try {
-    return Object(JSON.parse(new TextDecoder(encoding).decode(bytes)));
-  } catch {
-    throw new Error('it is not JSON. A grid is an OGC TileMatrixSet 2.0.');
-  }
-}
-
 async function readGridFile(path: string, proj: string | undefined): Promise<Grid> {
-  const json = await readJson(path);
+  const json = await readJsonFile(path, MAX_MEBIBYTES).catch((error: Error) => {
+    throw new Error(`${error.message} A grid is an OGC TileMatrixSet 2.0.`);
+  });
   const { wkt } = Object(json.crs);
   const embedded = wkt && (typeof wkt === 'string' ? wkt : JSON.stringify(wkt));
   const grid = parseGrid({
@@ -40,7 +28,7 @@ async function readGridFile(path: string, proj: string | undefined): Promise<Gri
   });
   // X is the northing in some countries, so only the CRS can tell.
   if (/CRS:?84/.test(JSON.stringify(json.crs)) || /^(e|n|l)/i.test(Object(json.orderedAxes)[0] ?? '')) return grid;
-  const isNorthFirst = (await import('./crs.ts')).isNorthFirst(grid.crs);
+  const isNorthFirst = (await import('./epsg-table.ts')).epsgSystem(grid.crs)?.isNorthFirst;
   return isNorthFirst && !(grid.crs === 'EPSG:4326' && json.orderedAxes) ? { ...grid, orderedAxes: ['N', 'E'] } : grid;
 }
 

@@ -1,7 +1,5 @@
 import { existsSync } from 'node:fs';
 import {
-  type Credentials,
-  type SourceAccess,
   type SourceInfo,
   type TileSource,
   type TransferOptions,
@@ -10,53 +8,14 @@ import {
   wmsSource,
 } from '@fmtc/core';
 import { parseGrid } from '@fmtc/core/internal';
-import type { Tileset, WmtsSourceOptions } from '@fmtc/formats';
+import type { Tileset } from '@fmtc/formats';
 import { UsageError } from './exit-code.ts';
-import type { CredentialFlags, SourceFlags } from './flags/source.ts';
+import type { SourceFlags } from './flags/source.ts';
 import type { TransferFlags } from './flags/transfer.ts';
 import { tell } from './output.ts';
+import { missingStatusesOf, readAccess, readCredentials } from './read-access.ts';
 import { projectionFor, readGrid } from './read-grid.ts';
-
-export function pairs(
-  texts: readonly string[] | undefined,
-  separator: string,
-  complaint: string,
-): Record<string, string> {
-  return Object.fromEntries(
-    (texts ?? []).map((text) => {
-      const at = text.indexOf(separator);
-      if (at < 1) throw new UsageError(complaint);
-      return [text.slice(0, at).trim(), text.slice(at + 1)];
-    }),
-  );
-}
-
-/** `NAME@HOST` says whose it is. A host's port is followed by the colon that ends a header's name. */
-const SCOPED = { params: /^([^=@]+)@([^=]+)=(.*)$/s, headers: /^([^:@]+)@([^:]+(?::\d+(?=:))?):(.*)$/s };
-
-/** For stored sources: the plain credentials, and those that name a host or a source. */
-export function readAccess(
-  flags: CredentialFlags,
-): Required<Credentials> & Required<Pick<SourceAccess, 'credentialsFor'>> {
-  const scopes = new Map<string, Required<Credentials>>();
-  const plain = (kind: keyof Credentials, texts: readonly string[] = []): string[] =>
-    texts.filter((text) => {
-      const [, name, scope, value = ''] = SCOPED[kind].exec(text) ?? [];
-      if (name === undefined || scope === undefined) return true;
-      const held = scopes.get(scope.trim()) ?? { params: {}, headers: {} };
-      scopes.set(scope.trim(), { ...held, [kind]: { ...held[kind], [name.trim()]: value } });
-      return false;
-    });
-  const rest = readCredentials({ header: plain('headers', flags.header), param: plain('params', flags.param) });
-  return { ...rest, credentialsFor: Object.fromEntries(scopes) };
-}
-
-export function readCredentials(flags: CredentialFlags): Required<Credentials> {
-  return {
-    headers: pairs(flags.header, ':', "--header takes 'Name: value'."),
-    params: pairs(flags.param, '=', '--param takes NAME=VALUE.'),
-  };
-}
+import type { OfflineWmts } from './read-service.ts';
 
 export function readTransfer({
   concurrency,
@@ -97,7 +56,7 @@ export function withStandIns<T extends SourceFlags>(flags: T): T {
 }
 
 function namesFile(url: string): boolean {
-  return !url.includes('{') && (/\.((pm|mb)tiles|gpkg)(\?|$)/i.test(url) || existsSync(url));
+  return !url.includes('{') && (/\.((pm|mb)tiles|gpkg|sqlitedb|zip)(\?|$)/i.test(url) || existsSync(url));
 }
 
 export function withQuery(url: string, params: Record<string, unknown>): string {
@@ -162,39 +121,13 @@ export function reopenFiles(
   );
 }
 
-export function missingStatusesOf({ missingStatus }: SourceFlags): number[] | undefined {
-  return missingStatus && [204, 404, 410, ...missingStatus];
+/** An address with no placeholder, which names neither a tile nor a file. */
+function mayNameService(url: string): boolean {
+  return /^https?:\/\/[^{]+$/i.test(url) && !/%7B|\.(png|jpe?g|webp|avif|gif|pbf|mvt|mlt)(\?|$)/i.test(url);
 }
-
-async function readWmts(url: string, flags: SourceFlags, offline: OfflineWmts): Promise<TileSource> {
-  const [{ wmtsSource }, { projectionOf }] = [await import('@fmtc/formats'), await import('./crs.ts')];
-  const source = await wmtsSource({
-    ...readCredentials(flags),
-    ...flags.sourceZoom,
-    ...offline,
-    url,
-    layer: flags.layer,
-    style: flags.layerStyle,
-    format: flags.layerFormat,
-    matrixSet: flags.matrixSet,
-    dimensions: pairs(flags.dimension, '=', '--dimension takes NAME=VALUE.'),
-    projection: (crs) => projectionOf(crs, flags.proj),
-    id: flags.sourceId,
-    secretParams: flags.secretParam,
-    userAgent: flags.userAgent,
-    attribution: flags.attribution,
-    missingStatuses: missingStatusesOf(flags),
-  });
-  const { matrixSet } = source.info;
-  return matrixSet && flags.proj
-    ? tileSource({ ...source.toOptions(), matrixSet: { ...matrixSet, definition: flags.proj } })
-    : source;
-}
-
-type OfflineWmts = Pick<WmtsSourceOptions, 'store' | 'fetch'>;
 
 export async function readSource(flags: SourceFlags, offline: OfflineWmts = {}): Promise<TileSource> {
-  if (flags.wmts !== undefined) return readWmts(flags.wmts, flags, offline);
+  if (flags.wmts !== undefined) return (await import('./read-service.ts')).readWmts(flags.wmts, flags, offline);
   const {
     url = [],
     fallbackUrl,
@@ -230,5 +163,7 @@ export async function readSource(flags: SourceFlags, offline: OfflineWmts = {}):
     (/[?&]layers=/i.test(first) && /[?&](service=wms|request=getmap)/i.test(first) && !/[{]|%7B/i.test(first))
   )
     return wmsSource({ ...options, url: first, layers: wmsLayers, version: flags.wmsVersion });
-  return tileSource({ ...options, scheme, zoomOffset, format, url });
+  const asTemplate = (): TileSource => tileSource({ ...options, scheme, zoomOffset, format, url });
+  if (url.length > 1 || !mayNameService(first)) return asTemplate();
+  return (await import('./read-service.ts')).readService(first, flags, offline, asTemplate);
 }

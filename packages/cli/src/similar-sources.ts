@@ -11,7 +11,8 @@ function partsOf({ urls: [url = ''] }: SourceInfo): { host: string; path: string
 
 /** True of two templates that differ in one thing: the host, the extension, a version in the path, or a parameter or two. */
 export function isSimilar(a: SourceInfo, b: SourceInfo): boolean {
-  const [one, other] = [partsOf(a), partsOf(b)];
+  const one = partsOf(a);
+  const other = partsOf(b);
   if (a.id === b.id || one.host === '' || one.path.length !== other.path.length) return false;
   const segments = one.path.flatMap((segment, i) =>
     segment === other.path[i] ? [] : [[segment, other.path[i] ?? '']],

@@ -6,7 +6,8 @@ import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer } from '../../../test/support/world.ts';
 
 async function seeded() {
-  const [at, server] = [scratch(), await tileServer()];
+  const at = scratch();
+  const server = await tileServer();
   const fmtc = cli(at('fmtc.db'));
   const download = [
     'download',

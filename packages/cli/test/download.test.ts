@@ -42,7 +42,7 @@ describe('count', () => {
 });
 
 test.each([
-  [['count', '--zoom', '1'], /--bbox, --circle or --region/],
+  [['count', '--zoom', '1'], /--bbox, --circle, --region or --tiles/],
   [['count', '--bbox', '1,2,3', '--zoom', '1'], /WEST,SOUTH,EAST,NORTH/],
   [['count', '--bbox', '1,2,3,4', '--zoom', '9-25'], /0 to 24/],
   [['count', '--circle', '1,2,3parsec', '--zoom', '1'], /distance/],
@@ -62,7 +62,9 @@ test.each([
 ])('%j is a usage error, with one message and no file made', async (args, message) => {
   const { fmtc, at } = await setUp();
   const { code, stdout, stderr } = await fmtc.run(...args, '--json');
-  expect([code, stdout, readdirSync(at())]).toEqual([2, '', []]);
+  expect(code).toBe(2);
+  expect(stdout).toBe('');
+  expect(readdirSync(at())).toEqual([]);
   expect(stderr).toMatch(message);
   expect(stderr).not.toMatch(/\n\s+at /);
 });
@@ -70,13 +72,13 @@ test.each([
 test('every command has help', async () => {
   const { fmtc } = await setUp();
   const { code, stdout } = await fmtc.run('--help');
-  expect([code, stdout]).toEqual([0, expect.stringContaining('Examples:')]);
+  expect(code).toBe(0);
+  expect(stdout).toContain('Examples:');
   expect((await fmtc.run('download', '--help')).stdout).toMatch(/--skip-existing.*Examples:/s);
 });
 
 test('download prints its bounds and one JSON value, and stores lists the result', async () => {
   const { fmtc, server, url, openStore } = await setUp();
-  expect(await fmtc.json('stores')).toEqual([]);
   const { stdout, stderr } = await fmtc.run('download', ...world(3), ...url, '--json');
   const { size } = await (await openStore()).stats();
   expect(stderr).toContain('-180,-85,180,85');
@@ -109,7 +111,8 @@ test('failing tiles exit with 1 and keep a job, whose credentials are asked for 
     '0',
     '--json',
   );
-  expect([failed.code, JSON.parse(failed.stdout).failed]).toEqual([1, 4]);
+  expect(failed.code).toBe(1);
+  expect(JSON.parse(failed.stdout).failed).toBe(4);
   const jobs = await fmtc.json('jobs');
   expect(jobs).toMatchObject([{ store: 'default', isFailed: true, remaining: 4 }]);
   expect(failed.stderr + JSON.stringify(jobs) + readFileSync(at('fmtc.db'), 'latin1')).not.toContain('hush');
@@ -119,10 +122,8 @@ test('failing tiles exit with 1 and keep a job, whose credentials are asked for 
     stderr: expect.stringMatching(/"key" and the header "x-key"/),
   });
   expect(await fmtc.json('resume', ...credentials)).toMatchObject({ successful: 21, failed: 0 });
-  expect([server.requests.at(-1).query.get('key'), server.requests.at(-1).headers['x-key']]).toEqual([
-    'hush-1',
-    'hush-2',
-  ]);
+  expect(server.requests.at(-1).query.get('key')).toBe('hush-1');
+  expect(server.requests.at(-1).headers['x-key']).toBe('hush-2');
 });
 
 test('a running job cannot be taken or cancelled; Ctrl-C keeps it, and cancel drops it', async () => {
@@ -136,11 +137,9 @@ test('a running job cannot be taken or cancelled; Ctrl-C keeps it, and cancel dr
   expect(await fmtc.json('resume')).toMatchObject({ total: 0 });
   running.child.kill('SIGINT');
   const { code, stdout } = await running.exited;
-  expect([code, JSON.parse(stdout).successful, (await fmtc.json('stores'))[0].length]).toEqual([
-    130,
-    server.requestCount(),
-    server.requestCount(),
-  ]);
+  expect(code).toBe(130);
+  expect(JSON.parse(stdout).successful).toEqual(server.requestCount());
+  expect((await fmtc.json('stores'))[0].length).toEqual(server.requestCount());
   expect(await fmtc.json('jobs')).toMatchObject([{ id, status: 'suspended' }]);
   await fmtc.json('cancel', id);
   expect(await fmtc.json('jobs')).toEqual([]);

@@ -69,43 +69,44 @@ test('export, inspect and import take every format, and a file can be downloaded
     expect(await fmtc.run(...args)).toMatchObject({ code: 2, stderr: expect.stringMatching(message) });
 });
 
-test.skipIf(lacks('chromium'))(
-  'SQLite to archive to IndexedDB to archive to SQLite loses nothing, and the style shows offline',
-  async () => {
-    const { at, server, fmtc } = await setUp();
-    const site = await servePage(maplibreSite());
-    onTestFinished(() => void site.close());
-    const view = { style: server.styleUrl, center: [12, 46], zoom: 3.6 };
-    const first = await openBrowser(at('profile'));
-    const stock = await openTab(first, site.url);
-    await stock.evaluate((options) => window.lib.show(options), { ...view, isStock: true });
-    const online = await stock.screenshot();
-    await fmtc.json('download', ...AREA, '--style', server.styleUrl, '--store', 'seeded');
-    await fmtc.json('export', at('there.fmtc'));
-    await Promise.all([server.close(), first.close()]);
-    rmSync(at('profile'), { recursive: true });
+test('SQLite to archive to IndexedDB to archive to SQLite loses nothing, and the style shows offline', async ({
+  skip,
+}) => {
+  skip(lacks('chromium'), 'not installed: chromium');
+  const { at, server, fmtc } = await setUp();
+  const site = await servePage(maplibreSite());
+  onTestFinished(() => void site.close());
+  const view = { style: server.styleUrl, center: [12, 46], zoom: 3.6 };
+  const first = await openBrowser(at('profile'));
+  const stock = await openTab(first, site.url);
+  await stock.evaluate((options) => window.lib.show(options), { ...view, isStock: true });
+  const online = await stock.screenshot();
+  await fmtc.json('download', ...AREA, '--style', server.styleUrl, '--store', 'seeded');
+  await fmtc.json('export', at('there.fmtc'));
+  await Promise.all([server.close(), first.close()]);
+  rmSync(at('profile'), { recursive: true });
 
-    const page = await openTab(await openBrowser(at('profile')), site.url);
-    const back = await page.evaluate(
-      async ([archive, options]) => {
-        const { core, root, show } = window.lib;
-        await core.importArchive(root, new Blob([Uint8Array.fromBase64(archive)]));
-        await show(options);
-        return (await new Response(core.archiveStream(root, { stores: ['seeded'] })).bytes()).toBase64();
-      },
-      [readFileSync(at('there.fmtc'), 'base64'), view],
-    );
-    expect(comparePixels(online, await page.screenshot())).toEqual({
-      different: 0,
-      colours: expect.toSatisfy((count) => count > 20),
-    });
-    writeFileSync(at('back.fmtc'), back, 'base64');
-    await cli(at('second.db')).json('import', at('back.fmtc'));
-    const [before, after] = await Promise.all(
-      ['fmtc.db', 'second.db'].map(async (name) =>
-        contentsOf((await rootOn(sqliteBackend({ path: at(name) }))).store('seeded')),
-      ),
-    );
-    expect([after, Object.keys(after.entries).length > 100]).toEqual([before, true]);
-  },
-);
+  const page = await openTab(await openBrowser(at('profile')), site.url);
+  const back = await page.evaluate(
+    async ([archive, options]) => {
+      const { core, root, show } = window.lib;
+      await core.importArchive(root, new Blob([Uint8Array.fromBase64(archive)]));
+      await show(options);
+      return (await new Response(core.archiveStream(root, { stores: ['seeded'] })).bytes()).toBase64();
+    },
+    [readFileSync(at('there.fmtc'), 'base64'), view],
+  );
+  expect(comparePixels(online, await page.screenshot())).toEqual({
+    different: 0,
+    colours: expect.toSatisfy((count) => count > 20),
+  });
+  writeFileSync(at('back.fmtc'), back, 'base64');
+  await cli(at('second.db')).json('import', at('back.fmtc'));
+  const [before, after] = await Promise.all(
+    ['fmtc.db', 'second.db'].map(async (name) =>
+      contentsOf((await rootOn(sqliteBackend({ path: at(name) }))).store('seeded')),
+    ),
+  );
+  expect(after).toEqual(before);
+  expect(Object.keys(after.entries).length).toBeGreaterThan(100);
+});

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { sqliteBackend } from '@fmtc/backend-sqlite';
 import Database from 'better-sqlite3';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { servePage } from '../../../scripts/page-server.mjs';
 import { comparePixels, openBrowser, openTab } from '../../../test/support/browser.ts';
 import { cli } from '../../../test/support/cli.ts';
@@ -58,7 +58,9 @@ function placedTiles(path) {
   return db.prepare(sql).raw().all();
 }
 
-describe.skipIf(lacksShared)("with other people's grids", () => {
+describe("with other people's grids", () => {
+  beforeEach(({ skip }) => skip(lacksShared, 'needs ../shared/grids'));
+
   test('every independent count holds', async () => {
     const { file, fmtc } = setUp();
     for (const { grid, region, minZoom, maxZoom, tiles } of JSON.parse(sharedGridFile('covers.json'))) {
@@ -95,10 +97,11 @@ test.each([
   ['in degrees', PLATE],
   ['Web Mercator', undefined],
 ])('a store on a grid that is %s goes through a GeoPackage and back', async (_name, grid) => {
+  const warnings = grid === SWISS ? [expect.stringContaining('as the GeoPackage standard demands (zoom 2)')] : [];
   const { at, file, fmtc } = setUp();
   const source = ['--url', serveAnyTile(await tileServer()).url, ...(grid ? ['--grid', file('grid.json', grid)] : [])];
   const { total } = await fmtc.json('download', ...AREA, ...source, '--attribution', 'Ours');
-  expect(await fmtc.json('export', at('map.gpkg'))).toMatchObject({ length: total, warnings: [] });
+  expect(await fmtc.json('export', at('map.gpkg'))).toMatchObject({ length: total, warnings });
   expect(await fmtc.json('inspect', at('map.gpkg'))).toMatchObject({
     kind: 'geopackage',
     length: total,
@@ -184,7 +187,13 @@ window.lib = {
   import: (bytes) => importArchive(root, new Uint8Array(bytes)),
 };`;
 
-describe.skipIf(['mapproxy-util', 'gdalinfo', 'chromium'].some(lacks))('with a real MapProxy on EPSG:2056', () => {
+describe('with a real MapProxy on EPSG:2056', () => {
+  beforeEach(({ skip }) => {
+    skip(lacks('mapproxy-util'), 'not installed: mapproxy-util');
+    skip(lacks('gdalinfo'), 'not installed: gdalinfo');
+    skip(lacks('chromium'), 'not installed: chromium');
+  });
+
   async function swissProxy(at) {
     const origin = await tileServer();
     const cache = (name) => ({ type: 'file', directory: at(name) });

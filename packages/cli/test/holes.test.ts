@@ -7,7 +7,9 @@ const WORLD = ['--bbox=-180,-85,180,85', '--zoom'];
 const notFound = { type: 'status', status: 404 };
 
 test('a portal that sets in midway fails the download and the audit, and a gap fill mends the map', async () => {
-  const [server, portal, fmtc] = [await tileServer(), await tileServer(), cli(scratch()('fmtc.db'))];
+  const server = await tileServer();
+  const portal = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   const area = [...WORLD, '0-4', '--url', server.syntheticUrl];
   portal.setFault(() => notFound);
   server.setFault(() =>
@@ -20,14 +22,14 @@ test('a portal that sets in midway fails the download and the audit, and a gap f
   expect((await fmtc.run('audit', ...area)).code).toBe(1);
   server.setFault(({ tile }) => (tile.z === 4 && tile.y === 0 ? notFound : undefined));
   expect(await fmtc.json('download', ...area, '--skip-existing')).toMatchObject({ existing: 30, missing: 16 });
-  expect([await fmtc.json('audit', ...area), await fmtc.json('regions')]).toMatchObject([
-    { uncached: 0, missing: 16 },
-    [{ isComplete: true, missing: 16 }],
-  ]);
+  expect(await fmtc.json('jobs')).toEqual([]);
+  expect(await fmtc.json('audit', ...area)).toMatchObject({ uncached: 0, missing: 16 });
+  expect(await fmtc.json('regions')).toMatchObject([{ isComplete: true, missing: 16 }]);
 });
 
 test("a style's empty source is named, and the download completes", async () => {
-  const [server, fmtc] = [await tileServer(), cli(scratch()('fmtc.db'))];
+  const server = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   const raster = (url) => ({ type: 'raster', tiles: [url], tileSize: 512 });
   const style = {
     version: 8,
@@ -42,15 +44,14 @@ test("a style's empty source is named, and the download completes", async () => 
         : undefined,
   );
   const { code, stdout, stderr } = await fmtc.run('download', ...WORLD, '0-2', '--style', server.styleUrl, '--json');
-  expect([code, JSON.parse(stdout), stderr]).toMatchObject([
-    0,
-    { missing: 21, emptySources: [expect.any(String)] },
-    expect.stringMatching(/no tile of the source .*\?glaciers/),
-  ]);
+  expect(code).toBe(0);
+  expect(JSON.parse(stdout)).toMatchObject({ missing: 21, emptySources: [expect.any(String)] });
+  expect(stderr).toMatch(/no tile of the source .*\?glaciers/);
 });
 
 test('resuming the jobs of two providers takes credentials by host, and refuses the plain form', async () => {
-  const [servers, fmtc] = [[await tileServer(), await tileServer()], cli(scratch()('fmtc.db'))];
+  const servers = [await tileServer(), await tileServer()];
+  const fmtc = cli(scratch()('fmtc.db'));
   for (const server of servers) {
     server.setFault(() => ({ type: 'status', status: 401 }));
     await fmtc.run('download', ...WORLD, '0', '--url', `${server.syntheticUrl}?key=old`, '--header', 'X-Pass: old');

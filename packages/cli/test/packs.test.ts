@@ -3,7 +3,7 @@ import { sqliteBackend } from '@fmtc/backend-sqlite';
 import { decodeTile } from '@fmtc/core/format';
 import Database from 'better-sqlite3';
 import { PNG } from 'pngjs';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { comparePixels } from '../../../test/support/browser.ts';
 import { cli } from '../../../test/support/cli.ts';
 import { drawNatively } from '../../../test/support/native-map.ts';
@@ -30,7 +30,8 @@ function nativeStyle(origin, query = '') {
 }
 
 async function setUp(query = '') {
-  const [at, origin] = [scratch(), await tileServer()];
+  const at = scratch();
+  const origin = await tileServer();
   origin.setFault(({ path }) => (path === '/native.json' ? reply(nativeStyle(origin.url, query)) : undefined));
   const folder = (name, database = undefined) => {
     mkdirSync(at(name));
@@ -51,7 +52,12 @@ function settled(isDrawn) {
   return (picture) => seen.push(picture) > 6 && seen.at(-6).equals(picture) && isDrawn(picture);
 }
 
-describe.skipIf(lacks('qmlscene') || lacks('xvfb-run'))('a native renderer', () => {
+describe('a native renderer', () => {
+  beforeEach(({ skip }) => {
+    skip(lacks('qmlscene'), 'not installed: qmlscene');
+    skip(lacks('xvfb-run'), 'not installed: xvfb-run');
+  });
+
   const hasLabelsAndIcons = (picture) =>
     pixelsNear(picture, [255, 60, 55]) > 20 && pixelsNear(picture, [255, 255, 255]) > 20;
 
@@ -71,13 +77,29 @@ describe.skipIf(lacks('qmlscene') || lacks('xvfb-run'))('a native renderer', () 
     );
     const [{ id }] = await ours.store('default').sources();
     const tile = [{ z: 5, x: 16, y: 11 }];
-    const [[downloaded], [imported]] = [
-      await ours.store('default').readTiles(id, tile),
-      await theirs.store('mapboxgl').readTiles(id, tile),
-    ];
+    const [downloaded] = await ours.store('default').readTiles(id, tile);
+    const [imported] = await theirs.store('mapboxgl').readTiles(id, tile);
     expect(await decodeTile(imported.data)).toEqual(await decodeTile(downloaded.data));
     await theirs.close();
-    expect(readFileSync(at('other.db')).includes('s3cret')).toBe(false);
+    expect(readFileSync(at('other.db')).indexOf('s3cret')).toBe(-1);
+  });
+
+  test('draws the labels of a circle whose style has a stack of two fonts', async () => {
+    const { at, origin, folder, fmtc, style } = await setUp();
+    const stacked = nativeStyle(origin.url);
+    const symbols = stacked.layers.filter(({ type }) => type === 'symbol');
+    const [font] = symbols[0].layout['text-font'];
+    for (const { layout } of symbols) layout['text-font'] = [font, 'Second Font'];
+    const glyphs = (path) => Buffer.from(origin.body(path.replace(/(,|%2c)Second%20Font/i, '')) ?? []);
+    origin.setFault(({ path }) => {
+      if (path === '/native.json') return reply(stacked);
+      return path.includes('Second') ? { type: 'status', status: 200, body: glyphs(path) } : undefined;
+    });
+    await fmtc.json('download', '--style', style, '--circle', '8.2,46.8,600km', '--zoom', '0-6');
+    await origin.close();
+    await fmtc.json('export', at('pack.db'), '--format', 'maplibre');
+    const picture = await drawNatively(folder('offline', at('pack.db')), style, VIEW, hasLabelsAndIcons);
+    expect(pixelsNear(picture, [255, 60, 55])).toBeGreaterThan(20);
   });
 
   test('draws a raster pack', async () => {
@@ -122,7 +144,8 @@ test('a pack needs its key again, says that it holds it, and is inspected withou
   expect(value('SELECT definition FROM regions')).toContain(
     '"bounds":[40.0,-2.0,53.0,20.0],"min_zoom":0.0,"max_zoom":6.0',
   );
-  expect([value('PRAGMA user_version'), value('PRAGMA journal_mode')]).toEqual([6, 'delete']);
+  expect(value('PRAGMA user_version')).toBe(6);
+  expect(value('PRAGMA journal_mode')).toBe('delete');
   db.close();
 
   const other = cli(at('other.db'));

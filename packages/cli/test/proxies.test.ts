@@ -9,7 +9,8 @@ import { tileServer } from '../../../test/support/world.ts';
 const WORLD = ['--bbox', '-180,-85,180,85', '--zoom', '0-1'];
 
 test('tiles, remote files and S3 all go through the proxy, with no tunnel for plain HTTP', async () => {
-  const [server, file] = [await tileServer(), await pmtilesOf(1)];
+  const server = await tileServer();
+  const file = await pmtilesOf(1);
   server.setFault((each) => (each.path.endsWith('.pmtiles') ? rangeOf(file, each) : undefined));
   const seen = [];
   const proxy = createServer(({ url, headers }, response) => {
@@ -42,7 +43,8 @@ test('tiles, remote files and S3 all go through the proxy, with no tunnel for pl
 });
 
 test("serve names itself as a reverse proxy does, answers preflights, keeps a terrain's encoding, and has no sidecars", async () => {
-  const [server, fmtc] = [await tileServer(), cli(scratch()('fmtc.db'))];
+  const server = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   server.setFault(({ path }) =>
     path === '/dem.json' ? reply({ tiles: [server.rasterUrl], encoding: 'terrarium', tileSize: 512 }) : undefined,
   );
@@ -67,7 +69,8 @@ test("serve names itself as a reverse proxy does, answers preflights, keeps a te
     method: 'OPTIONS',
     headers: { 'access-control-request-headers': 'authorization' },
   });
-  expect([preflight.status, preflight.headers.get('access-control-allow-headers')]).toEqual([204, 'authorization']);
+  expect(preflight.status).toBe(204);
+  expect(preflight.headers.get('access-control-allow-headers')).toBe('authorization');
   const statuses = ['.wld', '.png.aux.xml', '.PGW', '.jpeg', '.mvt', ''].map(
     async (end) => (await fetch(`${plain.url}/default/0/0/0${end}`)).status,
   );
@@ -75,7 +78,8 @@ test("serve names itself as a reverse proxy does, answers preflights, keeps a te
 });
 
 test('after a template has changed, the near-identical source is named, and the store still answers', async () => {
-  const [server, fmtc] = [await tileServer(), cli(scratch()('fmtc.db'))];
+  const server = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   await fmtc.json('download', ...WORLD, '--url', server.rasterUrl);
   const changed = ['--url', `${server.rasterUrl}?v=2`];
   const { stderr } = await fmtc.run('audit', ...WORLD, ...changed);

@@ -40,22 +40,21 @@ test('tiles are served with ETag, CORS and the right encoding, beside TileJSON',
     'Natural Earth',
   );
   await fmtc.json('download', ...AREA, '--tilejson', `${origin.url}/vector.json`, '--store', 'vector');
-  const [png, pbf] = [origin.body('/3/4/2.png'), origin.body('/3/4/2.pbf')].map((bytes) => Buffer.from(bytes));
+  const png = Buffer.from(origin.body('/3/4/2.png'));
+  const pbf = Buffer.from(origin.body('/3/4/2.pbf'));
   await origin.close();
   const { url } = await fmtc.serve();
 
   const tile = await raw(url, '/raster/3/4/2.png');
-  expect([tile.body.equals(png), tile.headers]).toMatchObject([
-    true,
-    { 'content-type': 'image/png', 'access-control-allow-origin': '*' },
-  ]);
+  expect(tile.body).toEqual(png);
+  expect(tile.headers).toMatchObject({ 'content-type': 'image/png', 'access-control-allow-origin': '*' });
   expect((await raw(url, '/raster/3/4/2?x=1', { 'if-none-match': tile.headers.etag })).status).toBe(304);
-  const [zipped, plain] = [
-    await raw(url, '/vector/3/4/2.pbf', { 'accept-encoding': 'gzip' }),
-    await raw(url, '/vector/3/4/2.pbf'),
-  ];
-  expect([zipped.headers['content-encoding'], gunzipSync(zipped.body).equals(pbf)]).toEqual(['gzip', true]);
-  expect([plain.headers['content-encoding'], plain.body.equals(pbf)]).toEqual([undefined, true]);
+  const zipped = await raw(url, '/vector/3/4/2.pbf', { 'accept-encoding': 'gzip' });
+  const plain = await raw(url, '/vector/3/4/2.pbf');
+  expect(zipped.headers['content-encoding']).toBe('gzip');
+  expect(gunzipSync(zipped.body)).toEqual(pbf);
+  expect(plain.headers['content-encoding']).toBeUndefined();
+  expect(plain.body).toEqual(pbf);
   expect((await raw(url, '/raster/3/0/0.png')).status).toBe(404);
   expect(await (await fetch(`${url}/raster/tiles.json`)).json()).toMatchObject({
     tiles: [`${url}/raster/{z}/{x}/{y}.png`],
@@ -85,17 +84,15 @@ test('with --url it is a caching proxy for that one source', async () => {
   const { origin, fmtc } = await setUp();
   const { url, child, exited } = await fmtc.serve('--url', `${origin.syntheticUrl}?key=hush`, '--store', 'cache');
   const answers = await Promise.all(Array.from({ length: 10 }, () => raw(url, '/cache/2/1/1.png')));
-  expect(answers.every(({ body }) => body.equals(origin.body('/synthetic/2/1/1.png')))).toBe(true);
+  for (const { body } of answers) expect(body).toEqual(Buffer.from(origin.body('/synthetic/2/1/1.png')));
   for (const path of ['/cache/2/9/1.png', '/other/2/1/1.png', '/cache/http:%2F%2F127.0.0.1/2/1/1'])
     expect((await raw(url, path)).status).toBe(404);
   expect(origin.requestCount()).toBe(1);
   await origin.close();
   const unreachable = await raw(url, '/cache/2/1/2.png');
-  expect([
-    (await raw(url, '/cache/2/1/1.png')).status,
-    unreachable.status,
-    String(unreachable.body).includes('hush'),
-  ]).toEqual([200, 502, false]);
+  expect((await raw(url, '/cache/2/1/1.png')).status).toBe(200);
+  expect(unreachable.status).toBe(502);
+  expect(String(unreachable.body)).not.toContain('hush');
   child.kill('SIGINT');
   expect((await exited).code).toBe(130);
   expect(await fmtc.json('stores')).toMatchObject([{ name: 'cache', length: 1 }]);
@@ -127,33 +124,32 @@ test('it stays up and inside its stores under odd paths, odd names and 256 conne
   expect(String((await raw(url, '/__proto__/tiles.json', { host: 'x"><script>' })).body)).toContain(`"${url}/`);
   expect((await fetch(`${url}/__proto__/0/0/0`, { method: 'DELETE' })).status).toBe(405);
   const crowd = await Promise.all(Array.from({ length: 256 }, () => raw(url, '/__proto__/3/4/2.png')));
-  expect([new Set(crowd.map(({ status }) => status)), output.stderr]).toEqual([new Set([200]), '']);
+  expect(new Set(crowd.map(({ status }) => status))).toEqual(new Set([200]));
+  expect(output.stderr).toBe('');
 });
 
-test.skipIf(lacks('chromium'))(
-  'the map page shows the store, loads nothing from elsewhere, and runs no stored text',
-  async () => {
-    const { origin, fmtc, at } = await setUp();
-    const attribution = `Maps by <b>us</b><img src="${origin.url}/leak" onerror="window.ran = true">`;
-    await fmtc.json(
-      'download',
-      ...AREA,
-      '--url',
-      origin.rasterUrl,
-      '--store',
-      '<img src=x onerror="window.ran = true">',
-      '--attribution',
-      attribution,
-    );
-    const { url } = await fmtc.serve();
-    const page = await (await openBrowser(at('profile'))).newPage();
-    const loaded = [];
-    page.on('requestfinished', (request) => loaded.push(request.url()));
-    await page.goto(url);
-    await page.waitForSelector('body[data-ready]', { state: 'attached' });
-    expect(await page.textContent('.maplibregl-ctrl-attrib-inner')).toContain('Maps by us');
-    expect(await page.evaluate('window.ran')).toBeUndefined();
-    expect(loaded.filter((each) => !each.startsWith(url) && !each.startsWith('blob:'))).toEqual([]);
-    expect(loaded.some((each) => each.endsWith('/3/4/2.png'))).toBe(true);
-  },
-);
+test('the map page shows the store, loads nothing from elsewhere, and runs no stored text', async ({ skip }) => {
+  skip(lacks('chromium'), 'not installed: chromium');
+  const { origin, fmtc, at } = await setUp();
+  const attribution = `Maps by <b>us</b><img src="${origin.url}/leak" onerror="window.ran = true">`;
+  await fmtc.json(
+    'download',
+    ...AREA,
+    '--url',
+    origin.rasterUrl,
+    '--store',
+    '<img src=x onerror="window.ran = true">',
+    '--attribution',
+    attribution,
+  );
+  const { url } = await fmtc.serve();
+  const page = await (await openBrowser(at('profile'))).newPage();
+  const loaded = [];
+  page.on('requestfinished', (request) => loaded.push(request.url()));
+  await page.goto(url);
+  await page.waitForSelector('body[data-ready]', { state: 'attached' });
+  expect(await page.textContent('.maplibregl-ctrl-attrib-inner')).toContain('Maps by us');
+  expect(await page.evaluate('window.ran')).toBeUndefined();
+  expect(loaded.filter((each) => !each.startsWith(url) && !each.startsWith('blob:'))).toEqual([]);
+  expect(loaded).toContainEqual(expect.stringMatching(/\/3\/4\/2\.png$/));
+});

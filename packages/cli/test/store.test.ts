@@ -4,7 +4,8 @@ import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer } from '../../../test/support/world.ts';
 
 test('fmtc store manages a store from creation to deletion', async () => {
-  const [fmtc, server] = [cli(scratch()('fmtc.db')), await tileServer()];
+  const fmtc = cli(scratch()('fmtc.db'));
+  const server = await tileServer();
   await fmtc.json('store', 'create', 'a', '--max-length', '10');
   await fmtc.json(
     'download',

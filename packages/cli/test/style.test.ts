@@ -8,11 +8,14 @@ import { pmtilesOf, publishMaps, reply, schemaTile } from '../../../test/support
 import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer } from '../../../test/support/world.ts';
 
-test.skipIf(lacks('chromium')).each(['style', 'protomaps'])(
+test.for(['style', 'protomaps'])(
   '%s.json, saved by download --style, is served whole, and looks the same',
-  async (name) => {
+  async (name, { skip }) => {
+    skip(lacks('chromium'), 'not installed: chromium');
     const at = scratch();
-    const [origin, fmtc, site] = [await tileServer(), cli(at('fmtc.db')), await servePage(maplibreSite())];
+    const origin = await tileServer();
+    const fmtc = cli(at('fmtc.db'));
+    const site = await servePage(maplibreSite());
     onTestFinished(() => void site.close());
     const page = await openTab(await openBrowser(at('profile')), site.url);
     const picture = async (style) => {
@@ -37,7 +40,8 @@ test.skipIf(lacks('chromium')).each(['style', 'protomaps'])(
 );
 
 test('a style over PMTiles is counted apart from its files, audited offline, and refreshed when the file changes', async () => {
-  const [origin, fmtc] = [await tileServer(), cli(scratch()('fmtc.db'))];
+  const origin = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   const remote = await publishMaps(origin, await pmtilesOf(2));
   const target = ['--style', `${origin.url}/protomaps.json`, '--bbox', '-180,-85,180,85', '--zoom', '0-2'];
   expect((await fmtc.run('download', ...target)).stdout).toMatch(
@@ -53,7 +57,8 @@ test('a style over PMTiles is counted apart from its files, audited offline, and
 });
 
 test('a source of another protocol is refused by name, unless it is left out', async () => {
-  const [origin, fmtc] = [await tileServer(), cli(scratch()('fmtc.db'))];
+  const origin = await tileServer();
+  const fmtc = cli(scratch()('fmtc.db'));
   const sources = { a: { type: 'raster', tiles: [origin.syntheticUrl] }, b: { type: 'raster', url: 'mapbox://b' } };
   const layers = ['a', 'b'].map((source) => ({ type: 'raster', source }));
   origin.setFault(({ path }) => (path === '/style.json' ? reply({ sources, layers }) : undefined));

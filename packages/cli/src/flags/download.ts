@@ -13,6 +13,7 @@ export type TargetFlags = StoreFlags & AreaFlags & SourceFlags;
 
 export interface DownloadFlags extends StoreFlags, AreaFlags, SourceFlags, TransferFlags, ShardFlags {
   name?: string;
+  update?: string;
   skipExisting?: boolean;
   skipSea?: boolean;
   allowAllMissing?: boolean;
@@ -26,6 +27,7 @@ export const downloadFlags = (): Option[] => [
   ...transferFlags(),
   storeFlag(),
   flag('--name <region>', 'the name of the saved region'),
+  flag('--update <region>', 'give a saved region this area and these zooms; fetches only the difference'),
   flag('--skip-existing', 'do not fetch what the store holds'),
   flag('--skip-sea', 'do not store open sea; the map has holes there'),
   flag('--allow-all-missing', 'accept that the server has none of the tiles'),

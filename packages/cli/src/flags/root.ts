@@ -4,6 +4,8 @@ import * as values from './values.ts';
 
 export interface RootFlags {
   root: string;
+  /** True if `--root` is on the command line. */
+  isRootGiven?: boolean;
   json?: boolean;
   publicUrl?: string;
   cacheControl?: string;
@@ -12,7 +14,7 @@ export interface RootFlags {
 export const bucketFlags = (): Option[] =>
   group('For an s3:// root:', [
     flag('--public-url <url>', 'where a CDN serves the prefix, for TileJSON; remembered'),
-    flag('--cache-control <value>', "each tile's Cache-Control (default: public, max-age=86400)"),
+    flag('--cache-control <value>', "each tile's Cache-Control; remembered (default: public, max-age=86400)"),
   ]);
 
 export interface StoreFlags extends RootFlags {

@@ -19,6 +19,7 @@ export const credentialFlags = (): Option[] =>
 export interface SourceFlags extends CredentialFlags, GridFlags {
   url?: string[];
   wmts?: string;
+  ignoreLimits?: boolean;
   layer?: string;
   layerStyle?: string;
   layerFormat?: string;
@@ -27,6 +28,9 @@ export interface SourceFlags extends CredentialFlags, GridFlags {
   tilejson?: string;
   style?: string;
   leaveOut?: string[];
+  includeSource?: string[];
+  fontStack?: string[][];
+  glyphRanges?: 'all' | number[];
   wmsLayers?: string;
   wmsVersion?: '1.1.1' | '1.3.0';
   fallbackUrl?: string;
@@ -47,16 +51,17 @@ export const sourceFlags = (): Option[] => [
   ...group('Source:', [
     flag(
       '--url <template>',
-      'a URL with {z}, {x} and {y} (repeat it for several hosts), or a PMTiles, MBTiles or GeoPackage file',
+      'a URL with {z}, {x} and {y} (repeat it for several hosts), a WMS, an ArcGIS MapServer, or a tile file',
       values.each(String),
     ),
     flag('--tilejson <url>', 'a TileJSON document, in place of --url').conflicts('url'),
     flag('--wmts <url>', 'a WMTS or its capabilities, in place of --url').conflicts(['url', 'tilejson', 'grid']),
-    flag('--layer <name>', "the layer of --wmts, or a GeoPackage's table"),
+    flag('--layer <name>', "the layer of a WMTS or a WMS, a GeoPackage's table, or a folder in a ZIP"),
     flag('--layer-style <name>', "its style (default: the server's)"),
     flag('--layer-format <type>', 'its format, such as image/jpeg (default: its first)'),
     flag('--matrix-set <name>', 'its grid (default: Web Mercator, else its first)'),
     flag('--dimension <name=value>', 'a dimension of it, such as time (repeatable)', values.each(String)),
+    flag('--ignore-limits', "asks for every tile of the area, whatever the WMTS layer's box and limits say"),
     flag('--wms-layers <names>', "takes --url as a WMS, and asks for these layers (default: a GetMap URL's own)"),
     flag('--wms-version <version>', "the WMS version (default: the URL's, or 1.1.1)").choices(['1.1.1', '1.3.0']),
     flag('--fallback-url <template>', 'tried when --url gives no tile'),
@@ -93,9 +98,24 @@ export const styleFlags = (): Option[] =>
   group('Source:', [
     flag(
       '--style <url>',
-      "a MapLibre style with all that it needs, in place of --url; --zoom is then the map's",
+      "a MapLibre style's URL or file, with all that it needs, in place of --url; --zoom is then the map's",
     ).conflicts(['url', 'tilejson', 'wmts', 'grid']),
     flag('--leave-out <source>', "one of the style's sources to do without (repeatable)", values.each(String)),
+    flag(
+      '--include-source <source>',
+      'one of its sources to take though no layer uses it (repeatable)',
+      values.each(String),
+    ),
+    flag(
+      '--font-stack <fonts>',
+      "fonts that the app will use, as 'Noto Sans Bold,Arial' (repeatable)",
+      values.each(values.fontStack),
+    ),
+    flag(
+      '--glyph-ranges <ranges>',
+      'glyphs to take besides the usual: all, or code points as 19968-40959,U+AC00-D7FF',
+      values.glyphRanges,
+    ),
   ]);
 
 /** For examples. */

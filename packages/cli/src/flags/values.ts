@@ -73,6 +73,29 @@ export function shard(text: string): { index: number; count: number } {
     : expected('I/N, with I from 0 to N-1');
 }
 
+export function fontStack(text: string): string[] {
+  const fonts = text.split(',').map((font) => font.trim());
+  return fonts.includes('') ? expected('the names of fonts, with commas between them') : fonts;
+}
+
+const LAST_CODE_POINT = 0x10ffff;
+
+/** To the first code point of each block of 256 that the ranges touch. */
+export function glyphRanges(text: string): 'all' | number[] {
+  if (text === 'all') return text;
+  return text.split(',').flatMap((range) => {
+    const isHex = /^\s*u\+/i.test(range);
+    const pattern = isHex ? /^u\+([\da-f]+)(?:-(?:u\+)?([\da-f]+))?$/i : /^(\d+)(?:-(\d+))?$/;
+    const [, from = '', to = from] = pattern.exec(range.trim()) ?? [];
+    const first = Number.parseInt(from, isHex ? 16 : 10);
+    const last = Number.parseInt(to, isHex ? 16 : 10);
+    if (!(first <= last && last <= LAST_CODE_POINT))
+      expected('all, or ranges of code points such as 19968-40959,U+AC00-D7FF');
+    const start = first - (first % 256);
+    return Array.from({ length: Math.floor((last - start) / 256) + 1 }, (_, block) => start + block * 256);
+  });
+}
+
 /** For a flag that may be given several times. */
 export function each<T>(parse: Parser<T>): (text: string, earlier: T[] | undefined) => T[] {
   return (text, earlier = []) => [...earlier, parse(text)];

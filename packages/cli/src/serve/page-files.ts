@@ -1,10 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 
-const require = createRequire(import.meta.url);
-const own = (name: string) => (): string | URL => new URL(`../page/${name}`, import.meta.url);
-const maplibre = (name: string) => (): string | URL =>
-  require.resolve('maplibre-gl/package.json').replace(/package\.json$/, `dist/${name}`);
+// Both are relative to the build, into which MapLibre's files are copied.
+const own = (name: string): URL => new URL(`../page/${name}`, import.meta.url);
+const maplibre = (name: string): URL => new URL(`./maplibre-gl/${name}`, import.meta.url);
 
 /** The only files that are ever served. */
 const FILES = new Map([
@@ -24,7 +22,7 @@ const POLICY =
   "default-src 'self'; img-src 'self' data: blob:; worker-src 'self' blob:; base-uri 'none'; form-action 'none'";
 
 export async function pageFile(name: string): Promise<Response | undefined> {
-  const path = FILES.get(name)?.();
+  const path = FILES.get(name);
   if (!path) return undefined;
   const type = `${TYPES[name.replace(/.*\./, '')]}; charset=utf-8`;
   return new Response(await readFile(path), { headers: { 'content-type': type, 'content-security-policy': POLICY } });

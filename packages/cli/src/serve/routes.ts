@@ -1,11 +1,12 @@
 import { createFetchHandler, type Provider } from '@fmtc/core';
 import { wholeMatrices } from '@fmtc/core/internal';
-import type { Catalog } from './catalog.ts';
+import { styleFileName } from '@fmtc/styles/internal';
 import type { Incoming } from './listen.ts';
 import { plainResponse } from './listen.ts';
 import { pageFile } from './page-files.ts';
+import type { ServedRoot } from './served-root.ts';
 import type { Layer, ServedStore } from './served-store.ts';
-import { localStyle, resourceNamed, styleFileName } from './styles.ts';
+import { localStyle, resourceNamed } from './styles.ts';
 import { tileJsonOf } from './tile-json.ts';
 import { CAPABILITIES_PATH, capabilitiesOf, storedTile } from './wmts.ts';
 
@@ -57,11 +58,11 @@ async function routeInStore(
 }
 
 async function wmtsTile(
-  catalog: Catalog,
+  servedRoot: ServedRoot,
   [store = '', id = '', ...place]: string[],
   incoming: Incoming,
 ): Promise<Response | undefined> {
-  const served = await catalog.served(store);
+  const served = await servedRoot.served(store);
   const layer = served?.layers.find(({ source }) => source.id === id);
   const [, z, x, y, extension = ''] = TILE.exec(place.join('/')) ?? [];
   const tile = layer && z && storedTile(layer, { z: Number(z), x: Number(x), y: Number(y) });
@@ -70,25 +71,26 @@ async function wmtsTile(
     : undefined;
 }
 
-async function find(catalog: Catalog, incoming: Incoming): Promise<Response | undefined> {
+async function find(servedRoot: ServedRoot, incoming: Incoming): Promise<Response | undefined> {
   const [first = '', ...rest] = incoming.segments;
   if (first === 'wmts' && (rest.length === 0 || incoming.segments.join('/') === CAPABILITIES_PATH))
-    return new Response(await capabilitiesOf(catalog, incoming.origin), {
+    return new Response(await capabilitiesOf(servedRoot, incoming.origin), {
       headers: { ...DOCUMENT_HEADERS, 'content-type': 'application/xml' },
     });
-  if (first === '_fmtc' && rest.length === 6 && rest[0] === 'wmts') return wmtsTile(catalog, rest.slice(1), incoming);
+  if (first === '_fmtc' && rest.length === 6 && rest[0] === 'wmts')
+    return wmtsTile(servedRoot, rest.slice(1), incoming);
   if (rest.length === 0) {
     if (first === '') return pageFile('index.html');
     return first.endsWith('.json')
-      ? find(catalog, { ...incoming, segments: [first.slice(0, -5), 'tiles.json'] })
+      ? find(servedRoot, { ...incoming, segments: [first.slice(0, -5), 'tiles.json'] })
       : undefined;
   }
   if (first === '_fmtc' && rest.length === 1) {
     const file =
-      rest[0] === 'catalog.json' ? json(await catalog.describe(incoming.origin)) : await pageFile(rest[0] ?? '');
+      rest[0] === 'catalog.json' ? json(await servedRoot.describe(incoming.origin)) : await pageFile(rest[0] ?? '');
     if (file) return file;
   }
-  const served = await catalog.served(first);
+  const served = await servedRoot.served(first);
   if (!served) return undefined;
   if (rest.length === 3 && rest[0] === 'resource') {
     const url = resourceNamed(rest.slice(1));
@@ -105,14 +107,14 @@ async function find(catalog: Catalog, incoming: Incoming): Promise<Response | un
   return style ? json(await localStyle(first, served, style, incoming.origin)) : routeInStore(served, rest, incoming);
 }
 
-export async function route(catalog: Catalog, incoming: Incoming): Promise<Response> {
+export async function route(servedRoot: ServedRoot, incoming: Incoming): Promise<Response> {
   // A reverse proxy may pass the prefix on.
   const prefix = incoming.origin.split('/').slice(3);
   const { segments } = incoming;
   const hasPrefix =
     prefix.length > 0 && prefix.every((segment, i) => segment === encodeURIComponent(segments[i] ?? ''));
   const found =
-    (await find(catalog, incoming)) ??
-    (hasPrefix ? await find(catalog, { ...incoming, segments: segments.slice(prefix.length) }) : undefined);
+    (await find(servedRoot, incoming)) ??
+    (hasPrefix ? await find(servedRoot, { ...incoming, segments: segments.slice(prefix.length) }) : undefined);
   return found ?? plainResponse(404, 'Not found');
 }

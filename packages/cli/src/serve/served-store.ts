@@ -1,10 +1,5 @@
-import type { Style } from '@fmtc/adapter-maplibre';
 import type { FetchHandler, Provider, StoredSource, TileCoords, TileResult } from '@fmtc/core';
-
-export interface StoredStyle {
-  url: string;
-  style: Style;
-}
+import type { StoredStyle } from '@fmtc/styles/internal';
 
 export interface Layer {
   store: string;

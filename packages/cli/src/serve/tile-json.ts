@@ -1,6 +1,6 @@
 import type { Store, StoredSource, TileJson } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
-import { typedFields } from '@fmtc/core/internal';
+import { placeableCrsOf, typedFields } from '@fmtc/core/internal';
 import { vectorLayersOf } from '@fmtc/formats';
 import type { Layer } from './served-store.ts';
 
@@ -21,7 +21,7 @@ export function tileJsonOf(layer: Layer, origin: string): TileJson {
   return {
     ...typedFields(metadata),
     ...(format === 'mlt' && { encoding: format }),
-    ...(layer.source.matrixSet && { crs: layer.source.matrixSet.crs }),
+    ...(layer.source.matrixSet && { crs: placeableCrsOf(layer.source.matrixSet) }),
     tilejson: '3.0.0',
     name: layer.store,
     tiles: [templateOf(layer, origin)],

@@ -1,12 +1,15 @@
-import type { TileCoords } from '@fmtc/core';
-import { alignment, northWestGridOf, placementOf } from '@fmtc/core/internal';
-import type { Catalog } from './catalog.ts';
+import type { Root, StoredSource, TileCoords } from '@fmtc/core';
+import { alignment, hasPublicCode, northWestGridOf, placementOf } from '@fmtc/core/internal';
+import { imageMeta } from 'image-meta';
+import { epsgSystem } from '../epsg-table.ts';
+import type { ServedRoot } from './served-root.ts';
 import type { Layer } from './served-store.ts';
 
 export const CAPABILITIES_PATH = 'wmts/1.0.0/WMTSCapabilities.xml';
 
 const PIXEL = 0.00028;
 const DEGREE = (Math.PI * 6_378_137) / 180;
+const SAMPLES = 16;
 const TYPES: Record<string, string> = { jpg: 'image/jpeg', pbf: 'application/vnd.mapbox-vector-tile' };
 
 const escaped = (text: string): string =>
@@ -19,22 +22,44 @@ export function storedTile({ source }: Layer, tile: TileCoords): TileCoords | un
   return source.matrixSet ? alignment(northWestGridOf(source), tile.z, source.matrixSet)?.to(tile) : tile;
 }
 
-async function matrixSetOf({ source, isProxied }: Layer, name: string): Promise<string> {
+/** Whether a client can tell where its tiles lie, from a code alone. */
+function isPlaceable({ matrixSet, grid = 'EPSG:3857' }: StoredSource): boolean {
+  return matrixSet ? hasPublicCode(matrixSet) : grid === 'EPSG:3857';
+}
+
+/** The width of its pictures in pixels, which is twice the grid's where they are for dense screens. */
+async function pictureWidthOf(root: Root, { store, source }: Layer): Promise<number | undefined> {
+  const widths: number[] = [];
+  for await (const { data } of root.store(store).entries({ sourceId: source.id, zoom: source.zooms.at(-1) })) {
+    try {
+      widths.push(data ? imageMeta(data).width : 0);
+    } catch {
+      return undefined;
+    }
+    if (widths.length === SAMPLES) break;
+  }
+  // A server may send a single pixel for an empty tile.
+  return widths.find((width) => width > 1);
+}
+
+async function matrixSetOf({ source, isProxied }: Layer, name: string, pictureWidth?: number): Promise<string> {
   const grid = northWestGridOf(source);
-  const { projectionOf, isNorthFirst } = await import('../crs.ts');
-  const { oProj } = Object(projectionOf(grid.crs, grid.definition));
-  const unit = oProj?.projName === 'longlat' ? DEGREE : (oProj?.to_meter ?? 1);
-  const [first = 0, last = 0] = [source.zooms[0], source.zooms.at(-1)];
+  const system = epsgSystem(grid.crs);
+  const { oProj } = system ? {} : Object((await import('../crs.ts')).projectionOf(grid.crs, grid.definition));
+  const unit = system?.metresPerUnit ?? (oProj?.projName === 'longlat' ? DEGREE : (oProj?.to_meter ?? 1));
+  const first = source.zooms[0] ?? 0;
+  const last = source.zooms.at(-1) ?? 0;
   const matrices = grid.tileMatrices.flatMap((matrix, z) => {
     if (!(isProxied ? z >= first && z <= last : source.zooms.includes(z))) return [];
     const [x, y] = placementOf(grid, z);
+    const density = (pictureWidth ?? matrix.tileWidth) / matrix.tileWidth;
     return element(
       'TileMatrix',
       identifier(String(z)),
-      element('ScaleDenominator', (matrix.cellSize * unit) / PIXEL),
-      element('TopLeftCorner', isNorthFirst(grid.crs) ? `${y} ${x}` : `${x} ${y}`),
-      element('TileWidth', matrix.tileWidth),
-      element('TileHeight', matrix.tileHeight),
+      element('ScaleDenominator', (matrix.cellSize * unit) / density / PIXEL),
+      element('TopLeftCorner', system?.isNorthFirst ? `${y} ${x}` : `${x} ${y}`),
+      element('TileWidth', Math.round(matrix.tileWidth * density)),
+      element('TileHeight', Math.round(matrix.tileHeight * density)),
       element('MatrixWidth', matrix.matrixWidth),
       element('MatrixHeight', matrix.matrixHeight),
     );
@@ -67,13 +92,15 @@ function layerOf({ store, source }: Layer, name: string, origin: string): string
 }
 
 /** One layer, with a matrix set of its own, for each source of each store. One on a grid that nothing places is left out. */
-export async function capabilitiesOf(catalog: Catalog, origin: string): Promise<string> {
-  const [layers, matrixSets]: [string[], string[]] = [[], []];
-  for (const store of await catalog.root.listStores()) {
-    for (const layer of (await catalog.served(store.name))?.layers ?? []) {
-      const { id, grid = 'EPSG:3857', matrixSet } = layer.source;
-      const name = layer.isMain ? store.name : `${store.name}/${id}`;
-      const set = (matrixSet || grid === 'EPSG:3857') && (await matrixSetOf(layer, name).catch(() => undefined));
+export async function capabilitiesOf(servedRoot: ServedRoot, origin: string): Promise<string> {
+  const layers: string[] = [];
+  const matrixSets: string[] = [];
+  for (const store of await servedRoot.root.listStores()) {
+    for (const layer of (await servedRoot.served(store.name))?.layers ?? []) {
+      if (!isPlaceable(layer.source)) continue;
+      const name = layer.isMain ? store.name : `${store.name}/${layer.source.id}`;
+      const pictureWidth = await pictureWidthOf(servedRoot.root, layer);
+      const set = await matrixSetOf(layer, name, pictureWidth).catch(() => undefined);
       if (!set) continue;
       matrixSets.push(set);
       layers.push(layerOf(layer, name, origin));
@@ -90,4 +117,17 @@ export async function capabilitiesOf(catalog: Catalog, origin: string): Promise<
     element('Contents', ...layers, ...matrixSets),
     `<ServiceMetadataURL xlink:href="${escaped(`${origin}/${CAPABILITIES_PATH}`)}"/>`,
   )}\n`;
+}
+
+/** A line for each source that the capabilities leave out. */
+export async function warningsOfWmts(servedRoot: ServedRoot): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const { name } of await servedRoot.root.listStores()) {
+    const layers = (await servedRoot.served(name))?.layers ?? [];
+    for (const { source } of layers.filter((layer) => !isPlaceable(layer.source)))
+      warnings.push(
+        `WMTS leaves out the source ${source.id} of "${name}": its grid has no code by which a client could place it.`,
+      );
+  }
+  return warnings;
 }

@@ -1,29 +1,16 @@
 import { writeFile } from 'node:fs/promises';
-import {
-  type DownloadTarget,
-  FmtcError,
-  type Store,
-  type StoredSource,
-  type TileSource,
-  tileJsonSource,
-  tileSource,
-} from '@fmtc/core';
+import { type DownloadTarget, FmtcError, type Store, tileJsonSource } from '@fmtc/core';
 import { codeOf, EXIT, UsageError } from '../../exit-code.ts';
 import type { TargetFlags } from '../../flags/download.ts';
 import { MOST_LISTED, plural, print, table, tell } from '../../output.ts';
+import { placeholderFor } from '../../placeholder-source.ts';
+import { readCredentials } from '../../read-access.ts';
 import { readArea } from '../../read-area.ts';
-import { projectionFor, readGrid } from '../../read-grid.ts';
-import { readCredentials, readSource, withQuery, withStandIns } from '../../read-source.ts';
+import { readGrid } from '../../read-grid.ts';
+import { readSource, withQuery, withStandIns } from '../../read-source.ts';
 import { readTarget } from '../../read-target.ts';
 import { tellOfSimilar } from '../../similar-sources.ts';
 import { withRoot } from '../../with-root.ts';
-
-/** All that an audit needs of a stored source. */
-async function placeholderFor(source: Partial<StoredSource>, flags: TargetFlags): Promise<TileSource> {
-  const { id, minZoom, maxZoom, bounds, grid, matrixSet, tileLimits } = source;
-  const projection = await projectionFor(matrixSet, flags);
-  return tileSource({ id, minZoom, maxZoom, bounds, grid, matrixSet, tileLimits, projection, load: async () => null });
-}
 
 /** Read with no network: a style or a TileJSON comes from the store, and no key is needed. */
 async function auditTarget(flags: TargetFlags, store: Store): Promise<DownloadTarget> {

@@ -15,7 +15,8 @@ async function write(text: string): Promise<void> {
 
 /** Streams, since a list can be far larger than memory. */
 async function writeList(tiles: Iterable<TileCoords>, format: (name: string, index: number) => string): Promise<void> {
-  let [chunk, index] = ['', 0];
+  let chunk = '';
+  let index = 0;
   for (const { z, x, y } of tiles) {
     chunk += format(`${z}/${x}/${y}`, index++);
     if (chunk.length < CHUNK_LENGTH) continue;

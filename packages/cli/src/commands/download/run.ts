@@ -1,36 +1,48 @@
-import { createHash } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { countDownload, type DownloadOptions, describeTarget, FmtcError, type Root, type Store } from '@fmtc/core';
-import { codeOf } from '../../exit-code.ts';
+import { jobIdOf, preloadClient } from '@fmtc/core/internal';
+import { EXIT } from '../../exit-code.ts';
 import type { DownloadFlags } from '../../flags/download.ts';
-import { followDownload, reportDownloads } from '../../follow-download.ts';
+import { type Followed, reportDownloads } from '../../follow-download.ts';
 import { interruption } from '../../interruption.ts';
-import { formatBytes, tell } from '../../output.ts';
-import { planDownload } from '../../plan-download.ts';
+import { formatBytes, inform } from '../../output.ts';
+import { hashOf, type OwnJob, runOwnJob } from '../../own-job.ts';
+import { isEmptyList, planDownload } from '../../plan-download.ts';
 import { tellOfSimilar } from '../../similar-sources.ts';
 import { withRoot } from '../../with-root.ts';
+import { downloadToFile } from './to-file.ts';
 
-/** Somewhat longer than a lease. */
-const LEASE_PATIENCE = 45_000;
-const LEASE_POLL_INTERVAL = 2000;
 /** Bytes. Few maps average more. */
 const LARGE_TILE = 50_000;
 
-/** The same shard of the same download is the same job, so starting it again goes on from its checkpoint. */
-function shardJobId(store: string, options: DownloadOptions): string | undefined {
-  const hash = (): string =>
-    createHash('sha256')
-      .update(JSON.stringify([store, options.name, describeTarget(options)]))
-      .digest('hex');
-  return options.shard && `${hash().slice(0, 8)}-${options.shard.index}-of-${options.shard.count}`;
+/**
+ * A style may name other tiles from one night to the next, and `--skip-existing` asks for other work. The job is then
+ * another, of the same family.
+ */
+function jobOf(store: string, options: DownloadOptions): Pick<OwnJob, 'id' | 'family'> {
+  const { name, updates, shard, skipExistingTiles } = options;
+  const target = describeTarget(options);
+  if (shard) return { id: `${hashOf([store, name, target], 8)}-${shard.index}-of-${shard.count}` };
+  const { region, minZoom, maxZoom, layers, resources } = target;
+  const sources = layers.flatMap(({ source, document, isPlanned }) =>
+    isPlanned ? [] : [source.id, document?.url ?? source.urls],
+  );
+  const files = resources.flatMap(({ url, recipe, isPlanned }) => (isPlanned ? [] : [url, recipe]));
+  const family = hashOf([store, name, updates, region, minZoom, maxZoom, sources, files], 10);
+  return { id: family + hashOf([jobIdOf(store, options, name), skipExistingTiles], 4), family };
+}
+
+/** Publishing styles costs a bucket requests, which a download of tiles alone can spare. */
+function mayChangeStyles(options: DownloadOptions): boolean {
+  return options.updates !== undefined || describeTarget(options).resources.length > 0;
 }
 
 /** Samples are taken only if the disk could not hold the tiles were they all large. */
 async function assertRoom(root: Root, store: Store, { shard, ...options }: DownloadOptions): Promise<void> {
-  const [free = Infinity, parts] = [await root.freeSpace(), shard?.count ?? 1];
+  const free = (await root.freeSpace()) ?? Infinity;
+  const parts = shard?.count ?? 1;
   if (countDownload(options) * LARGE_TILE <= free * parts) return;
   const { bytes } = await store.estimate(options);
-  tell(`It will take about ${formatBytes(bytes / parts)}, and ${formatBytes(free)} are free.`);
+  inform(`It will take about ${formatBytes(bytes / parts)}, and ${formatBytes(free)} are free.`);
   if (bytes / parts > free)
     throw new FmtcError(
       'NOT_ENOUGH_SPACE',
@@ -38,24 +50,24 @@ async function assertRoom(root: Root, store: Store, { shard, ...options }: Downl
     );
 }
 
-export async function download(flags: DownloadFlags): Promise<number> {
+export async function download(flags: DownloadFlags & { out?: string }): Promise<number> {
   const options = await planDownload(flags);
-  const [signal, jobId] = [interruption(), shardJobId(flags.store, options)];
-  return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
+  const signal = interruption();
+  const fetchInto = async (root: Root, given: DownloadOptions, howToGoOn?: string): Promise<Followed> => {
+    // It loads while the storage's thread starts.
+    preloadClient();
     const store = await root.createStore(flags.store);
-    await tellOfSimilar(store, options);
-    if (!flags.yes) await assertRoom(root, store, options);
-    for (let waited = 0; ; waited += LEASE_POLL_INTERVAL) {
-      try {
-        const followed = await followDownload(root, store.download({ ...options, signal, jobId }));
-        await tellAddresses(flags.store).catch(() => {});
-        return reportDownloads(flags, [followed]);
-      } catch (error) {
-        if (codeOf(error) !== 'JOB_RUNNING' || waited > LEASE_PATIENCE) throw error;
-        if (waited === 0)
-          tell('This shard is running, or was on a machine that has gone. Waiting for its lease to end.');
-        await sleep(LEASE_POLL_INTERVAL, undefined, { signal });
-      }
-    }
+    await tellOfSimilar(store, given);
+    if (!flags.yes) await assertRoom(root, store, given);
+    const start: OwnJob['start'] = (jobId) => store.download({ ...given, signal, jobId });
+    return runOwnJob(root, { ...jobOf(flags.store, given), start, signal, howToGoOn });
+  };
+  if (flags.out !== undefined) return downloadToFile(flags, flags.out, options, fetchInto);
+  if (isEmptyList(options.region)) return reportDownloads(flags, []);
+  return withRoot(flags, { ifAbsent: 'create' }, async (root, bucket) => {
+    const followed = await fetchInto(root, options);
+    if (followed.exitCode === EXIT.done && mayChangeStyles(options)) await bucket.publish(flags.store);
+    else await bucket.announce(flags.store).catch(() => {});
+    return reportDownloads(flags, [followed]);
   });
 }

@@ -15,7 +15,7 @@ export async function estimate(
     skipExistingTiles: flags.skipExisting,
     maxRequests: flags.maxRequests,
   };
-  return withRoot(flags, {}, async (root) => {
+  return withRoot(flags, { ifAbsent: 'readAsEmpty' }, async (root) => {
     const {
       tiles,
       bytes,

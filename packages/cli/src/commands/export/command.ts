@@ -9,11 +9,16 @@ export const exportCommand = (): CommandSpec => ({
     'Write stores to .fmtc, or one store to .mbtiles, .pmtiles, .gpkg, .sqlitedb, a folder or a MapLibre Native pack',
   flags: [
     storesFlag(),
+    flag('--name <region>', 'only this saved region, by name or id (repeatable)', values.each(String)),
     flag('--source-id <id>', 'which source, where the store has several and the format holds one'),
     flag(
       '--format <format>',
       'maplibre writes the saved regions for mergeOfflineRegions (default: by the extension)',
     ).choices(['maplibre']),
+    flag('--react-native-os <os>', 'for a pack: the system of the React Native app that merges it').choices([
+      'ios',
+      'android',
+    ]),
     flag(
       '--param <name=value>',
       'for a pack: an API key of its URLs, which the file will hold (repeatable)',

@@ -1,53 +1,29 @@
-import { statSync } from 'node:fs';
-import { extname } from 'node:path';
-import { exportArchive, type Root, type Store } from '@fmtc/core';
+import type { Store } from '@fmtc/core';
 import { withoutCredentials } from '@fmtc/core/format';
-import { UsageError } from '../../exit-code.ts';
-import type { RootFlags } from '../../flags/root.ts';
-import { formatBytes, plural, print, tell } from '../../output.ts';
+import { plural, printOutcome, tell } from '../../output.ts';
 import { withProgress } from '../../progress-line.ts';
-import { readAccess } from '../../read-source.ts';
+import { readAccess } from '../../read-access.ts';
 import { withRoot } from '../../with-root.ts';
+import { assertNotRoot, type ExportFlags, onlyStore, writeStores } from '../../write-stores.ts';
 
-type Flags = RootFlags & { store?: string[]; sourceId?: string; format?: string; param?: string[] };
-
-const statOf = (path: string): ReturnType<typeof statSync> => statSync(path, { throwIfNoEntry: false });
-
-async function onlyStore(root: Root, flags: Flags): Promise<Store> {
-  const [store, other] = flags.store?.map((name) => root.store(name)) ?? (await root.listStores());
-  if (store && !other) return store;
-  throw new UsageError(
-    store
-      ? 'This format holds one store: name it with --store, or export a .fmtc archive.'
-      : `There are no stores in ${flags.root}.`,
-  );
-}
-
-async function writerFor(path: string): Promise<typeof import('@fmtc/formats/node').exportFolder> {
-  const extension = /[\\/]$/.test(path) || statOf(path)?.isDirectory() ? '' : extname(path).toLowerCase();
-  if (extension === '.pmtiles') return (await import('@fmtc/formats')).exportPmtiles;
-  const formats = await import('@fmtc/formats/node');
-  if (extension === '.gpkg') {
-    const { epsgEntry } = await import('../../crs.ts');
-    return (store, to, options) =>
-      formats.exportGeoPackage(store, to, { ...options, wktOf: (crs) => epsgEntry(crs)?.wkt ?? undefined });
-  }
-  const writer = { '': formats.exportFolder, '.mbtiles': formats.exportMbtiles, '.sqlitedb': formats.exportOsmAnd }[
-    extension
-  ];
-  if (writer) return writer;
-  throw new UsageError(
-    `${path} must end in .fmtc, .mbtiles, .pmtiles, .gpkg or .sqlitedb, or in / for a folder. For a native map, add --format maplibre.`,
-  );
-}
+type Flags = ExportFlags & { format?: string; param?: string[]; reactNativeOs?: string };
 
 async function exportNative(flags: Flags, store: Store, path: string): Promise<void> {
-  const [{ writePack }, { params, credentialsFor }] = [await import('../../pack-file.ts'), readAccess(flags)];
-  const result = await withProgress((options) => writePack(store, path, { ...options, params, credentialsFor }));
+  const { writePack } = await import('../../pack-file.ts');
+  const { params, credentialsFor } = readAccess(flags);
+  const result = await withProgress((options) =>
+    writePack(store, path, {
+      ...options,
+      params,
+      credentialsFor,
+      regions: flags.name,
+      reactNativeOs: flags.reactNativeOs,
+    }),
+  );
   if (result.hasKeys) tell(`warning: ${path} holds your API key, as whoever gets the file can read.`);
   const regions = result.regions.map(({ name, styleUrl }) => ({ name, styleUrl: withoutCredentials(styleUrl) }));
   const styles = regions.map(({ name, styleUrl }) => `\n  ${name}: ${styleUrl}`);
-  print(
+  printOutcome(
     flags,
     { ...result, regions },
     `Wrote ${plural(result.length, 'tile')} to ${path}, for these styles:${styles.join('')}`,
@@ -55,22 +31,10 @@ async function exportNative(flags: Flags, store: Store, path: string): Promise<v
 }
 
 export function exportFile(flags: Flags, path: string): Promise<void> {
-  const [target, database] = [statOf(path), statOf(flags.root)];
-  if (target && target.ino === database?.ino && target.dev === database.dev)
-    throw new UsageError(`${path} is the root itself. Name another file.`);
+  assertNotRoot(flags, path);
   return withRoot(flags, {}, async (root) => {
     if (flags.format === 'maplibre') return exportNative(flags, await onlyStore(root, flags), path);
-    if (extname(path).toLowerCase() === '.fmtc') {
-      const result = await withProgress((options) => exportArchive(root, path, { ...options, stores: flags.store }));
-      return print(
-        flags,
-        result,
-        `Wrote ${plural(result.stores.length, 'store')} to ${path} (${formatBytes(result.bytes)}).`,
-      );
-    }
-    const [write, store] = [await writerFor(path), await onlyStore(root, flags)];
-    const result = await withProgress((options) => write(store, path, { ...options, sourceId: flags.sourceId }));
-    for (const warning of result.warnings) tell(`warning: ${warning}`);
-    print(flags, result, `Wrote ${plural(result.length, 'tile')} to ${path}.`);
+    const { result, text } = await writeStores(root, path, flags);
+    printOutcome(flags, result, text);
   });
 }

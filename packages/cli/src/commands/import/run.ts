@@ -1,14 +1,15 @@
 import { parse, resolve } from 'node:path';
 import { type ArchivedStore, copyStores, type ImportResult, importArchive, inspectArchive } from '@fmtc/core';
-import { importTileset, type Tileset, wmtsLayers } from '@fmtc/formats';
+import { importTileset, type Tileset } from '@fmtc/formats';
 import { codeOf, UsageError } from '../../exit-code.ts';
 import type { RootFlags } from '../../flags/root.ts';
 import type { SourceFlags } from '../../flags/source.ts';
-import { formatBytes, formatCount, print, table, tell } from '../../output.ts';
+import { formatBytes, formatCount, print, printOutcome, table, tell } from '../../output.ts';
 import { withProgress } from '../../progress-line.ts';
-import { namesSource, openFile, readCredentials, readSource, withStandIns } from '../../read-source.ts';
-import type { TellAddresses } from '../../with-root.ts';
+import type { PublicSide } from '../../public-side.ts';
+import { namesSource, openFile, readSource, withStandIns } from '../../read-source.ts';
 import { withRoot } from '../../with-root.ts';
+import { describeService } from './describe-service.ts';
 import type { ImportFlags } from './flags.ts';
 
 type Packs = typeof import('../../pack-file.ts');
@@ -28,13 +29,16 @@ async function identify(path: string, flags: SourceFlags): Promise<Found> {
   } catch (error) {
     const { message } = error as Error;
     throw message.endsWith('not an FMTC archive.')
-      ? new UsageError(`${message.slice(0, -1)}, MBTiles, PMTiles 3, a GeoPackage or a tile folder.`)
+      ? new UsageError(
+          `${message.slice(0, -1)}, MBTiles, PMTiles 3, a GeoPackage, OsmAnd's, or a folder or ZIP of tiles.`,
+        )
       : error;
   }
 }
 
-async function report(flags: RootFlags, tellAddresses: TellAddresses, results: ImportResult[]): Promise<void> {
-  for (const { store } of results) await tellAddresses(store);
+async function report(flags: RootFlags, bucket: PublicSide, results: ImportResult[]): Promise<void> {
+  for (const { store, outcome } of results)
+    await (outcome === 'skipped' ? bucket.announce(store) : bucket.publish(store));
   const rows = results.map(({ name, outcome, store, length, size }) => [
     name,
     outcome,
@@ -42,7 +46,7 @@ async function report(flags: RootFlags, tellAddresses: TellAddresses, results: I
     length,
     formatBytes(size),
   ]);
-  print(flags, results, table(['from', 'outcome', 'store', 'length', 'size'], rows));
+  printOutcome(flags, results, table(['from', 'outcome', 'store', 'length', 'size'], rows));
 }
 
 export async function importFile(flags: ImportFlags & SourceFlags, path: string): Promise<void> {
@@ -50,10 +54,10 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
   const found = await identify(path, flags);
   if ('archive' in found) {
     if (namesSource(flags)) throw new UsageError('An archive records its own sources, so it takes no --url.');
-    return withRoot(flags, { creates: true }, async (root, tellAddresses) =>
+    return withRoot(flags, { ifAbsent: 'create' }, async (root, bucket) =>
       report(
         flags,
-        tellAddresses,
+        bucket,
         await withProgress((options) => importArchive(root, path, { ...options, stores, as: flags.as, onConflict })),
       ),
     );
@@ -64,40 +68,33 @@ export async function importFile(flags: ImportFlags & SourceFlags, path: string)
     if (namesSource(flags)) throw new UsageError('A pack records its own sources, so it takes no --url.');
     const { withPack, importPack } = found.packs;
     const as = flags.as ?? stores?.[0] ?? parse(path).name;
-    return withRoot(flags, { creates: true }, async (root, tellAddresses) => {
+    return withRoot(flags, { ifAbsent: 'create' }, async (root, bucket) => {
       const result = await withPack(path, true, (driver) =>
         withProgress((options) => importPack(root, driver, { ...options, as, onConflict })),
       );
       for (const warning of result.warnings) tell(`warning: ${warning}`);
-      await report(flags, tellAddresses, [result]);
+      await report(flags, bucket, [result]);
     });
   }
   // Here --scheme is about the file's rows. A server's own is told by {y} or {-y}.
   const source = namesSource(flags) ? await readSource(withStandIns({ ...flags, scheme: undefined })) : undefined;
-  await withRoot(flags, { creates: true }, async (root, tellAddresses) => {
+  await withRoot(flags, { ifAbsent: 'create' }, async (root, bucket) => {
     const result = await withProgress((options) =>
       importTileset(root, found.tileset, { ...options, source, as: flags.as ?? stores?.[0], onConflict }),
     );
     for (const warning of result.warnings) tell(`warning: ${warning}`);
-    await report(flags, tellAddresses, [result]);
+    await report(flags, bucket, [result]);
   }).finally(() => found.tileset.close());
-}
-
-async function listLayers(flags: RootFlags & SourceFlags, url: string): Promise<void> {
-  const layers = await wmtsLayers({ url, ...readCredentials(flags) });
-  const rows = layers.map(({ name, matrixSets, formats, styles, dimensions }) =>
-    [name, matrixSets, formats, styles, Object.keys(dimensions)].map((each) => [each].flat().join(' ') || '-'),
-  );
-  print(flags, { kind: 'wmts', layers }, table(['layer', 'matrix sets', 'formats', 'styles', 'dimensions'], rows));
 }
 
 export async function inspect(flags: RootFlags & SourceFlags, path: string): Promise<void> {
   const isRemote = /^https?:/i.test(path);
-  if (isRemote && /wmts|capabilities|\.xml/i.test(path) && !/\.pmtiles/i.test(path)) return listLayers(flags, path);
+  const isFile = !isRemote || /\.pmtiles/i.test(path);
+  if (!isFile && /wmt?s|capabilities|\.xml|Server\b/i.test(path)) return describeService(flags, path);
   const found = await identify(path, flags).catch(async (error) => {
     // An address need not say what it is.
-    if (!isRemote || /\.pmtiles/i.test(path)) throw error;
-    await listLayers(flags, path).catch(() => Promise.reject(error));
+    if (isFile) throw error;
+    await describeService(flags, path);
   });
   if (!found) return;
   if ('archive' in found) {
@@ -141,10 +138,10 @@ export function copy(flags: ImportFlags & { to: string }): Promise<void> {
   if (resolve(flags.to) === resolve(flags.root) && as === undefined)
     throw new UsageError('--to names the root itself. To copy a store within it, add --as.');
   return withRoot(flags, {}, (from) =>
-    withRoot({ ...flags, root: flags.to }, { creates: true }, async (to, tellAddresses) =>
+    withRoot({ ...flags, root: flags.to }, { ifAbsent: 'create' }, async (to, bucket) =>
       report(
         flags,
-        tellAddresses,
+        bucket,
         await withProgress((options) => copyStores(from, to, { ...options, stores, as, onConflict })),
       ),
     ),

@@ -1,4 +1,6 @@
 import type { CommandSpec } from '../../command-spec.ts';
+import { changedFlag } from '../../flags/changed.ts';
+import { flag } from '../../flags/flag.ts';
 import { bucketFlags } from '../../flags/root.ts';
 import { credentialFlags } from '../../flags/source.ts';
 import { transferFlags } from '../../flags/transfer.ts';
@@ -12,13 +14,14 @@ export const jobsCommand = (): CommandSpec => ({
 export const resumeCommand = (): CommandSpec => ({
   usage: 'resume [id]',
   summary: 'Go on with a job, or with every job that has stopped',
-  flags: [...credentialFlags(), ...transferFlags(), ...bucketFlags()],
+  flags: [...credentialFlags(), ...transferFlags(), changedFlag(), ...bucketFlags()],
   examples: ['resume', 'resume 3f9a1c2b7d4e --param key=SECRET', 'resume --param key@tiles.example=SECRET'],
   load: async () => (await import('./run.ts')).resume,
 });
 
 export const cancelCommand = (): CommandSpec => ({
   usage: 'cancel <id>',
-  summary: 'Drop a job, and keep its tiles',
+  summary: 'Drop a job',
+  flags: [flag('--discard', 'also free the tiles that only this job has brought')],
   load: async () => (await import('./run.ts')).cancel,
 });

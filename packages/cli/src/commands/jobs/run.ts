@@ -1,12 +1,16 @@
-import { codeOf, exitCodeFor, UsageError } from '../../exit-code.ts';
+import { stylePlanner } from '@fmtc/styles';
+import { changedFile } from '../../changed-file.ts';
+import { codeOf, EXIT, exitCodeFor, UsageError } from '../../exit-code.ts';
+import type { ChangedFlags } from '../../flags/changed.ts';
 import type { RootFlags } from '../../flags/root.ts';
 import type { SourceFlags } from '../../flags/source.ts';
 import type { TransferFlags } from '../../flags/transfer.ts';
 import type { Followed } from '../../follow-download.ts';
 import { followDownload, reportDownloads } from '../../follow-download.ts';
 import { interruption } from '../../interruption.ts';
-import { complain, formatDate, plural, print, table, tell } from '../../output.ts';
-import { readAccess, readTransfer, reopenFiles } from '../../read-source.ts';
+import { complain, formatDate, inform, plural, print, printOutcome, table } from '../../output.ts';
+import { readAccess } from '../../read-access.ts';
+import { readTransfer, reopenFiles } from '../../read-source.ts';
 import { withRoot } from '../../with-root.ts';
 
 export function jobs(flags: RootFlags): Promise<void> {
@@ -30,22 +34,32 @@ export function jobs(flags: RootFlags): Promise<void> {
   });
 }
 
-export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: string | undefined): Promise<number> {
+export function resume(
+  flags: RootFlags & SourceFlags & TransferFlags & ChangedFlags,
+  id: string | undefined,
+): Promise<number> {
   const options = { ...readAccess(flags), ...readTransfer(flags), signal: interruption() };
-  return withRoot(flags, {}, async (root) => {
+  return withRoot(flags, { planners: [stylePlanner()] }, async (root, bucket) => {
+    const onChanged = changedFile(flags, { keepsEarlier: true });
     const stopped = id === undefined ? (await root.recovery.list()).filter((job) => job.isResumable) : [];
     const run = async (each: string): Promise<Followed> => {
-      const own = (await root.recovery.get(each))?.sources ?? [];
+      const resumed = await root.recovery.get(each);
+      const own = resumed?.sources ?? [];
       const sources = await reopenFiles(own, [...own, ...stopped.flatMap((job) => job.sources)], flags);
       const alongside = stopped.map((job) => job.id);
-      return followDownload(root, root.recovery.resume(each, { ...options, sources, alongside }));
+      const followed = await followDownload(
+        root,
+        root.recovery.resume(each, { ...options, sources, alongside, onChanged }),
+      );
+      if (resumed && followed.exitCode === EXIT.done) await bucket.publish(resumed.store);
+      return followed;
     };
     if (id !== undefined) return reportDownloads(flags, [await run(id)]);
-    if (stopped.length === 0) tell('There is no job to resume.');
+    if (stopped.length === 0) inform('There is no job to resume.');
     const runs: Followed[] = [];
     for (const job of stopped) {
       if (options.signal.aborted) break;
-      tell(`Resuming ${job.id}: ${plural(job.remaining, 'tile')} left.`);
+      inform(`Resuming ${job.id}: ${plural(job.remaining, 'tile')} left.`);
       try {
         runs.push(await run(job.id));
       } catch (error) {
@@ -59,10 +73,14 @@ export function resume(flags: RootFlags & SourceFlags & TransferFlags, id: strin
   });
 }
 
-export function cancel(flags: RootFlags, id: string): Promise<void> {
+export function cancel(flags: RootFlags & { discard?: boolean }, id: string): Promise<void> {
   return withRoot(flags, {}, async (root) => {
     if (!(await root.recovery.get(id))) throw new UsageError(`There is no job "${id}". List them with: fmtc jobs`);
-    await root.recovery.cancel(id);
-    print(flags, { id }, `Cancelled ${id}. Its tiles are kept.`);
+    await root.recovery.cancel(id, { discard: flags.discard });
+    printOutcome(
+      flags,
+      { id },
+      `Cancelled ${id}. ${flags.discard ? 'What only it had brought is freed' : 'Its tiles are kept'}.`,
+    );
   });
 }

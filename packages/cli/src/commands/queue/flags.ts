@@ -9,5 +9,9 @@ export interface QueueFlags extends RootFlags {
 
 export const queueFlags = (): Option[] => [
   flag('--redis <url>', 'such as redis://127.0.0.1:6379').env('FMTC_REDIS_URL').makeOptionMandatory(),
-  flag('--queue <name>', 'the name of the queue (default: fmtc)'),
+  queueNameFlag(),
 ];
+
+export const queueNameFlag = (): Option => flag('--queue <name>', 'the name of the queue (default: fmtc)');
+
+export const waitFlag = (): Option => flag('--wait', 'show the progress of all workers until it ends');

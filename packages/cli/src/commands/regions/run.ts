@@ -1,7 +1,7 @@
 import type { Root, SavedRegion, Store } from '@fmtc/core';
 import { UsageError } from '../../exit-code.ts';
 import type { RootFlags } from '../../flags/root.ts';
-import { formatBytes, formatCount, formatDate, plural, print, table } from '../../output.ts';
+import { formatBytes, formatCount, formatDate, plural, print, printOutcome, table } from '../../output.ts';
 import { withRoot } from '../../with-root.ts';
 
 type Flags = RootFlags & { store?: string };
@@ -55,13 +55,15 @@ export function list(flags: Flags): Promise<void> {
 export function rename(flags: Flags, region: string, name: string): Promise<void> {
   return withRoot(flags, {}, async (root) => {
     await (await storeOf(root, flags, region)).regions.rename(region, name);
-    print(flags, { name }, `Renamed ${region} to ${name}.`);
+    printOutcome(flags, { name }, `Renamed ${region} to ${name}.`);
   });
 }
 
 export function remove(flags: Flags, region: string): Promise<void> {
-  return withRoot(flags, {}, async (root) => {
-    const removed = await (await storeOf(root, flags, region)).regions.delete(region);
-    print(flags, { removed }, `Deleted ${region}, which freed ${plural(removed, 'tile')}.`);
+  return withRoot(flags, {}, async (root, bucket) => {
+    const store = await storeOf(root, flags, region);
+    const removed = await store.regions.delete(region);
+    await bucket.publish(store.name);
+    printOutcome(flags, { removed }, `Deleted ${region}, which freed ${plural(removed, 'tile')}.`);
   });
 }

@@ -1,9 +1,19 @@
 import type { Store, StoreLimitChanges } from '@fmtc/core';
 import { UsageError } from '../../exit-code.ts';
 import type { RootFlags } from '../../flags/root.ts';
-import { formatBytes, formatCount, formatDuration, plural, print, table } from '../../output.ts';
-import { pairs } from '../../read-source.ts';
-import { withRoot } from '../../with-root.ts';
+import {
+  formatBytes,
+  formatCount,
+  formatDuration,
+  plural,
+  print,
+  printOutcome,
+  setQuiet,
+  table,
+} from '../../output.ts';
+import type { PublicSide } from '../../public-side.ts';
+import { pairs } from '../../read-access.ts';
+import { type OpenOptions, withRoot } from '../../with-root.ts';
 import type { LimitFlags } from './flags.ts';
 
 function limitsOf({ maxLength, maxBytes, maxUnused }: LimitFlags): StoreLimitChanges {
@@ -14,18 +24,20 @@ function limitsOf({ maxLength, maxBytes, maxUnused }: LimitFlags): StoreLimitCha
 function withStore(
   flags: RootFlags,
   name: string,
-  act: (store: Store) => Promise<[unknown, string]>,
-  creates = false,
+  act: (store: Store, bucket: PublicSide) => Promise<[unknown, string]>,
+  ifAbsent: OpenOptions['ifAbsent'] = 'refuse',
 ): Promise<void> {
-  return withRoot(flags, { creates }, async (root) => print(flags, ...(await act(root.store(name)))));
+  return withRoot(flags, { ifAbsent }, async (root, bucket) =>
+    printOutcome(flags, ...(await act(root.store(name), bucket))),
+  );
 }
 
 export function list(flags: RootFlags): Promise<void> {
-  return withRoot(flags, {}, async (root, tellAddresses) => {
+  return withRoot(flags, {}, async (root, bucket) => {
     const stores = await Promise.all(
       (await root.listStores()).map(async (store) => ({ name: store.name, ...(await store.stats()) })),
     );
-    for (const { name } of stores) await tellAddresses(name);
+    for (const { name } of stores) await bucket.announce(name);
     const rows = stores.map(({ name, length, size, hits, misses }) => [name, length, formatBytes(size), hits, misses]);
     print(
       flags,
@@ -40,12 +52,16 @@ export function create(flags: RootFlags & LimitFlags, name: string): Promise<voi
     flags,
     name,
     (store) => store.create(limitsOf(flags)).then(() => [{ name }, `The store ${name} is ready.`]),
-    true,
+    'create',
   );
 }
 
 export function rename(flags: RootFlags, name: string, to: string): Promise<void> {
-  return withStore(flags, name, (store) => store.rename(to).then(() => [{ name: to }, `Renamed ${name} to ${to}.`]));
+  return withStore(flags, name, async (store, bucket) => {
+    await store.rename(to);
+    await bucket.publish(to);
+    return [{ name: to }, `Renamed ${name} to ${to}.`];
+  });
 }
 
 export function reset(flags: RootFlags, name: string): Promise<void> {
@@ -96,6 +112,8 @@ export function meta(
   name: string,
   assignments: string[],
 ): Promise<void> {
+  // What it prints is what was asked for.
+  if (assignments.length === 0 && !flags.remove && !flags.reset) setQuiet(false);
   const values = pairs(assignments, '=', 'Metadata is set as KEY=VALUE.');
   return withStore(flags, name, async ({ metadata }) => {
     if (flags.reset) await metadata.reset();

@@ -1,11 +1,10 @@
-import { EXIT, UsageError } from '../../exit-code.ts';
+import { EXIT } from '../../exit-code.ts';
 import type { RootFlags } from '../../flags/root.ts';
 import { MOST_LISTED, plural, print } from '../../output.ts';
 import { withProgress } from '../../progress-line.ts';
-import { isAbsent, withRoot } from '../../with-root.ts';
+import { withRoot } from '../../with-root.ts';
 
 export function verify(flags: RootFlags & { repair?: boolean }): Promise<number> {
-  if (isAbsent(flags.root)) throw new UsageError(`${flags.root} does not exist. Check --root.`);
   return withRoot(flags, {}, async (root) => {
     const result = await withProgress((options) => root.verify({ ...options, repair: flags.repair }));
     const { checked, problems } = result;

@@ -7,10 +7,10 @@ import {
   type TileSource,
   tileSource,
 } from '@fmtc/core';
+import { type StoredStyle, storedStyles, styleFileName } from '@fmtc/styles/internal';
 import { codeOf } from '../exit-code.ts';
 import { editionsOf } from './editions.ts';
-import type { Layer, ServedStore, StoredStyle } from './served-store.ts';
-import { storedStyles, styleFileName } from './styles.ts';
+import type { Layer, ServedStore } from './served-store.ts';
 import { baseOf, templateOf, withFileFields, withVectorLayers } from './tile-json.ts';
 
 /** The one source that is fetched when it is not cached. */
@@ -31,8 +31,11 @@ export interface Listing {
 /** For backends that tell nothing of changes: milliseconds for which a store's list of sources is kept. */
 const MAX_AGE = 60_000;
 
+const isOnWebMercator = ({ matrixSet, grid = 'EPSG:3857' }: StoredSource): boolean =>
+  !matrixSet && grid === 'EPSG:3857';
+
 /** What a root has to serve, kept up to date. */
-export class Catalog {
+export class ServedRoot {
   readonly root: Root;
   readonly #proxy: (Proxy & { provider: Provider }) | undefined;
   readonly #served = new Map<string, { served: Promise<ServedStore | undefined>; readAt: number }>();
@@ -86,7 +89,7 @@ export class Catalog {
         listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url });
       }
       // The page's map is Web Mercator.
-      for (const layer of served?.layers.filter(({ source }) => !source.matrixSet) ?? []) {
+      for (const layer of served?.layers.filter(({ source }) => isOnWebMercator(source)) ?? []) {
         const title = layer.isMain ? name : `${name} (${layer.source.id})`;
         listings.push({
           title,
@@ -144,7 +147,7 @@ export class Catalog {
       provider,
       layers,
       editions,
-      styles: () => (styles ??= storedStyles(this.root.store(store), { provider })),
+      styles: () => (styles ??= storedStyles(this.root.store(store), provider)),
     };
   }
 }

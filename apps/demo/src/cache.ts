@@ -18,11 +18,13 @@ isOffline.onChange(tellWorker);
 /** Downloads run in a worker, so the map stays smooth. */
 export const downloads: RemoteDownloads = connectDownloads(worker, { keepAwake: true });
 
+export const allowNetwork = (): boolean => !isOffline.value;
+
 export function currentStore(): Store {
   return root.store(storeName.value);
 }
 
 /** One cache for all three libraries. */
 export function createProvider(): Provider {
-  return currentStore().provider({ otherStoresStrategy: 'readUpdate', allowNetwork: () => !isOffline.value });
+  return currentStore().provider({ otherStoresStrategy: 'readUpdate', allowNetwork });
 }

@@ -27,30 +27,22 @@ export interface Card {
   key: string;
   title: string;
   detail: string;
-  /** 0–100. */
-  progress?: number;
   isCurrent?: boolean;
   actions: [label: string, act: () => unknown][];
 }
 
-function fill(item: HTMLElement, { title, detail, progress, isCurrent, actions }: Card): void {
-  const [heading, bar, text, buttons] = item.children as unknown as [
-    HTMLElement,
-    HTMLProgressElement,
-    HTMLElement,
-    HTMLElement,
-  ];
+function fill(item: HTMLElement, { title, detail, isCurrent, actions }: Card): void {
+  const [heading, text, buttons] = item.children as unknown as [HTMLElement, HTMLElement, HTMLElement];
   item.ariaCurrent = isCurrent ? 'true' : null;
-  heading.textContent = bar.ariaLabel = title;
+  heading.textContent = title;
   text.textContent = detail;
-  Object.assign(bar, { hidden: progress === undefined, value: progress ?? 0 });
   while (buttons.children.length > actions.length) buttons.lastChild?.remove();
   actions.forEach(([label, act], i) => {
     const button = buttons.children[i] ?? buttons.appendChild(document.createElement('button'));
     if (button.textContent !== label) button.textContent = label;
     Object.assign(button, {
       onclick: handler(act),
-      className: /Delete|Cancel|Empty/.test(label) ? 'danger' : '',
+      className: /Delete|Empty/.test(label) ? 'danger' : '',
       ariaLabel: `${label}: ${title}`,
     });
   });
@@ -65,8 +57,7 @@ export function showCards(list: HTMLElement, cards: readonly Card[]): void {
     if (!item) {
       item = list.appendChild(document.createElement('li'));
       item.dataset.key = card.key;
-      item.innerHTML =
-        '<strong></strong><progress max="100"></progress><p class="quiet"></p><div class="actions"></div>';
+      item.innerHTML = '<strong></strong><p class="quiet"></p><div class="actions"></div>';
     }
     fill(item, card);
   }
@@ -74,7 +65,8 @@ export function showCards(list: HTMLElement, cards: readonly Card[]): void {
 
 /** Runs `render` at once or, if it is running, once more when it is done. */
 export function coalesced(render: () => Promise<void>): () => void {
-  let [isRunning, isWanted] = [false, false];
+  let isRunning = false;
+  let isWanted = false;
   const run = async (): Promise<void> => {
     isWanted = true;
     if (isRunning) return;

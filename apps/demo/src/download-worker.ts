@@ -1,5 +1,6 @@
 import { indexedDbBackend } from '@fmtc/backend-indexeddb';
-import { openRoot, serveDownloads } from '@fmtc/core';
+import { enableInstalls, openRoot, serveDownloads } from '@fmtc/core';
+import { stylePlanner } from '@fmtc/styles';
 import { DATABASE } from './config.ts';
 
 // No request goes out until the page has said whether the app is offline.
@@ -9,6 +10,7 @@ addEventListener('message', ({ data }) => {
 });
 const allowNetwork = (): boolean => !isOffline;
 
-serveDownloads(openRoot({ backend: indexedDbBackend({ name: DATABASE }), autoResume: { allowNetwork } }), self, {
-  allowNetwork,
-});
+const backend = indexedDbBackend({ name: DATABASE });
+const opening = openRoot({ backend, planners: [stylePlanner()], autoResume: { allowNetwork } });
+opening.then(enableInstalls, () => {});
+serveDownloads(opening, self, { allowNetwork });

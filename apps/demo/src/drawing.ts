@@ -15,7 +15,8 @@ interface Tool {
 export const buffer: Cell<number> = new Cell(10_000);
 
 function distance([lng1, lat1]: Position, [lng2, lat2]: Position): number {
-  const [radians, haversine] = [Math.PI / 180, (angle: number): number => Math.sin(angle / 2) ** 2];
+  const radians = Math.PI / 180;
+  const haversine = (angle: number): number => Math.sin(angle / 2) ** 2;
   const across = Math.cos(lat1 * radians) * Math.cos(lat2 * radians) * haversine((lng2 - lng1) * radians);
   return 2 * 6_371_008.8 * Math.asin(Math.sqrt(haversine((lat2 - lat1) * radians) + across));
 }
@@ -75,7 +76,14 @@ function finish(): void {
 
 export function onPointer(position: Position, isClick: boolean): void {
   if (!tool) return;
-  if (isClick) points.push(position);
+  if (points.some(([lng, lat]) => lng === position[0] && lat === position[1])) {
+    if (isClick) byId('hint').textContent = 'You have picked that point already. Pick another.';
+    return;
+  }
+  if (isClick) {
+    points.push(position);
+    byId('hint').textContent = tool.hint;
+  }
   if (points.length === tool.most) finish();
   else preview(isClick ? points : [...points, position]);
 }

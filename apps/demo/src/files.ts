@@ -37,8 +37,8 @@ export async function exportStore(store: Store): Promise<void> {
   notify(`Exported ${suggestedName}.`);
 }
 
-async function importStores(input: Blob | ReadableStream<Uint8Array>, onConflict: 'rename' | 'skip'): Promise<void> {
-  const results = await importArchive(root, input, { onConflict, onProgress: showProgress('Importing') });
+async function importStores(file: File): Promise<void> {
+  const results = await importArchive(root, file, { onConflict: 'rename', onProgress: showProgress('Importing') });
   notify(
     results.map(({ store, outcome, length }) => `${store}: ${outcome}, ${formatCount(length, 'tile')}.`).join(' '),
   );
@@ -54,19 +54,10 @@ async function regionIn(file: File): Promise<Region> {
 
 async function openFile(file: File | undefined): Promise<void> {
   if (!file) return;
-  if (/\.fmtc$/i.test(file.name)) return importStores(file, 'rename');
+  if (/\.fmtc$/i.test(file.name)) return importStores(file);
   region.value = await regionIn(file);
   view.value?.fit(regionBounds(region.value));
   byId<HTMLInputElement>('name').value = file.name.replace(/\.\w+$/, '');
-}
-
-/** A map that ships with the app, if there is one beside it. */
-async function importStarter(): Promise<void> {
-  const key = 'fmtc-demo starter';
-  const response = localStorage.getItem(key) ? undefined : await fetch('./starter.fmtc').catch(() => undefined);
-  if (!response?.ok || !response.body || response.headers.get('content-type')?.includes('html')) return;
-  await importStores(response.body, 'skip');
-  localStorage.setItem(key, 'imported');
 }
 
 export function setUpFiles(): void {
@@ -82,5 +73,4 @@ export function setUpFiles(): void {
     event.preventDefault();
     openFile(event.dataTransfer?.files[0]).catch(notify);
   });
-  importStarter().catch(notify);
 }

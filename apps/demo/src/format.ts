@@ -8,5 +8,8 @@ export function formatBytes(bytes: number): string {
 }
 
 export function formatDuration(ms: number): string {
-  return ms < 90_000 ? `${Math.ceil(ms / 1000)} s` : `${Math.round(ms / 60_000)} min`;
+  const minutes = ms / 60_000;
+  if (minutes < 1.5) return `${Math.ceil(ms / 1000)} s`;
+  if (minutes < 90) return `${Math.round(minutes)} min`;
+  return minutes < 48 * 60 ? `${Math.round(minutes / 60)} h` : formatCount(minutes / (24 * 60), 'day');
 }

@@ -1,13 +1,12 @@
 import { regionOutline } from '@fmtc/core';
-import { createProvider } from './cache.ts';
-import { byId, coalesced } from './dom.ts';
+import { allowNetwork, createProvider, currentStore, downloads } from './cache.ts';
+import { demoCatalog, installOnFirstVisit } from './catalog.ts';
+import { byId, coalesced, notify } from './dom.ts';
 import { onPointer, setUpDrawing } from './drawing.ts';
 import { setUpFiles } from './files.ts';
 import type { Library } from './maps/map-view.ts';
 import { openMap } from './maps/open-map.ts';
-import { setUpDownloadForm } from './panels/download-form.ts';
-import { setUpJobs } from './panels/jobs.ts';
-import { setUpSavedRegions } from './panels/saved-regions.ts';
+import { fillForm, setUpDownloadForm } from './panels/download-form.ts';
 import { setUpStores } from './panels/stores.ts';
 import { camera, isOffline, library, region, sketch, storeName, view } from './state.ts';
 
@@ -22,7 +21,8 @@ function showShapes(): void {
 }
 
 const showMap = coalesced(async () => {
-  const [old, container] = [view.value, document.createElement('div')];
+  const old = view.value;
+  const container = document.createElement('div');
   view.value = undefined;
   old?.remove();
   byId('map').replaceChildren(container);
@@ -31,8 +31,18 @@ const showMap = coalesced(async () => {
   };
   const onBusy = (isBusy: boolean): void => container.setAttribute('aria-busy', String(isBusy));
   onBusy(true);
+  const store = currentStore();
+  await store.create();
   view.value = await openMap(library.value, {
     container,
+    panel: {
+      store,
+      downloads,
+      catalog: demoCatalog,
+      downloadOptions: { allowNetwork },
+      theme: 'light',
+      onShow: fillForm,
+    },
     provider: createProvider(),
     camera: camera.value,
     onMove,
@@ -58,9 +68,8 @@ for (const cell of [region, sketch, view]) cell.onChange(showShapes);
 showMap();
 setUpDrawing();
 setUpDownloadForm();
-setUpJobs();
-setUpSavedRegions();
 setUpStores();
 setUpFiles();
+installOnFirstVisit().catch(notify);
 
 if (import.meta.env.PROD) void navigator.serviceWorker?.register('./service-worker.js');

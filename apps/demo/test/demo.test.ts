@@ -1,20 +1,26 @@
-import { rmSync } from 'node:fs';
+import { cpSync, rmSync } from 'node:fs';
+import { publishCatalog } from '@fmtc/core';
 import { preview } from 'vite';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { comparePixels, openBrowser } from '../../../test/support/browser.ts';
-import { lacks, repository } from '../../../test/support/programs.ts';
+import { operator } from '../../../test/support/catalogs.ts';
+import { needsPrograms, repository } from '../../../test/support/programs.ts';
 import { scratch } from '../../../test/support/scratch.ts';
-import { holdRequests, tileServer } from '../../../test/support/world.ts';
+import { holdRequests, tileServer, worldTo } from '../../../test/support/world.ts';
 
-const serveDemo = () =>
+const PANEL = '.fmtc-panel';
+
+const serveDemo = (root = `${repository}apps/demo`) =>
   preview({
-    root: `${repository}apps/demo`,
+    root,
     configFile: false,
     logLevel: 'silent',
     preview: { host: '127.0.0.1', port: 0 },
   });
 
-describe.skipIf(lacks('chromium'))('the demo', () => {
+describe('the demo', () => {
+  needsPrograms('chromium');
+
   let site;
   beforeAll(async () => {
     site = await serveDemo();
@@ -37,7 +43,8 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     await page.waitForSelector('#map [tabindex="0"]');
     const click = (name) => page.getByRole('button', { name }).first().click();
     const text = (selector) => expect.poll(() => page.textContent(selector));
-    return { at, server, browser, page, click, text };
+    const openPanel = () => page.getByRole('button', { name: 'Offline maps' }).click();
+    return { at, server, browser, page, click, text, openPanel };
   }
 
   /** The middle of the map, once its library has drawn every tile. Two equal pictures do not show that: one tile may be late. */
@@ -50,6 +57,28 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     expect(comparePixels(picture, picture).colours).toBeGreaterThan(20);
     return picture;
   }
+
+  test('it installs the catalog that lies beside it, and offers an update', async () => {
+    const seller = await operator();
+    cpSync(`${repository}apps/demo/dist`, `${seller.folder}/dist`, { recursive: true });
+    const publish = async () => {
+      await seller.seed('Alps', worldTo(3));
+      await publishCatalog(seller.root, `${seller.folder}/dist/maps`);
+    };
+    await publish();
+    const own = await serveDemo(seller.folder);
+    onTestFinished(() => own.close());
+    const { page, click, text, openPanel } = await setUp({ from: own });
+    await openPanel();
+    await text(PANEL).toMatch(/Your mapsAlps255 kB.*Show/);
+    seller.editions.set('3/1/1', 1);
+    await publish();
+    await page.reload();
+    await openPanel();
+    await text(PANEL).toMatch(/Update available: \d kB/);
+    await click('Update: Alps');
+    await text(PANEL).toContain('is up to date');
+  });
 
   const LIBRARIES = ['Leaflet', 'OpenLayers', 'MapLibre'];
   test.each(LIBRARIES)(
@@ -96,7 +125,7 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     ]) {
       await page.getByLabel(library).check();
       await settled(page);
-      await click(tool);
+      await click(new RegExp(`^${tool}$`));
       await text('#count').toContain('Draw a shape');
       for (const [x, y] of [
         [200, 200],
@@ -109,28 +138,109 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
     }
   });
 
-  test('a download pauses, survives a reload, waits while offline, and can be cancelled', async () => {
-    const { server, page, click, text } = await setUp();
+  test('a download in the worker shows in the panel, survives a reload, waits while offline, and can be cancelled', async () => {
+    const { server, page, click, text, openPanel } = await setUp();
     const release = holdRequests(server, ({ tile }) => tile?.z === 6);
     await click('This view');
     await page.getByLabel('Up to zoom').fill('6');
     await page.getByLabel('Name', { exact: true }).fill('<b>Europe</b>');
     await click(/^Download$/);
-    await text('#jobs').toMatch(/<b>Europe<\/b>[1-9]\d* of/);
-    await click('Pause');
-    await text('#jobs').toContain('paused');
+    await openPanel();
+    await text(PANEL).toMatch(/<b>Europe<\/b>Downloading: [1-9]/);
     await page.getByLabel('Go offline').check();
     await page.reload();
-    await text('#jobs').toContain('waiting for the network');
+    await openPanel();
+    await text(PANEL).toContain('Waiting for the network');
     release();
     await page.getByLabel('Go offline').uncheck();
-    await text('#notice').toMatch(/\d+ tiles ready/);
+    await expect.poll(() => page.locator(PANEL).count()).toBe(0);
+    await openPanel();
+    await text(PANEL).toMatch(/Europe<\/b>\d+ kB.*Show/);
     holdRequests(server);
     await click('This view');
     await page.getByLabel('Up to zoom').fill('7');
     await click(/^Download$/);
-    await click('Cancel: Download');
-    await text('#jobs').toBe('');
+    await click('Cancel: Unnamed map');
+    await text(PANEL).not.toContain('Unnamed map');
+  });
+
+  test('an estimate that the form has outrun is dropped, and a huge download is asked about first', async () => {
+    const { server, page, click, text } = await setUp();
+    await settled(page);
+    const release = holdRequests(server);
+    await click('This view');
+    await page.getByLabel('Up to zoom').fill('6');
+    await click('Estimate');
+    await text('#count').toContain('Sampling');
+    await page.getByLabel('Up to zoom').fill('14');
+    release();
+    const asked = page.waitForEvent('dialog').then((dialog) => dialog.dismiss().then(() => dialog.message()));
+    await click(/^Download$/);
+    expect(await asked).toMatch(/^That is [\d,]{7,} tiles/);
+    await text('#count').toMatch(/^[\d,]{7,} tiles$/);
+  });
+
+  test('a shape across 180° is as small in each library, and a corner that is picked again is refused', async () => {
+    const { page, click, text } = await setUp();
+    await page.evaluate(() => {
+      localStorage['fmtc-demo camera'] = '{"center":[180,10],"zoom":5}';
+    });
+    await page.reload();
+    await page.getByLabel('Up to zoom').fill('6');
+    for (const library of LIBRARIES) {
+      await page.getByLabel(library).check();
+      await page.waitForSelector('#map > [aria-busy="false"]');
+      await click('Polygon');
+      for (let i = 0; i < 3; i++) await page.mouse.click(280, 300);
+      await text('#hint').toContain('picked that point already');
+      await page.mouse.click(350, 300);
+      await page.mouse.click(350, 360);
+      await click('Finish');
+      await text('#count').toMatch(/^1\d tiles/);
+    }
+  });
+
+  test("Show gives the form a line's width and zooms, as MapLibre saved them, and finds it covered", async () => {
+    const { page, click, text, openPanel } = await setUp();
+    await page.getByLabel('MapLibre').check();
+    await settled(page);
+    await click(/^Line$/);
+    await page.mouse.click(300, 300);
+    await page.mouse.click(320, 310);
+    await click('Finish');
+    await page.getByLabel('Each side').fill('30');
+    await page.getByLabel('Up to zoom').fill('8');
+    await click(/^Download$/);
+    await text('#notice').toContain('ready for offline use');
+    const count = await page.textContent('#count');
+    await page.reload();
+    await openPanel();
+    await click('Show: Unnamed map');
+    await text('#count').toBe(count);
+    await text('#buffer-value').toBe('30 km');
+    await text('#max-zoom-value').toBe('8');
+    await click('Find gaps');
+    await text('#count').toContain('Covered');
+  });
+
+  test('a store that is downloading, and a vector map that was never saved, are told of in plain words', async () => {
+    const { server, page, click, text, openPanel } = await setUp();
+    await click('This view');
+    await page.getByLabel('Up to zoom').fill('7');
+    const release = holdRequests(server, ({ tile }) => tile?.z === 7);
+    await click(/^Download$/);
+    await openPanel();
+    await text(PANEL).toMatch(/Downloading: [1-9]/);
+    await click('Rename: My maps');
+    await text('#notice').toContain('Pause that under “Offline maps”');
+    const asked = page.waitForEvent('dialog').then((dialog) => dialog.accept().then(() => dialog.message()));
+    await click('Empty: My maps');
+    expect(await asked).toContain('That ends its download too');
+    release();
+    await text('#notice').toContain('removed meanwhile');
+    await page.getByLabel('Go offline').check();
+    await page.getByLabel('Vector').check();
+    await text('#map').toContain('No vector map has been saved');
   });
 
   test('stores are created, renamed and deleted', async () => {
@@ -165,24 +275,25 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
   });
 
   test('a region is estimated, its gaps are painted and filled, and it is refreshed, verified and deleted', async () => {
-    const { page, click, text } = await setUp();
+    const { page, click, text, openPanel } = await setUp();
     page.on('dialog', (dialog) => dialog.accept());
     await click('This view');
     await page.getByLabel('Up to zoom').fill('5');
     await click('Estimate');
     await text('#count').toMatch(/tiles to fetch: about \d+ kB \(/);
     await click('Find gaps');
-    await text('#count').toMatch(/\d+ of \d+ tiles not in this store/);
+    await text('#count').toMatch(/\d+ of \d+ tiles not in “My maps”/);
     expect(await page.locator('#map path[stroke="#c62828"]').count()).toBe(1);
     await click('Fill gaps');
     await text('#count').toContain('Covered');
-    await text('#regions').toMatch(/zoom 0–5.*complete/);
-    await click('Refresh');
-    await text('#notice').toMatch(/^(\d+) tiles ready for offline use, \1 of them unchanged/);
+    await openPanel();
+    await click('Update: Unnamed map');
+    await text(PANEL).toContain('is up to date');
     await click('Verify');
     await text('#notice').toContain('all intact');
-    await click('Delete: Unnamed region');
-    await text('#notice').toMatch(/Freed [1-9]/);
+    await click('Delete: Unnamed map');
+    await click(/^Delete$/);
+    await text(PANEL).toMatch(/That freed [1-9]/);
   });
 
   test('it fits a phone, and a region can be drawn and downloaded by keyboard alone', async () => {
@@ -197,6 +308,8 @@ describe.skipIf(lacks('chromium'))('the demo', () => {
       await page.keyboard.press('Enter');
     };
     await tabTo('Circle');
+    const [map, toolbar] = await Promise.all(['#map', '.toolbar'].map((each) => page.locator(each).boundingBox()));
+    expect(toolbar.y).toBeGreaterThan(map.y + map.height);
     await page.keyboard.press('Enter');
     await page.keyboard.press('ArrowRight');
     await expect

@@ -1,13 +1,14 @@
-import { offlineTileLayer } from '@fmtc/adapter-leaflet';
+import { offlineMapsControl, offlineTileLayer } from '@fmtc/adapter-leaflet';
 import type { Bounds } from '@fmtc/core';
 import * as L from 'leaflet';
 import 'leaflet/dist/leaflet.css';
 import { ATTRIBUTION, MAX_ZOOM, RASTER_URL } from '../config.ts';
 import type { MapSetup, MapView } from './map-view.ts';
 
-export function open({ container, provider, camera, onMove, onBusy, onPointer }: MapSetup): MapView {
+export function open({ container, provider, panel, camera, onMove, onBusy, onPointer }: MapSetup): MapView {
   const map = L.map(container, { doubleClickZoom: false }).setView([camera.center[1], camera.center[0]], camera.zoom);
   const tiles = offlineTileLayer(RASTER_URL, { provider, attribution: ATTRIBUTION, maxZoom: MAX_ZOOM }).addTo(map);
+  offlineMapsControl(panel).addTo(map);
   const shapes = L.geoJSON(undefined, {
     interactive: false,
     style: (feature) => ({ color: feature?.properties.color, weight: 2, fillOpacity: 0.15 }),

@@ -1,3 +1,4 @@
+import type { OfflineMapsControlOptions } from '@fmtc/adapter-leaflet';
 import type { Area, Bounds, DownloadTarget, Position, Provider } from '@fmtc/core';
 import type { FeatureCollection } from 'geojson';
 
@@ -12,6 +13,8 @@ export interface Camera {
 export interface MapSetup {
   container: HTMLElement;
   provider: Provider;
+  /** For the "Offline maps" panel, in any of the libraries. */
+  panel: Omit<OfflineMapsControlOptions, 'layer' | 'position'>;
   camera: Camera;
   onMove(camera: Camera): void;
   /** Told `false` once all that is in view has been drawn, or has failed. */

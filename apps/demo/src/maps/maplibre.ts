@@ -1,14 +1,15 @@
-import { downloadTarget, offlineMap } from '@fmtc/adapter-maplibre';
+import { downloadTarget, offlineMap, offlineMapsControl } from '@fmtc/adapter-maplibre';
 import type { Bounds } from '@fmtc/core';
 import type { FeatureCollection } from 'geojson';
 import * as maplibregl from 'maplibre-gl';
 import 'maplibre-gl/dist/maplibre-gl.css';
 import workerUrl from 'maplibre-gl/dist/maplibre-gl-worker.mjs?worker&url';
 import { ATTRIBUTION, MAX_ZOOM, RASTER_URL, STYLE_URL } from '../config.ts';
-import { notify } from '../dom.ts';
 import type { MapSetup, MapView } from './map-view.ts';
 
 maplibregl.setWorkerUrl(workerUrl);
+
+const NO_STYLE = 'No vector map has been saved, and it cannot be loaded now. Go online, or choose another map.';
 
 const RASTER_STYLE: maplibregl.StyleSpecification = {
   version: 8,
@@ -19,7 +20,10 @@ const RASTER_STYLE: maplibregl.StyleSpecification = {
 };
 
 /** MapLibre counts zoom in 512-pixel tiles, so its zooms are one lower than the app's. */
-export function open({ container, provider, camera, onMove, onBusy, onPointer }: MapSetup, isVector: boolean): MapView {
+export function open(
+  { container, provider, panel, camera, onMove, onBusy, onPointer }: MapSetup,
+  isVector: boolean,
+): MapView {
   const style = isVector ? STYLE_URL : RASTER_STYLE;
   const map = offlineMap(maplibregl, {
     provider,
@@ -31,6 +35,7 @@ export function open({ container, provider, camera, onMove, onBusy, onPointer }:
     doubleClickZoom: false,
   });
   map.addControl(new maplibregl.NavigationControl({ showCompass: false }), 'top-left');
+  map.addControl(offlineMapsControl(panel));
 
   let shapes: FeatureCollection = { type: 'FeatureCollection', features: [] };
   map.on('style.load', () => {
@@ -53,7 +58,13 @@ export function open({ container, provider, camera, onMove, onBusy, onPointer }:
     });
   });
   // Offline, tiles that fail are to be expected. A style that fails leaves nothing to show.
-  map.on('error', ({ error }) => map.getStyle() || notify(error.message));
+  map.on('error', () => {
+    if (map.getStyle() || container.querySelector('.absent')) return;
+    container.append(
+      Object.assign(document.createElement('p'), { className: 'absent', role: 'alert', textContent: NO_STYLE }),
+    );
+    onBusy(false);
+  });
   map.on('dataloading', () => onBusy(true));
   map.on('idle', () => onBusy(false));
   map.on('moveend', () => onMove({ center: map.getCenter().toArray(), zoom: map.getZoom() + 1 }));

@@ -1,16 +1,20 @@
-import { countDownload, type DownloadTarget } from '@fmtc/core';
-import { backend, currentStore, downloads } from '../cache.ts';
-import { byId, coalesced, handler } from '../dom.ts';
+import { countDownload, type DownloadTarget, type SavedRegion } from '@fmtc/core';
+import { labelsFor, problemOf } from '@fmtc/ui';
+import { allowNetwork, backend, currentStore, downloads } from '../cache.ts';
+import { byId, coalesced, handler, notify } from '../dom.ts';
 import { buffer } from '../drawing.ts';
 import { formatBytes, formatCount, formatDuration } from '../format.ts';
-import { isOffline, region, sketch, view } from '../state.ts';
+import { region, sketch, view } from '../state.ts';
 
 const maxZoom = byId<HTMLInputElement>('max-zoom');
 const name = byId<HTMLInputElement>('name');
 
 const GAP_COLOR = '#c62828';
+const MANY_TILES = 250_000;
 /** From the last estimate. The download does not start if the quota is smaller. */
 let expectedBytes: number | undefined;
+/** Aborted when the form changes, since what was asked of one area is not true of the next. */
+let asking = new AbortController();
 
 async function chosenTarget(): Promise<DownloadTarget | undefined> {
   return (
@@ -19,6 +23,8 @@ async function chosenTarget(): Promise<DownloadTarget | undefined> {
 }
 
 const showCount = coalesced(async () => {
+  asking.abort();
+  asking = new AbortController();
   byId('max-zoom-value').textContent = maxZoom.value;
   byId('buffer-value').textContent = `${buffer.value / 1000} km`;
   byId('buffer-field').hidden = region.value?.type !== 'line';
@@ -30,20 +36,24 @@ const showCount = coalesced(async () => {
   for (const button of byId('download').querySelectorAll('button')) button.disabled = !target;
 });
 
-async function estimate(target: DownloadTarget): Promise<void> {
+async function estimate(target: DownloadTarget, signal: AbortSignal): Promise<void> {
   byId('count').textContent = 'Sampling tiles…';
   const { tiles, bytes, bytesLow, bytesHigh, time, fits } = await currentStore().estimate({
     ...target,
     skipExistingTiles: true,
-    allowNetwork: () => !isOffline.value,
+    allowNetwork,
+    signal,
   });
+  signal.throwIfAborted();
   const size = `about ${formatBytes(bytes)} (${formatBytes(bytesLow)} to ${formatBytes(bytesHigh)}) in ${formatDuration(time)}`;
   byId('count').textContent = `${formatCount(tiles, 'tile')} to fetch: ${size}.${fits ? '' : ' That may not fit.'}`;
   expectedBytes = bytes;
 }
 
-async function findGaps(target: DownloadTarget): Promise<void> {
-  const { total, uncached, stale, gaps } = await currentStore().audit(target);
+async function findGaps(target: DownloadTarget, signal: AbortSignal): Promise<void> {
+  const store = currentStore();
+  const { total, uncached, stale, gaps } = await store.audit(target);
+  signal.throwIfAborted();
   // A gap at a low zoom is far larger than the region, so only the deepest zoom that has any is painted.
   const deepest = gaps.features.filter(({ properties }) => properties.zoom === gaps.features.at(-1)?.properties.zoom);
   sketch.value = {
@@ -52,7 +62,7 @@ async function findGaps(target: DownloadTarget): Promise<void> {
   };
   const verdict =
     uncached > 0
-      ? `${uncached.toLocaleString('en')} of ${formatCount(total, 'tile')} not in this store.`
+      ? `${uncached.toLocaleString('en')} of ${formatCount(total, 'tile')} not in “${store.name}”.`
       : `Covered: all ${formatCount(total, 'tile')}.`;
   byId('count').textContent = verdict + (stale > 0 ? ` ${formatCount(stale, 'tile')} expired.` : '');
   byId('start').textContent = uncached > 0 ? 'Fill gaps' : 'Download';
@@ -60,6 +70,9 @@ async function findGaps(target: DownloadTarget): Promise<void> {
 
 async function start(target: DownloadTarget): Promise<void> {
   const isFilling = byId('start').textContent === 'Fill gaps';
+  const tiles = countDownload(target);
+  const warning = `That is ${formatCount(tiles, 'tile')}, which may take days and fill this device. Download them all the same?`;
+  if (tiles > MANY_TILES && !confirm(warning)) return;
   void backend.persist();
   const download = downloads.download(currentStore().name, {
     ...target,
@@ -67,18 +80,38 @@ async function start(target: DownloadTarget): Promise<void> {
     skipExistingTiles: true,
     expectedBytes,
   });
-  // Its own card tells of a failure.
-  await download.done.catch(() => {});
+  notify('Downloading. “Offline maps”, on the map, shows how far it is.');
+  const { status, total, lastError } = await download.done;
+  if (lastError) throw lastError;
+  if (status === 'completed') notify(`${formatCount(total, 'tile')} ready for offline use.`);
   if (isFilling && region.value) await withTarget(findGaps)();
 }
 
-const withTarget = (act: (target: DownloadTarget) => Promise<void>) => async (): Promise<void> => {
+const withTarget = (act: (target: DownloadTarget, signal: AbortSignal) => Promise<void>) => async (): Promise<void> => {
+  const { signal } = asking;
   const target = await chosenTarget();
-  await (target && act(target))?.catch((error) => {
+  await (target && act(target, signal))?.catch((error) => {
+    if (error === signal.reason) return;
     showCount();
-    throw error;
+    notify(labelsFor('en').problems[problemOf(error)]);
   });
 };
+
+/** A region's own zooms are those of the map that saved it, while the form counts in 256-pixel tiles. */
+function deepestZoomOf({ target: { layers } }: SavedRegion): number {
+  return Math.max(...layers.map(({ source, maxZoom: zoom }) => (source.format === 'pbf' ? zoom + 1 : zoom)));
+}
+
+/** Puts a saved region into the form, to be checked for gaps or saved deeper. */
+export function fillForm(saved: SavedRegion): void {
+  maxZoom.valueAsNumber = deepestZoomOf(saved);
+  name.value = saved.name ?? '';
+  if (saved.region.type === 'line') {
+    byId<HTMLInputElement>('buffer').valueAsNumber = saved.region.radius / 1000;
+    buffer.value = saved.region.radius;
+  }
+  region.value = saved.region;
+}
 
 export function setUpDownloadForm(): void {
   region.onChange(showCount);

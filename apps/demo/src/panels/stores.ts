@@ -5,7 +5,17 @@ import { exportStore } from '../files.ts';
 import { formatBytes, formatCount } from '../format.ts';
 import { storeName } from '../state.ts';
 
+async function isDownloading({ name }: Store): Promise<boolean> {
+  return (await root.recovery.list()).some(({ store, status }) => store === name && status === 'running');
+}
+
+async function mayDestroy(store: Store, question: string): Promise<boolean> {
+  return confirm((await isDownloading(store)) ? `${question} That ends its download too.` : question);
+}
+
 async function rename(store: Store): Promise<void> {
+  if (await isDownloading(store))
+    return notify(`“${store.name}” is downloading. Pause that under “Offline maps”, on the map, and then rename it.`);
   const name = prompt('New name', store.name)?.trim();
   if (!name) return;
   await store.rename(name);
@@ -13,7 +23,7 @@ async function rename(store: Store): Promise<void> {
 }
 
 async function remove(store: Store): Promise<void> {
-  if (!confirm(`Delete "${store.name}" and all its tiles?`)) return;
+  if (!(await mayDestroy(store, `Delete "${store.name}" and all its tiles?`))) return;
   await store.delete();
   if (storeName.value === store.name) storeName.value = (await root.listStores())[0]?.name ?? 'My maps';
 }
@@ -24,7 +34,7 @@ async function cardFor(store: Store): Promise<Card> {
   const actions: Card['actions'] = [
     ['Export', () => exportStore(store)],
     ['Rename', () => rename(store)],
-    ['Empty', () => confirm(`Remove all tiles from "${store.name}"?`) && store.reset()],
+    ['Empty', async () => (await mayDestroy(store, `Remove all tiles from "${store.name}"?`)) && store.reset()],
     ['Delete', () => remove(store)],
   ];
   if (!isCurrent)
@@ -50,7 +60,8 @@ const render = coalesced(async () => {
     byId('stores'),
     cards.flatMap((card) => (card.status === 'fulfilled' ? card.value : [])),
   );
-  const [{ realSize }, freeSpace] = [await root.stats(), await root.freeSpace()];
+  const { realSize } = await root.stats();
+  const freeSpace = await root.freeSpace();
   byId('space').textContent =
     `${formatBytes(realSize)} used by this site${freeSpace === undefined ? '' : `, ${formatBytes(freeSpace)} free`}`;
 });

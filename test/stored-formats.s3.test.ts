@@ -1,10 +1,12 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
 import { examine } from './support/examine.mjs';
-import { newBucket, s3 } from './support/s3.ts';
+import { needsS3, newBucket } from './support/s3.ts';
 import { expected, fixture } from './support/stored-formats.ts';
 
-test.skipIf(!s3)('an S3 prefix of format 1 opens whole, and its job resumes', async () => {
+needsS3();
+
+test('an S3 prefix of format 1 opens whole, and its job resumes', async () => {
   const { direct, bucket, backend } = await newBucket();
   for (const { base64, ...object } of JSON.parse(fixture('s3.json'))) {
     const Body = Buffer.from(base64, 'base64');

@@ -1,7 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { servePage } from '../scripts/page-server.mjs';
 import { openTab, suiteBrowser } from './support/browser.ts';
-import { lacks } from './support/programs.ts';
 import { modelSeeds } from './support/world.ts';
 
 const PAGE = `
@@ -9,7 +8,7 @@ const PAGE = `
   import { runSequence } from './test/support/engine-model.mjs';
   window.lib = (seed) => runSequence(seed, () => indexedDbBackend({ name: String(seed) }));`;
 
-describe.skipIf(lacks('chromium'))('in Chromium', () => {
+describe('in Chromium', () => {
   const browser = suiteBrowser();
   test('the engine keeps its promises on IndexedDB', { timeout: 0 }, async () => {
     const site = await servePage({ modules: { '/page.js': PAGE } });

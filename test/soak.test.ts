@@ -1,9 +1,10 @@
 import { readdirSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sqliteBackend } from '@fmtc/backend-sqlite';
-import { exportArchive, importArchive, listTiles, memoryBackend, openRoot, tileSource } from '@fmtc/core';
+import { exportArchive, importArchive, listTiles, memoryBackend, openCatalog, openRoot, tileSource } from '@fmtc/core';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../packages/testing/src/conformance/harness.ts';
+import { hashesOf, staticHost } from './support/catalogs.ts';
 import { cli, FMTC } from './support/cli.ts';
 import { start } from './support/programs.ts';
 import { scratch } from './support/scratch.ts';
@@ -21,8 +22,10 @@ const FAULTS = [
   { type: 'status', status: 200, body: '<html>Log in</html>' },
 ];
 
-test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 20_000 }, async () => {
-  const [at, server, random] = [scratch(), await tileServer(), seededRandom(SEED)];
+test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 180_000 + KILLS * 20_000 }, async () => {
+  const at = scratch();
+  const server = await tileServer();
+  const random = seededRandom(SEED);
   const path = at('fmtc.db');
   const fmtc = cli(path);
   const download = [
@@ -49,11 +52,31 @@ test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 
   }
   const isWhole = (name) => inRoot((root) => expectWhole(root.store(name), server, AREA, QUERY));
 
+  const isWriting = ({ pid }) =>
+    statSync(`${path}-wal`, { throwIfNoEntry: false })?.size > 0 ||
+    readdirSync(at()).some((name) => name.includes(`.${pid}-`) && name.endsWith('.partial'));
+
+  const moving = await tileServer();
+  const host = await staticHost(at('site'));
+  const publish = ['publish', at('site'), '--store', 'seeded', '--prune', '0'];
+  /** Changes most of a map, and seeds it again. */
+  function changeMap() {
+    for (const tile of listTiles(AREA)) if (random(3) > 0) moving.changeTile(tile);
+    const source = tileSource({ url: moving.syntheticUrl + QUERY });
+    return inRoot(
+      async (root) => (await root.createStore('seeded')).download({ source, ...AREA, concurrency: 16 }).done,
+    );
+  }
+  const hashesIn = (name) => inRoot((root) => hashesOf(root.store(name)));
+  async function installElsewhere() {
+    const other = await openRoot({ backend: memoryBackend() });
+    const store = await other.createStore('maps');
+    await (await openCatalog(other, host.url)).install(store, 'seeded').done;
+    return hashesOf(store).finally(() => other.close());
+  }
+
   /** Kills a process soon after it has begun to write. */
-  async function killDuring(what, { child, exited }, latest) {
-    const hasBegun = () =>
-      statSync(`${path}-wal`, { throwIfNoEntry: false })?.size > 0 ||
-      readdirSync(at()).some((name) => name.endsWith(`.${child.pid}-0.partial`));
+  async function killDuring(what, { child, exited }, latest, hasBegun = () => isWriting(child)) {
     while (child.exitCode === null && !hasBegun()) await sleep(1);
     await sleep(random(latest));
     child.kill('SIGKILL');
@@ -119,6 +142,28 @@ test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 
       await killDuring('delete', fmtc.launch('store', 'delete', 'doomed'), 40);
       if (await inRoot((root) => root.store('doomed').exists())) await isWhole('doomed');
     },
+    async publish() {
+      const old = await hashesIn('seeded');
+      await changeMap();
+      const files = () => readdirSync(at('site'), { recursive: true }).length;
+      const before = files();
+      await killDuring('publish', fmtc.launch(...publish), 100, () => files() !== before);
+      expect([old, await hashesIn('seeded')]).toContainEqual(await installElsewhere());
+      await fmtc.json(...publish);
+    },
+    async 'install, then update'() {
+      await inRoot((root) => root.store('installed').delete());
+      const install = ['install', host.url, '--name', 'seeded', '--store', 'installed', '--max-buffer-length', '50'];
+      for (const what of ['install', 'update']) {
+        if (what === 'update') await changeMap().then(() => fmtc.json(...publish));
+        const asked = host.requests.length;
+        host.fault = () => ['drop', 503][random(30)];
+        await killDuring(what, fmtc.launch(...install), 300, () => host.requests.length > asked + 3);
+        host.fault = () => undefined;
+        await ((await fmtc.json('jobs')).length > 0 ? fmtc.json('resume') : fmtc.json(...install));
+        await inRoot((root) => expectWhole(root.store('installed'), moving, AREA, QUERY));
+      }
+    },
     async 'full disk'() {
       await inRoot((root) => root.store('fresh').delete());
       const limited = start('bash', [
@@ -140,6 +185,8 @@ test(`${KILLS} kills lose nothing (seed ${SEED})`, { timeout: 120_000 + KILLS * 
 
   await fmtc.json(...download, '--store', 'kept');
   await inRoot((root) => exportArchive(root, at('kept.fmtc')));
+  await changeMap();
+  await fmtc.json(...publish);
   const names = Object.keys(troubles);
   for (let round = 0; killed() < KILLS || round < names.length; round++) {
     const name = names[round < names.length ? round : random(names.length)];

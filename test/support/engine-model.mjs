@@ -1,5 +1,6 @@
 import { archiveStream, importArchive, listTiles, memoryBackend, openRoot, rectangle, tileSource } from '@fmtc/core';
 import { isOnServer, KEYS, labelOf, MOODS, moodyServer } from './moody-server.mjs';
+import { assert, randomFrom } from './seeded.mjs';
 
 // Drives the whole engine through its public API, and checks the promises after each step. Runs on Node and in a page.
 
@@ -22,20 +23,6 @@ const TILES = [...listTiles({ region: rectangle([-120, -30, 100, 60]), minZoom: 
 const TRANSFER = { retries: 0, maxBufferLength: 8 };
 /** What a job may end with when the server misbehaves. */
 const STOPS = ['DOWNLOAD_STOPPED', 'ALL_TILES_MISSING'];
-
-function assert(isRight, what) {
-  if (!isRight) throw new Error(what);
-}
-
-function randomFrom(seed) {
-  let state = Math.imul(seed, 0x9e3779b1);
-  return (below) => {
-    state = (state + 0x6d2b79f5) | 0;
-    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
-    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
-    return ((mixed ^ (mixed >>> 14)) >>> 0) % below;
-  };
-}
 
 class World {
   server = moodyServer();

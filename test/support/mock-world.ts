@@ -47,6 +47,10 @@ export const outcome = (promise) =>
 
 /** Pauses a download once it has got so far. */
 export const pauseAt = (download, count) =>
-  new Promise((resolve) =>
-    download.on('progress', ({ attempted }) => attempted === count && resolve(download.pause())),
-  );
+  new Promise((resolve) => {
+    const stopListening = download.on('progress', ({ attempted }) => {
+      if (attempted !== count) return;
+      stopListening();
+      resolve(download.pause());
+    });
+  });

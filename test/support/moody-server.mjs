@@ -40,7 +40,8 @@ export function moodyServer() {
     async fetch(href, init) {
       const url = new URL(href);
       const [z, x, y] = (/(\d+)\/(\d+)\/(\d+)\.\w+$/.exec(url.pathname) ?? []).slice(1).map(Number);
-      const [key, asked] = [url.searchParams.get('key'), init.headers?.['if-none-match']];
+      const key = url.searchParams.get('key');
+      const asked = init.headers?.['if-none-match'];
       if ((key && key !== KEYS[url.host]) || (asked && !asked.includes(url.host))) server.leaks.push([href, asked]);
       const mood = server.grace-- > 0 ? 'well' : server.mood;
       // Answers overtake each other, in a way that a seed can repeat.

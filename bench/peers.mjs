@@ -8,7 +8,8 @@ export const FMTC = fileURLToPath(new URL('../packages/cli/bin/fmtc.js', import.
 
 /** The path to require VersaTiles by. It is large and for one platform, so it stays out of the workspace. */
 export function versatiles() {
-  const [home, name] = [join(tmpdir(), 'fmtc-versatiles'), '@versatiles/versatiles-rs-linux-x64-gnu'];
+  const home = join(tmpdir(), 'fmtc-versatiles');
+  const name = '@versatiles/versatiles-rs-linux-x64-gnu';
   const path = join(home, 'node_modules', name);
   if (existsSync(path)) return path;
   mkdirSync(home, { recursive: true });

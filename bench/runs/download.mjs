@@ -98,7 +98,8 @@ export async function readBack({ path, url, isBare }) {
     };
   }
   const root = await openRoot({ backend: sqliteBackend({ path }), memoryCache: false });
-  const [provider, source] = [root.store('bench').provider(), tileSource({ url })];
+  const provider = root.store('bench').provider();
+  const source = tileSource({ url });
   await root.flush();
   const ms = await timed(async () => {
     for (const tile of tiles) await provider.getTile(source, tile);

@@ -4,7 +4,8 @@ import { circle, openRoot, tileSource } from '@fmtc/core';
 import * as L from 'leaflet';
 
 const { fill, name, run } = Object.fromEntries(new URLSearchParams(location.search));
-const [CENTRE, ZOOM] = [[8, 46], 14];
+const CENTRE = [8, 46];
+const ZOOM = 14;
 
 async function main() {
   const picture = fill && new Uint8Array(await (await fetch('/tile')).arrayBuffer());

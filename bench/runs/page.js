@@ -30,7 +30,8 @@ const whole = ({ byteLength }) => {
 window.lib = {
   async ours(origin) {
     const root = await openRoot({ backend: indexedDbBackend(), memoryCache: false });
-    const [store, source] = [await root.createStore('bench'), tileSource({ url: `${origin}/{z}/{x}/{y}.png` })];
+    const store = await root.createStore('bench');
+    const source = tileSource({ url: `${origin}/{z}/{x}/{y}.png` });
     const save = await rateOf(() => store.download({ source, ...AREA, concurrency: CONCURRENCY }).done);
     const provider = store.provider({ loadingStrategy: 'cacheOnly' });
     return {

@@ -11,7 +11,8 @@ const AREA = worldTo(6);
 
 /** The bare run has its tiles ready in memory; ours also fetches them. */
 export async function seed({ server, url }) {
-  const [client, bucket] = [new S3Client(clientConfig(server)), `bench-${randomUUID()}`];
+  const client = new S3Client(clientConfig(server));
+  const bucket = `bench-${randomUUID()}`;
   await client.send(new CreateBucketCommand({ Bucket: bucket }));
   const tiles = Array.from(listTiles(AREA), ({ z, x, y }) => ({
     Key: `${z}/${x}/${y}.png`,

@@ -5,10 +5,8 @@ const COUNT = 143_200;
 export function run() {
   return inScratch(async (folder) => {
     const { bytes } = await inProcess('scale', 'fillLarge', { folder, count: COUNT });
-    const [exported, imported] = [
-      await inProcess('scale', 'exportLarge', { folder }),
-      await inProcess('scale', 'importLarge', { folder }),
-    ];
+    const exported = await inProcess('scale', 'exportLarge', { folder });
+    const imported = await inProcess('scale', 'importLarge', { folder });
     if (imported.length !== COUNT) throw new Error('tiles were lost');
     const row = (verb, { megabytes, ms }) =>
       limitRow(`${verb} a ${figure(bytes / 1e9)} GB archive: peak memory`, megabytes, 256, ' MB', {

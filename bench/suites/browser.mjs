@@ -3,7 +3,8 @@ import { servePage } from '../../scripts/page-server.mjs';
 import { alternate, figure, inScratch, ratioRow } from '../measure.mjs';
 
 export async function run({ origin }) {
-  const [url, site] = [await origin(), await servePage({ modules: { '/page.js': "import './bench/runs/page.js';" } })];
+  const url = await origin();
+  const site = await servePage({ modules: { '/page.js': "import './bench/runs/page.js';" } });
   const inNewProfile = (name) => () =>
     inScratch(async (profile) => {
       const browser = await launchChromium(profile);

@@ -9,7 +9,8 @@ const seconds = async (...args) => (await timed(() => exec(process.execPath, arg
 /** Each step is a whole process. */
 function trial(file, { deletes = false, hasPeer = true }) {
   return inScratch(async (folder) => {
-    const [root, out] = [join(folder, 'fmtc.db'), join(folder, 'out.pmtiles')];
+    const root = join(folder, 'fmtc.db');
+    const out = join(folder, 'out.pmtiles');
     const fmtc = (...args) => seconds(FMTC, ...args, '--root', root);
     const figures = { import: await fmtc('import', file, '--as', 'bench'), export: await fmtc('export', out) };
     rmSync(out);

@@ -11,7 +11,8 @@ const RADII = { large: 213_500, small: 6000 };
 export async function run() {
   const tile = distinctTile();
   const small = Buffer.concat([tile.subarray(0, tile.indexOf('fmTc') - 4), tile.subarray(-12)]);
-  let [runs, hear] = [0, () => {}];
+  let runs = 0;
+  let hear = () => {};
   const site = await servePage({
     modules: { '/page.js': "import './bench/runs/first-view.js';" },
     files: { '/page.css': 'node_modules/leaflet/dist/leaflet.css' },

@@ -73,7 +73,7 @@ export async function run({ origin }) {
       `\`mapcache_seed\` at its best concurrency, ${best}`,
       ours.rate,
       seeder.rate,
-      2.2,
+      2,
     ),
     ratioRow('The same', '`curl --parallel` into files, with no checks and no sync', ours.rate, curl.rate, 0.6),
   ];

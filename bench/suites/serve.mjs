@@ -14,7 +14,8 @@ const PEERS = fileURLToPath(new URL('../runs/serve.mjs', import.meta.url));
 async function load(folder, prefix, argsFor) {
   const port = await freePort();
   const server = spawn(process.execPath, argsFor(String(port)), { stdio: 'ignore' });
-  const [url, script] = [`http://127.0.0.1:${port}`, join(folder, 'load.lua')];
+  const url = `http://127.0.0.1:${port}`;
+  const script = join(folder, 'load.lua');
   writeFileSync(
     script,
     `request = function() return wrk.format("GET", "${prefix}/7/" .. math.random(0, 127) .. "/" .. math.random(0, 127) .. ".png") end
@@ -38,7 +39,8 @@ async function load(folder, prefix, argsFor) {
 
 export function run() {
   return inScratch(async (folder) => {
-    const [file, root] = [writeMbtiles(join(folder, 'bench.mbtiles'), 'large', 21_845), join(folder, 'fmtc.db')];
+    const file = writeMbtiles(join(folder, 'bench.mbtiles'), 'large', 21_845);
+    const root = join(folder, 'fmtc.db');
     await exec(process.execPath, [FMTC, 'import', file, '--root', root]);
     const { ours, bare, theirs } = await alternate({
       ours: () => load(folder, '/bench', (port) => [FMTC, 'serve', '--root', root, '--port', port]),

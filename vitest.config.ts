@@ -6,9 +6,9 @@ const packages = fileURLToPath(new URL('./packages', import.meta.url));
 const ALL = '{packages/*/test,apps/*/test,test}/**/*.test.ts';
 const ON_S3 = '{packages/*/test,test}/*.s3.test.ts';
 const QUICK = [
-  'packages/{core,backend-sqlite}/test/*.test.ts',
+  'packages/{core,backend-sqlite,styles}/test/*.test.ts',
   'packages/formats/test/{regions,remote-source}.test.ts',
-  'packages/adapter-*/test/{server-rendering,style}.test.ts',
+  'packages/adapter-*/test/{server-rendering,exports}.test.ts',
   'test/{architecture,bundle-size}.test.ts',
 ];
 const SLOW = '**/*.slow.test.ts';

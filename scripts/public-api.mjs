@@ -1,5 +1,5 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import ts from 'typescript';
 import { repository } from './shell.mjs';
 
@@ -13,14 +13,22 @@ export function publishedPackages() {
     .map((each) => ({ ...each, manifest: JSON.parse(readFileSync(join(each.folder, 'package.json'), 'utf8')) }));
 }
 
-function entriesOf({ folder, manifest }) {
+/** The entry points that are promised. Those of a `-shared` package, and any `/internal`, serve only our own packages. */
+function entriesOf({ name, folder, manifest }) {
+  if (name.endsWith('-shared')) return [];
   return Object.entries(manifest.exports).flatMap(([path, { types }]) =>
     types && path !== './internal' ? { specifier: manifest.name + path.slice(1), file: join(folder, types) } : [],
   );
 }
 
-/** An entry's exports, and the package's own types that they mention without exporting them. */
+/**
+ * An entry's exports, and the types that they mention without exporting them. What a package takes from another of ours
+ * is part of its surface too, except for core's types, which its users import from core.
+ */
 function surfaceOf(program, folder, file) {
+  const isShown = (path) =>
+    path.startsWith(join(folder, 'dist')) ||
+    /^packages\/(?!core\/)[\w-]+\/dist\//.test(relative(repository, path).replaceAll(sep, '/'));
   const checker = program.getTypeChecker();
   const resolve = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
   const statementsOf = (symbol) =>
@@ -30,7 +38,7 @@ function surfaceOf(program, folder, file) {
         (node) =>
           node.parent &&
           ts.isSourceFile(node.parent) &&
-          join(node.getSourceFile().fileName).startsWith(join(folder, 'dist')) &&
+          isShown(join(node.getSourceFile().fileName)) &&
           !ts.isImportDeclaration(node),
       );
   const exported = new Map(
@@ -53,10 +61,18 @@ function surfaceOf(program, folder, file) {
   })).sort((a, b) => a.name.localeCompare(b.name, 'en'));
 }
 
+/** Undoes the bundler's `Name as Name$1`, which it writes where a file both uses a type of ours and exports it again. */
+function withOwnNames(text, file) {
+  const ours = file.text.match(/^import .* from "@fmtc\/.*/gm)?.join('\n') ?? '';
+  return text.replace(/(\w+)\$\d+/g, (alias, name) => (ours.includes(`${name} as ${alias}`) ? name : alias));
+}
+
 function print({ nodes }, removeComments) {
   const printer = ts.createPrinter({ removeComments, newLine: ts.NewLineKind.LineFeed });
   return nodes
-    .map((node) => printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()))
+    .map((node) =>
+      withOwnNames(printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()), node.getSourceFile()),
+    )
     .join('\n')
     .replace(/^\s*\/\/#(end)?region.*\n?/gm, '')
     .replace(/^declare /gm, '')
@@ -93,7 +109,8 @@ export function generatedFiles() {
         `## ${specifier}\n\n${block(items.map((item) => (item.isExported ? 'export ' : '') + print(item, true)).join('\n'))}`,
     );
     const reference = entries.flatMap(({ specifier, items }) => {
-      const [exported, mentioned] = [items.filter((item) => item.isExported), items.filter((item) => !item.isExported)];
+      const exported = items.filter((item) => item.isExported);
+      const mentioned = items.filter((item) => !item.isExported);
       const rest =
         mentioned.length > 0
           ? [

@@ -14,6 +14,7 @@ const NODE_SUITES = [
   'core',
   'backend-sqlite',
   'formats',
+  'styles',
   'testing',
   'queue-bullmq',
   'cli',
@@ -79,7 +80,8 @@ const RUNTIMES = {
       ),
     ),
   async workerd(url) {
-    const [{ home, bin }, port] = [fetchRuntime('workerd', 'workerd'), await freePort()];
+    const { home, bin } = fetchRuntime('workerd', 'workerd');
+    const port = await freePort();
     const contents = `import { checkRuntime } from ${JSON.stringify(CHECK)};
       export default { fetch: () => checkRuntime(${JSON.stringify(url)}).then((text) => new Response(text), (error) => new Response(error.stack, { status: 500 })) };`;
     const esbuild = await import('esbuild');

@@ -5,7 +5,7 @@ import { run } from './shell.mjs';
 /** The programs that tests and benchmarks run, with the Debian packages that supply them. */
 export const PROGRAMS = {
   chromium: {
-    packages: ['chromium', 'fonts-dejavu-core'],
+    packages: ['chromium', 'chromium-headless-shell', 'fonts-dejavu-core'],
     suites: 'browser',
     names: ['chromium', 'chromium-browser', 'google-chrome'],
   },
@@ -27,6 +27,7 @@ export const PROGRAMS = {
   },
   'mapproxy-util': { packages: ['mapproxy'], suites: 'MapProxy' },
   gdalinfo: { packages: ['gdal-bin'], suites: 'GDAL' },
+  pyproj: { packages: ['python3-pyproj'], suites: 'PROJ' },
   'redis-server': { packages: ['redis-server'], suites: 'queue' },
   radosgw: { packages: ['radosgw', 'ceph-mon', 'ceph-osd', 'curl'], suites: 'S3' },
   wrk: { packages: ['wrk'], suites: 'benchmark' },
@@ -38,6 +39,8 @@ const WEBKIT_FOLDERS = ['x86_64', 'aarch64'].map((machine) => `/usr/lib/${machin
 
 export function findProgram(name) {
   if (name === 'chromium' && process.env.FMTC_CHROMIUM) return process.env.FMTC_CHROMIUM;
+  // Debian's Python modules are for its own interpreter, whatever is first on the path.
+  if (name === 'pyproj') return existsSync('/usr/lib/python3/dist-packages/pyproj') ? '/usr/bin/python3' : undefined;
   const folders = ['/usr/lib/qt5/bin', ...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', ...WEBKIT_FOLDERS];
   return (PROGRAMS[name]?.names ?? [name])
     .flatMap((each) => folders.map((folder) => join(folder, each)))

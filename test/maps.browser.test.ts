@@ -108,7 +108,8 @@ inEachBrowser(site, (tab) => {
   });
 
   test('a download names CORS where the server is there, and the connection where it is not', async () => {
-    const [bare, partly] = [await tileServer({ cors: false }), await tileServer({ cors: false })];
+    const bare = await tileServer({ cors: false });
+    const partly = await tileServer({ cors: false });
     partly.setFault(({ tile }) =>
       tile.z === 2 && tile.x === 1
         ? { type: 'status', status: 404 }

@@ -7,7 +7,8 @@ import { repository } from './support/programs.ts';
 // MDN's compatibility data says when each browser gained each API, and the type checker says which ones are used.
 
 const OLDEST = { chrome: '111', firefox: '115', safari: '16.4', safari_ios: '16.4' };
-const IN_BROWSERS = /^(packages\/(core|backend-indexeddb|adapter-\w+|formats)|apps\/demo)\/(?!.*\bnode\b|.*undici)/;
+const IN_BROWSERS =
+  /^(packages\/(core|backend-indexeddb|adapter-\w+|formats|styles)|apps\/demo)\/(?!.*\bnode\b|.*undici)/;
 const { api, javascript } = createRequire(import.meta.url)('@mdn/browser-compat-data');
 
 function isTooNew(feature) {
@@ -50,11 +51,9 @@ function membersUsed(files) {
 }
 
 test('the data tells an API that is too new from one that is not', () => {
-  expect([api.AbortSignal.any_static, api.URL.canParse_static, api.CompressionStream].map(isTooNew)).toEqual([
-    true,
-    true,
-    false,
-  ]);
+  expect(isTooNew(api.AbortSignal.any_static)).toBe(true);
+  expect(isTooNew(api.URL.canParse_static)).toBe(true);
+  expect(isTooNew(api.CompressionStream)).toBe(false);
 });
 
 test('no code for browsers uses an API that the oldest of them lack', { timeout: 180_000 }, () => {

@@ -5,7 +5,7 @@ import { maplibrePage, raster } from '../packages/adapter-maplibre/test/page.ts'
 import { comparePixels } from './support/browser.ts';
 import { blocksOf } from './support/docs.ts';
 import { maplibreSite } from './support/maplibre.ts';
-import { lacks, repository, start } from './support/programs.ts';
+import { needsPrograms, repository, start } from './support/programs.ts';
 
 const folder = `${repository}node_modules/.fmtc-react`;
 
@@ -30,7 +30,9 @@ const PAGE = `
     leaflet: (url) => render(h(MapContainer, { center: [46, 12], zoom: 4, style: { height: '100%' } }, h(OfflineTiles, { url }))),
   };`;
 
-describe.skipIf(lacks('chromium'))("the manual's React recipes, under StrictMode", () => {
+describe("the manual's React recipes, under StrictMode", () => {
+  needsPrograms('chromium');
+
   beforeAll(() => {
     mkdirSync(folder, { recursive: true });
     for (const code of ['ts', 'tsx'].flatMap((language) => blocksOf('docs/react.md', language)))
@@ -72,7 +74,8 @@ describe.skipIf(lacks('chromium'))("the manual's React recipes, under StrictMode
     const offline = await restartOffline();
     await offline.evaluate((url) => lib.leaflet(url), server.rasterUrl);
     await expect.poll(() => offline.locator('.leaflet-tile-loaded').count()).toBe(tiles);
-    expect([tiles > 3, await offline.locator('.leaflet-layer').count()]).toEqual([true, 1]);
+    expect(tiles).toBeGreaterThan(3);
+    expect(await offline.locator('.leaflet-layer').count()).toBe(1);
   });
 
   test('the client component renders on a server, where there is no IndexedDB', async () => {

@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { BROWSERS, startBrowser } from '../../scripts/browsers.mjs';
 import { servePage } from '../../scripts/page-server.mjs';
-import { lacks } from './programs.ts';
+import { lacks, needsPrograms } from './programs.ts';
 
 /** Makes a page ask the test for code to run, for as long as it is shown. */
 const REMOTE = `
@@ -105,7 +105,8 @@ class Tab {
   }
 
   #send(command) {
-    const [heard, answer] = [this.#next(), this.#answer];
+    const heard = this.#next();
+    const answer = this.#answer;
     this.#answer = undefined;
     answer(command);
     return heard;
@@ -115,10 +116,13 @@ class Tab {
 /** A suite for each of Chromium, WebKit and Firefox, with one tab on a site as `servePage` takes it. */
 export function inEachBrowser(site, define: (tab: Tab, name: string) => void) {
   for (const [name, programs] of Object.entries(BROWSERS)) {
-    describe.skipIf(programs.some(lacks))(`in ${name}`, () => {
+    describe(`in ${name}`, () => {
+      needsPrograms(...programs);
       const tab = new Tab(name);
-      beforeAll(() => tab.open(site));
-      afterAll(() => tab.close());
+      if (!programs.some(lacks)) {
+        beforeAll(() => tab.open(site));
+        afterAll(() => tab.close());
+      }
       define(tab, name);
     });
   }

@@ -15,8 +15,10 @@ export async function checkRuntime(server) {
   const tests = conformanceTests({ createStorage: (backend = memoryBackend()) => ({ connect: () => backend }) });
   for (const { run } of tests) await run();
 
-  const [first, second] = [await openRoot({ backend: memoryBackend() }), await openRoot({ backend: memoryBackend() })];
-  const [store, area] = [await first.createStore('alps'), { region: circle([8, 46], 500_000), minZoom: 0, maxZoom: 4 }];
+  const first = await openRoot({ backend: memoryBackend() });
+  const second = await openRoot({ backend: memoryBackend() });
+  const store = await first.createStore('alps');
+  const area = { region: circle([8, 46], 500_000), minZoom: 0, maxZoom: 4 };
   const sources = ['png', 'pbf'].map((extension) => tileSource({ url: `${server}/{z}/{x}/{y}.${extension}` }));
   await store.download({ sources, ...area }).done;
   const { notModified } = await store.refresh({ force: true }).done;

@@ -6,20 +6,28 @@ import type { BrowserContext } from 'playwright-core';
 import { PNG } from 'pngjs';
 import { beforeAll, expect, onTestFinished } from 'vitest';
 import { launchChromium } from '../../scripts/chromium.mjs';
+import { findProgram } from '../../scripts/system-programs.mjs';
+import { lacks, needsPrograms } from './programs.ts';
+
+/** The same engine without the browser's own windows, which cost a second of CPU at each start. */
+const SHELL = process.env.FMTC_CHROMIUM ? undefined : findProgram('chromium-headless-shell');
+const LIGHT = SHELL ? { executablePath: SHELL } : {};
 
 /** Chromium on a profile folder, closed with the test at the latest. */
 export async function openBrowser(profile: string, options = {}) {
-  const browser = await launchChromium(profile, options);
+  const browser = await launchChromium(profile, { ...LIGHT, ...options });
   onTestFinished(() => browser.close());
   return browser;
 }
 
-/** One Chromium for all the tests of a suite. */
+/** One Chromium for all the tests of a suite. Without Chromium they are skipped. */
 export function suiteBrowser() {
   let browser: BrowserContext;
+  needsPrograms('chromium');
   beforeAll(async () => {
+    if (lacks('chromium')) return undefined;
     const profile = mkdtempSync(join(tmpdir(), 'fmtc-'));
-    browser = await launchChromium(profile);
+    browser = await launchChromium(profile, LIGHT);
     return async () => {
       await browser.close();
       rmSync(profile, { recursive: true, force: true });
@@ -35,7 +43,8 @@ export async function openTab(browser: BrowserContext, url: string) {
   page.on('pageerror', (error) => uncaught.push(error.stack ?? error.message));
   onTestFinished(() => expect(uncaught).toEqual([]));
   await page.goto(url);
-  await page.waitForFunction('window.lib');
+  // Unlike waitForFunction, this passes a Content Security Policy.
+  await expect.poll(() => page.evaluate(() => Boolean(window.lib)), { timeout: 30_000 }).toBe(true);
   return page;
 }
 

@@ -51,7 +51,8 @@ export const SWISS_AREA = { region: circle([7.75, 46.02], 40_000), minZoom: 0, m
 
 /** A world whose server has every tile of the Swiss grid, and a target there. */
 export async function onSwissGrid(rootOptions = {}) {
-  const [world, projection] = [await setUp(rootOptions), proj4(LV95)];
+  const world = await setUp(rootOptions);
+  const projection = proj4(LV95);
   const { url, bodyOf } = serveAnyTile(world.server);
   const target = { ...SWISS_AREA, source: tileSource({ url, grid: SWISS, projection }) };
   const tiles = [...listTiles({ ...SWISS_AREA, grid: SWISS, projection })];

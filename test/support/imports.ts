@@ -15,14 +15,40 @@ export const sourceFiles = ['packages', 'apps']
   .flatMap((folder) => readdirSync(repository + folder, { recursive: true }).map((name) => `${folder}/${name}`))
   .filter((path) => path.endsWith('.ts'));
 
-/** The files of its own package that each file imports: values, types, re-exports and dynamic imports. */
+/** What a file imports, as it is written: values, types, re-exports and dynamic imports. */
+export function specifiersOf(file: string): string[] {
+  return ts.preProcessFile(read(file)).importedFiles.map(({ fileName }) => fileName);
+}
+
+/** The files of its own package that each file imports. */
 export function fileGraph(files: string[]): Graph {
   const importsOf = (file: string) =>
-    ts.preProcessFile(read(file)).importedFiles.flatMap(({ fileName }) => {
+    specifiersOf(file).flatMap((fileName) => {
       if (fileName === '#platform') return PLATFORMS;
       return fileName.startsWith('.') ? [join(dirname(file), fileName)] : [];
     });
   return new Map(files.map((file) => [file, new Set(importsOf(file))]));
+}
+
+const PACKAGES = readdirSync(`${repository}packages`);
+
+/** The packages of ours among some names or specifiers, by their folders' names. */
+const oursAmong = (names: string[]) => new Set(names.flatMap((name) => /^@fmtc\/([\w-]+)/.exec(name)?.[1] ?? []));
+
+/** The packages of ours that each package's manifest depends on, in any way. */
+export function declaredPackageGraph(): Graph {
+  const dependenciesOf = (name: string) =>
+    Object.entries(JSON.parse(read(`packages/${name}/package.json`)))
+      .filter(([field]) => /dependencies$/i.test(field))
+      .flatMap(([, ranges]) => Object.keys(ranges));
+  return new Map(PACKAGES.map((name) => [name, oursAmong(dependenciesOf(name))]));
+}
+
+/** The packages of ours that each package's source imports. */
+export function importedPackageGraph(): Graph {
+  const importsOf = (name: string) =>
+    sourceFiles.filter((file) => file.startsWith(`packages/${name}/`)).flatMap(specifiersOf);
+  return new Map(PACKAGES.map((name) => [name, oursAmong(importsOf(name))]));
 }
 
 /** The graph among groups of files. */
@@ -38,7 +64,8 @@ export function grouped(graph: Graph, groupOf: (file: string) => string): Graph 
 
 /** Each circle that a depth-first walk closes, as `a → b → a`. */
 export function circlesIn(graph: Graph): string[] {
-  const [circles, done] = [[], new Set()];
+  const circles = [];
+  const done = new Set();
   const visit = (node: string, path: string[]) => {
     if (path.includes(node)) return void circles.push([...path.slice(path.indexOf(node)), node].join(' → '));
     if (done.has(node)) return;

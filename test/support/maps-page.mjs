@@ -13,7 +13,9 @@ import View from 'ol/View.js';
 
 // A page that shows one view in any of the three libraries, stock or offline, and sums up the pixels.
 
-const [WIDTH, HEIGHT, CENTER] = [400, 300, [9, 47]];
+const WIDTH = 400;
+const HEIGHT = 300;
+const CENTER = [9, 47];
 maplibregl.setWorkerUrl('/maplibre-worker.mjs');
 // biome-ignore lint/suspicious/noDocumentCookie: the oldest browsers have no other way
 document.cookie = 'pass=yes';

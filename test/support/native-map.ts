@@ -9,7 +9,8 @@ import { start } from './programs.ts';
  * It is the first that `isDone` accepts.
  */
 export async function drawNatively(folder: string, style: string, [lng, lat, zoom]: number[], isDone) {
-  const [page, picture] = [join(folder, 'map.qml'), join(folder, 'map.png')];
+  const page = join(folder, 'map.qml');
+  const picture = join(folder, 'map.png');
   const parameters = {
     api_base_url: 'http://127.0.0.1:9',
     access_token: 'none',

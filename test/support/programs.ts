@@ -1,13 +1,19 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { beforeEach, onTestFinished } from 'vitest';
 import { findProgram } from '../../scripts/system-programs.mjs';
 
 export const repository = fileURLToPath(new URL('../..', import.meta.url));
 
-/** For `skipIf`. With CI=true nothing is skipped, so a missing program fails its suite. */
+/** With CI=true nothing is skipped, so a missing program fails its suite. */
 export const lacks = (name: string) => !findProgram(name) && process.env.CI !== 'true';
+
+/** Skips each test of the suite that it is called in, and says why, if one of these programs is missing. */
+export function needsPrograms(...names: string[]) {
+  const missing = names.filter(lacks);
+  beforeEach((context) => context.skip(missing.length > 0, `not installed: ${missing.join(', ')}`));
+}
 
 export { freePort } from '../../scripts/free-port.mjs';
 

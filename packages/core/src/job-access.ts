@@ -44,6 +44,6 @@ export function runningDownloadsOf(store: Store): Download[] {
 }
 
 /** The same for the same download, so that starting it again goes on with its job. */
-export function jobIdOf(store: string, target: DownloadTarget, name: string | undefined): string {
+export function jobIdOf(store: string, target: DownloadTarget, name?: string): string {
   return `view-${shortHash(store)}-${itemsKeyOf(planOf(target).plan, name)}`;
 }

@@ -7,6 +7,10 @@ const MAPS = {
     FMTC.offlineTileLayer(query.tiles, { provider }).addTo(map);
     const control = FMTC.offlineMapsControl(options).addTo(map);
     return {
+      showPosition(lng, lat) {
+        L.circleMarker([lat, lng]).addTo(map);
+        map.setView([lat, lng], 4, { animate: false });
+      },
       goTo: (lng, lat, zoom) => void map.setView([lat, lng], zoom, { animate: false }),
       longitude: () => map.getCenter().lng,
       removeControl: () => void control.remove(),
@@ -22,6 +26,12 @@ const MAPS = {
     const control = FMTC.offlineMapsControl(options);
     map.addControl(control);
     return {
+      showPosition(lng, lat) {
+        const data = { type: 'Point', coordinates: [lng, lat] };
+        if (map.getSource('position')) map.getSource('position').setData(data);
+        else map.addSource('position', { type: 'geojson', data });
+        map.jumpTo({ center: [lng, lat] });
+      },
       goTo: (lng, lat, zoom) => void map.jumpTo({ center: [lng, lat], zoom: zoom - 1 }),
       longitude: () => map.getCenter().lng,
       removeControl: () => void map.removeControl(control),
@@ -29,11 +39,20 @@ const MAPS = {
   },
   openlayers(provider, options) {
     const view = new ol.View({ center: ol.proj.fromLonLat([8.2, 46.8]), zoom: 4 });
-    const layers = [new ol.layer.Tile({ source: new FMTC.OfflineXYZ({ url: query.tiles, provider }) })];
+    const positions = new ol.source.Vector();
+    const layers = [
+      new ol.layer.Tile({ source: new FMTC.OfflineXYZ({ url: query.tiles, provider }) }),
+      new ol.layer.Vector({ source: positions }),
+    ];
     const map = new ol.Map({ target: 'map', view, layers });
     const control = FMTC.offlineMapsControl(options);
     map.addControl(control);
     return {
+      showPosition(lng, lat) {
+        const position = ol.proj.fromLonLat([lng, lat]);
+        positions.addFeature(new ol.Feature(new ol.geom.Point(position)));
+        view.setCenter(position);
+      },
       goTo(lng, lat, zoom) {
         view.setCenter(ol.proj.fromLonLat([lng, lat]));
         view.setZoom(zoom);

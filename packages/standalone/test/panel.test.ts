@@ -112,6 +112,16 @@ describe.each(Object.keys(LIBRARIES))('the panel in %s, from two script tags', (
     await text().toMatch(/None yet.*Storage used: 0 kB/s);
   });
 
+  test("saves the view while the map follows the user's position", async () => {
+    const { page, text, click, propose } = await setUp(library);
+    // MapLibre takes no source until its style has loaded.
+    await expect.poll(() => page.evaluate(() => lib.showPosition(8.2, 46.8))).toBeUndefined();
+    await page.evaluate(() => void setInterval(() => lib.showPosition(8.2 + Math.random() * 1e-5, 46.8), 100));
+    await propose('Here');
+    await click('Save');
+    await text().toContain('“Here” is ready for offline use.');
+  });
+
   test("installs a catalog's region, and updates it", async () => {
     const { seller, publish, host } = await catalogOf('World');
     const { text, click, open } = await setUp(library, { query: { catalog: host.url } });

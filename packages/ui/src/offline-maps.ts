@@ -28,7 +28,7 @@ export interface OfflineMaps {
   savedRegion(regionId: string): SavedRegion | undefined;
   /** Reads the store and the catalog again. */
   reload(): Promise<void>;
-  /** Makes an area the draft, and estimates its size. */
+  /** Makes an area the draft, and estimates its size. An area of the same tiles as the last keeps that one's estimate. */
   propose(target: Proposal): Promise<void>;
   dropDraft(): void;
   /** Starts to download the draft, if it can be saved. That ends the draft, so a second call does nothing. */

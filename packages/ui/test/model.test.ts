@@ -1,5 +1,5 @@
 import { MessageChannel } from 'node:worker_threads';
-import { connectDownloads, FmtcError, serveDownloads } from '@fmtc/core';
+import { connectDownloads, FmtcError, rectangle, serveDownloads, tileSource } from '@fmtc/core';
 import { labelsFor, offlineMaps, problemOf } from '@fmtc/ui';
 import { expect, onTestFinished, test } from 'vitest';
 import { holdRequests, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
@@ -37,6 +37,35 @@ test('a slow estimate never stands for a later area, and a draft is saved once',
   model.save('Twice');
   await snapshot().toMatchObject({ regions: [{ name: 'World', size: draft.size }], notice: { type: 'saved' } });
   expect(await root.recovery.list()).toEqual([]);
+});
+
+test('an area of the same tiles keeps the estimate, and as many tiles elsewhere get their own', async () => {
+  const { server, store, source } = await setUp();
+  const { model } = watched({ store });
+  const around = (lng) => ({ source, region: rectangle([lng, 46, lng + 1, 47]), minZoom: 0, maxZoom: 3 });
+  const release = holdRequests(server);
+  const first = model.propose(around(8));
+  await expect.poll(() => server.requestCount()).toBeGreaterThan(0);
+  const second = model.propose(around(8.1));
+  release();
+  await Promise.all([first, second]);
+  await model.propose(around(8.2));
+  expect(model.getSnapshot().draft).toMatchObject({ canSave: true });
+  expect(server.requestCount()).toBe(4);
+
+  await model.propose(around(-100));
+  expect(server.requestCount()).toBe(8);
+  await model.propose({ ...around(-100), source: tileSource({ url: `${server.syntheticUrl}?other` }) });
+  expect(server.requestCount()).toBe(12);
+});
+
+test('what is saved is the area that was proposed last', async () => {
+  const { store, source } = await setUp();
+  const { model, snapshot } = watched({ store });
+  for (const west of [8, 8.5])
+    await model.propose({ source, region: rectangle([west, 46, 9, 47]), minZoom: 0, maxZoom: 1 });
+  model.save('Alps');
+  await snapshot().toMatchObject({ regions: [{ name: 'Alps', bounds: [8.5, 46, 9, 47] }] });
 });
 
 test('no snapshot has a finished download beside its own region', async () => {

@@ -36,14 +36,12 @@ export interface OfflineMapsPanel {
   /** Call it once `element` is in the page. */
   attach(): void;
   detach(): void;
-  /** The view or the layers have changed. */
+  /** The view or the layers may have changed. */
   update(): void;
 }
 
 /** The zooms that each detail adds to the present one. */
 const DEPTHS: Record<Detail, number> = { basic: 0, standard: 2, detailed: 4 };
-/** Milliseconds for which the map must rest before its size is estimated. */
-const REST = 300;
 
 /** The "Offline maps" button and its panel, for any map. */
 export function offlineMapsPanel(options: PanelOptions, map: MapBinding): OfflineMapsPanel {
@@ -53,7 +51,6 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
   const panel = box('fmtc-panel');
   let task: Task | undefined;
   let stops: (() => void)[] = [];
-  let proposals = 0;
 
   function box(look: string): HTMLElement {
     const made = Object.assign(document.createElement('div'), { className: `fmtc-ui ${look}`, lang: words.language });
@@ -86,19 +83,15 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
       ((row?.isConnected && row.querySelector('button')) || panel).focus({ preventScroll: true });
   }
 
-  function propose(wait: number): void {
-    if (task?.type !== 'save') return;
-    const { detail } = task;
-    const own = ++proposals;
-    const target = async (): Promise<Awaited<Proposal>> => {
-      await new Promise((resolve) => setTimeout(resolve, wait));
-      if (own !== proposals) return undefined;
-      const zoom = map.zoom();
-      const { minZoom = 0, maxZoom: deepest = zoom + DEPTHS.detailed } = options;
-      const maxZoom = detail === 'detailed' ? deepest : Math.min(zoom + DEPTHS[detail], deepest);
-      return map.target({ minZoom: Math.min(minZoom, zoom), maxZoom: Math.max(maxZoom, zoom) });
-    };
-    void model.propose(target());
+  async function targetFor(detail: Detail): Promise<Awaited<Proposal>> {
+    const zoom = map.zoom();
+    const { minZoom = 0, maxZoom: deepest = zoom + DEPTHS.detailed } = options;
+    const maxZoom = detail === 'detailed' ? deepest : Math.min(zoom + DEPTHS[detail], deepest);
+    return map.target({ minZoom: Math.min(minZoom, zoom), maxZoom: Math.max(maxZoom, zoom) });
+  }
+
+  function propose(): void {
+    if (task?.type === 'save') void model.propose(targetFor(task.detail));
   }
 
   async function askWhatItFrees(question: Task & { type: 'delete' }): Promise<void> {
@@ -109,7 +102,7 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
   function setTask(next: Task | undefined, focus?: string): void {
     task = next;
     if (next) model.dismissNotice();
-    if (next?.type === 'save') propose(0);
+    if (next?.type === 'save') propose();
     else model.dropDraft();
     if (next?.type === 'delete') void askWhatItFrees(next);
     render();
@@ -187,6 +180,6 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
       stops = [removeStyles, model.subscribe(render), () => listening.abort()];
     },
     detach,
-    update: () => propose(REST),
+    update: propose,
   };
 }

@@ -9,11 +9,15 @@ interface GeoJsonInternals {
 
 const urlIn = (data: GeoJsonInternals['_data']): string | undefined => (typeof data === 'string' ? data : data?.url);
 
-/**
- * Once MapLibre has loaded a GeoJSON source, `getStyle` gives its features in place of its URL. The function that this
- * returns puts the URLs back.
- */
-export function trackDataUrls(map: MapLibreMap): (style: Style) => Style {
+export interface DataUrls {
+  /** Nothing for a source whose features the app has given. */
+  of(source: string): string | undefined;
+  /** Puts the URLs back into what `getStyle` gave. */
+  restore(style: Style): Style;
+}
+
+/** Once MapLibre has loaded a GeoJSON source, `getStyle` gives its features in place of its URL. This keeps the URLs. */
+export function trackDataUrls(map: MapLibreMap): DataUrls {
   const urls = new Map<string, string | undefined>();
   const internalsOf = (name: string): GeoJsonInternals | undefined =>
     map.getSource(name) as GeoJsonInternals | undefined;
@@ -24,11 +28,16 @@ export function trackDataUrls(map: MapLibreMap): (style: Style) => Style {
     if (source) urls.set(sourceId, urlIn(source._data));
     else urls.delete(sourceId);
   });
-  return (style) => {
+  const of = (name: string): string | undefined => {
+    const url = urls.has(name) ? urls.get(name) : internalsOf(name)?._options?.data;
+    return typeof url === 'string' ? url : undefined;
+  };
+  const restore = (style: Style): Style => {
     const sources = Object.entries(style.sources).map(([name, spec]) => {
-      const url = urls.has(name) ? urls.get(name) : internalsOf(name)?._options?.data;
-      return [name, spec.type === 'geojson' && typeof url === 'string' ? { ...spec, data: url } : spec];
+      const url = spec.type === 'geojson' ? of(name) : undefined;
+      return [name, url === undefined ? spec : { ...spec, data: url }];
     });
     return { ...style, sources: Object.fromEntries(sources) };
   };
+  return { of, restore };
 }

@@ -1,5 +1,6 @@
 import { type DownloadPanelOptions, downloadPanel, zoomsToSave } from '@fmtc/adapter-shared';
-import type { IControl, Map as MapLibreMap, MapSourceDataEvent } from 'maplibre-gl';
+import type { IControl, Map as MapLibreMap } from 'maplibre-gl';
+import { onViewChange } from './view-changes.ts';
 import { downloadTarget, type ViewOptions } from './view-target.ts';
 
 export interface DownloadControlOptions extends DownloadPanelOptions, ViewOptions {}
@@ -7,6 +8,7 @@ export interface DownloadControlOptions extends DownloadPanelOptions, ViewOption
 /** A control that downloads the present view, with its tile count and size, progress, pause and cancel. */
 export function downloadControl(options: DownloadControlOptions): IControl {
   let map: MapLibreMap | undefined;
+  let stopListening: (() => void) | undefined;
   const { element, update } = downloadPanel(options, () => {
     if (!map) return undefined;
     const { glyphRanges, fontStacks, leaveOut, includeSources } = options;
@@ -15,20 +17,15 @@ export function downloadControl(options: DownloadControlOptions): IControl {
   });
   element.classList.add('maplibregl-ctrl');
   element.style.borderRadius = '4px';
-  const onSource = (event: object): unknown => (event as MapSourceDataEvent).sourceDataType === 'metadata' && update();
-  const listen = (method: 'on' | 'off'): void => {
-    map?.[method]('moveend', update);
-    map?.[method]('sourcedata', onSource);
-  };
   return {
     onAdd(to) {
       map = to;
-      listen('on');
+      stopListening = onViewChange(to, update);
       update();
       return element;
     },
     onRemove() {
-      listen('off');
+      stopListening?.();
       element.remove();
       map = undefined;
     },

@@ -2,7 +2,7 @@ import { FmtcError } from '@fmtc/core';
 import type { Style } from '@fmtc/styles';
 import { addressOf, hasTiles, isWebUrl } from '@fmtc/styles/internal';
 import type { AddProtocolAction, Map as MapLibreMap, MapOptions, RequestParameters } from 'maplibre-gl';
-import { trackDataUrls } from './data-urls.ts';
+import { type DataUrls, trackDataUrls } from './data-urls.ts';
 import { RequestRouter, type RouterOptions } from './request-router.ts';
 import { videosOfMap } from './videos.ts';
 
@@ -32,7 +32,7 @@ export interface OfflineRequests {
 
 interface Attachment {
   router: RequestRouter;
-  withDataUrls(style: Style): Style;
+  dataUrls: DataUrls;
 }
 
 const ATTACHMENT: unique symbol = Symbol('attachment');
@@ -43,7 +43,7 @@ export const attachmentOf = (map: AttachedMap): Attachment | undefined => map[AT
 
 function attach(map: AttachedMap, router: RequestRouter): void {
   if (map[ATTACHMENT]?.router === router) return;
-  map[ATTACHMENT] = { router, withDataUrls: trackDataUrls(map) };
+  map[ATTACHMENT] = { router, dataUrls: trackDataUrls(map) };
   const liveStyle = (): Style | undefined => map.getStyle() as Style | undefined;
   let filledAt = 0;
   const fillGaps = (): void => {

@@ -1,6 +1,7 @@
 import { stylePlanner } from '@fmtc/styles';
 import { offlineMapsPanel, type PanelOptions } from '@fmtc/ui/internal';
-import type { IControl, Map as MapLibreMap, MapSourceDataEvent } from 'maplibre-gl';
+import type { IControl, Map as MapLibreMap } from 'maplibre-gl';
+import { onViewChange } from './view-changes.ts';
 import { downloadTarget, type ViewOptions } from './view-target.ts';
 
 export interface OfflineMapsControlOptions extends PanelOptions, ViewOptions {}
@@ -8,6 +9,7 @@ export interface OfflineMapsControlOptions extends PanelOptions, ViewOptions {}
 /** A button that opens the "Offline maps" panel, where a user saves, updates and deletes maps. */
 export function offlineMapsControl(options: OfflineMapsControlOptions): IControl {
   let map: MapLibreMap | undefined;
+  let stopListening: (() => void) | undefined;
   const { glyphRanges, fontStacks, leaveOut, includeSources } = options ?? {};
   const panel = offlineMapsPanel(
     { planners: [stylePlanner()], ...options },
@@ -18,22 +20,16 @@ export function offlineMapsControl(options: OfflineMapsControlOptions): IControl
     },
   );
   panel.element.classList.add('maplibregl-ctrl');
-  const onSource = (event: object): unknown =>
-    (event as MapSourceDataEvent).sourceDataType === 'metadata' && panel.update();
-  const listen = (method: 'on' | 'off'): void => {
-    map?.[method]('moveend', panel.update);
-    map?.[method]('sourcedata', onSource);
-  };
   return {
     onAdd(to) {
       map = to;
-      listen('on');
+      stopListening = onViewChange(to, panel.update);
       // MapLibre puts it into the page next.
       queueMicrotask(() => map && panel.attach());
       return panel.element;
     },
     onRemove() {
-      listen('off');
+      stopListening?.();
       map = undefined;
       panel.detach();
       panel.element.remove();

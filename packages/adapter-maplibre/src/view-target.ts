@@ -70,7 +70,7 @@ export async function downloadTarget(
   const isView = !options.region && minZoom <= zoom && zoom <= maxZoom;
   // The bounds leave out what MapLibre loads around a globe's rim, behind hills and near the horizon.
   const shown = new Map<string, TileCoords>();
-  const style = attachment.withDataUrls({ ...map.getStyle(), projection: map.getProjection?.() } as Style);
+  const style = attachment.dataUrls.restore({ ...map.getStyle(), projection: map.getProjection?.() } as Style);
   const target = await targetOf({
     ...attachment.router.access,
     ...options,

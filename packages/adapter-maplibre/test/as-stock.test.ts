@@ -131,8 +131,8 @@ test.each([
 ])("a GeoJSON source's URL is found as MapLibre %s keeps it", (_versions, dataOf) => {
   const source = { _data: dataOf('https://maps.example/huts') };
   let onLoading;
-  const withDataUrls = trackDataUrls({ getSource: () => source, on: (_type, listener) => (onLoading = listener) });
+  const dataUrls = trackDataUrls({ getSource: () => source, on: (_type, listener) => (onLoading = listener) });
   onLoading({ sourceId: 'huts' });
-  const { sources } = withDataUrls({ sources: { huts: { type: 'geojson', data: { type: 'FeatureCollection' } } } });
+  const { sources } = dataUrls.restore({ sources: { huts: { type: 'geojson', data: { type: 'FeatureCollection' } } } });
   expect(sources.huts.data).toBe('https://maps.example/huts');
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { reply } from '../../../test/support/published-maps.ts';
+import { holdRequests } from '../../../test/support/world.ts';
 import { maplibrePage, picture, raster, VIEW } from './page.ts';
 
 const point = (name, padding = '') => ({
@@ -155,5 +156,56 @@ describe('online, as the stock map', () => {
     await button.click();
     await expect.poll(status).toBe('Saved for offline use');
     expect(await page.evaluate(() => lib.store.stats())).toMatchObject({ length: tiles });
+  });
+
+  test.each([
+    ['starts a small download', 1000, 'Saved for offline use'],
+    ['shows the size of a large one', 10, /^About \d+ MB$/],
+  ])('a press of the control while the style still loads %s', async (_what, estimateAbove, said) => {
+    const { server, page } = await setUp();
+    const release = holdRequests(server);
+    await page.evaluate(
+      (options) => {
+        void lib.show(options.map);
+        map.addControl(lib.downloadControl({ store: lib.store, maxZoom: 4, estimateAbove: options.estimateAbove }));
+      },
+      { map: { ...VIEW, style: `${server.url}/style.json` }, estimateAbove },
+    );
+    await page.getByRole('button', { name: 'Download 0 tiles' }).click();
+    release();
+    await page.waitForFunction(() => map.loaded());
+    await expect.poll(() => page.getByRole('status').textContent()).toMatch(said);
+  });
+
+  test("the control keeps its question and its answer while the map follows the user's position", async () => {
+    const { server, page } = await setUp();
+    await picture(page, { style: raster({ type: 'raster', tiles: [server.syntheticUrl] }), strategy: 'read' });
+    await page.evaluate((data) => {
+      map.addSource('position', { type: 'geojson', data });
+      map.addControl(lib.downloadControl({ store: lib.store, maxZoom: 6, estimateAbove: 10 }));
+    }, point('me'));
+    const step = (degrees) =>
+      page.evaluate(
+        async ([data, by]) => {
+          map.getSource('position').setData(data);
+          map.jumpTo({ center: [map.getCenter().lng + by, map.getCenter().lat] });
+          await map.once('idle');
+        },
+        [point('me'), degrees],
+      );
+    const button = page.getByRole('button', { name: /Download [1-9]/ });
+    const status = () => page.getByRole('status').textContent();
+    await button.click();
+    await expect.poll(status).toBe('About 1 MB');
+    await step(40);
+    await expect.poll(status).toBe('');
+    await button.click();
+    await expect.poll(status).toBe('About 1 MB');
+    await step(1e-5);
+    expect(await status()).toBe('About 1 MB');
+    await button.click();
+    await expect.poll(status).toBe('Saved for offline use');
+    await step(1e-5);
+    expect(await status()).toBe('Saved for offline use');
   });
 });

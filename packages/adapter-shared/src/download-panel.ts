@@ -11,6 +11,7 @@ import {
   type Store,
 } from '@fmtc/core';
 import { jobIdOf, runningDownloadsOf } from '@fmtc/core/internal';
+import { savesTheSame } from '@fmtc/ui/internal';
 import { type DownloadControlLabels, ENGLISH } from './control-labels.ts';
 
 /** What the download controls of all three map libraries take. */
@@ -37,7 +38,7 @@ export interface DownloadPanelOptions {
 
 export interface DownloadPanel {
   element: HTMLElement;
-  /** The view or the layers have changed. */
+  /** The view or the layers may have changed. */
   update(): void;
 }
 
@@ -97,7 +98,11 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
   cancel.textContent = labels.cancel;
 
   let download: Download | undefined;
-  /** Set from a press until its download starts. Aborted when the view that it was for has gone. */
+  /** From a press until its download has ended. */
+  let isBusy = false;
+  /** What the count, the question and the outcome on show are of. */
+  let shown: Planned;
+  /** Aborted on Cancel, and when the view that the question is about has gone. */
   let asking: AbortController | undefined;
   let goOn: (() => void) | undefined;
   let tiles = 0;
@@ -122,7 +127,26 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
     say(state === 'waitingForNetwork' ? labels.waiting : '');
   }
 
-  async function mayStart(target: DownloadTarget, { signal }: AbortController): Promise<boolean> {
+  function show(target: Planned): void {
+    tiles = tilesIn(target);
+    // What was said of one view is not true of the next.
+    if (!savesTheSame(shown, target)) {
+      asking?.abort();
+      say('');
+    }
+    shown = target;
+  }
+
+  /** Plans the view as it is at a press. That outdates the plans that are still on their way. */
+  async function planPressed(): Promise<Planned> {
+    updates++;
+    show(await plan());
+    return shown;
+  }
+
+  async function mayStart(target: DownloadTarget): Promise<boolean> {
+    asking = new AbortController();
+    const { signal } = asking;
     let estimate: Estimate | undefined;
     if (tiles > estimateAbove) {
       say(labels.estimating);
@@ -130,51 +154,52 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
       say(labels.estimate(estimate));
     }
     if (confirm) return confirm({ tiles, target, estimate });
-    if (estimate)
+    if (estimate && !signal.aborted) {
       await new Promise<void>((resolve) => {
         goOn = resolve;
         signal.onabort = () => resolve();
         render();
       });
+      // The map may have moved just before this press.
+      if (!signal.aborted) await planPressed();
+    }
     return !signal.aborted;
   }
 
-  /** Shows the download that `begin` gives until it has ended. */
-  async function follow(begin: () => Promise<Download | undefined>, signal?: AbortSignal): Promise<void> {
-    try {
-      download = await begin();
-      asking = goOn = undefined;
-      if (!download) return say('');
-      download.on('progress', render);
-      render();
-      const { status: end, failed, lastError } = await download.done;
-      if (end === 'incomplete') say(`${labels.incomplete(failed)} ${lastError ? labels.error(lastError) : ''}`);
-      else say(end === 'completed' ? labels.completed : labels.stopped);
-    } catch (error) {
-      say(error === signal?.reason ? '' : labels.error(error as Error));
-    } finally {
-      download = asking = goOn = undefined;
-      render();
-    }
-  }
-
   /** The same view has the same job, so after a reload it goes on with that, and does not start another beside it. */
-  async function start(controller: AbortController): Promise<Download | undefined> {
-    asking = controller;
-    const target = await plan();
-    tiles = tilesIn(target);
-    if (!target || !(await mayStart(target, controller))) return undefined;
+  function start(target: DownloadTarget): Download {
     files = filesIn(target);
     const options = { keepAwake: true, ...downloadOptions, ...target };
     const jobId = options.jobId ?? jobIdOf(store.name, target, options.name);
     return runningDownloadsOf(store).find(({ id }) => id === jobId) ?? store.download({ ...options, jobId });
   }
 
+  /** Downloads the view, and shows that until it has ended. */
+  async function run(): Promise<void> {
+    isBusy = true;
+    try {
+      const target = await planPressed();
+      if (!target || !(await mayStart(target))) return say('');
+      asking = goOn = undefined;
+      download = start(target);
+      download.on('progress', render);
+      render();
+      const { status: end, failed, lastError } = await download.done;
+      if (end === 'incomplete') say(`${labels.incomplete(failed)} ${lastError ? labels.error(lastError) : ''}`);
+      else say(end === 'completed' ? labels.completed : labels.stopped);
+    } catch (error) {
+      say(error === asking?.signal.reason ? '' : labels.error(error as Error));
+    } finally {
+      isBusy = false;
+      download = asking = goOn = undefined;
+      render();
+    }
+  }
+
   // A failure to pause or cancel also rejects `done`, which reports it.
   const ignore = (): void => {};
   main.onclick = () => {
-    const controller = new AbortController();
-    if (!download) return asking ? goOn?.() : follow(() => start(controller), controller.signal);
+    if (!download) return isBusy ? goOn?.() : run();
     if (download.isPaused) download.resume();
     else download.pause().catch(ignore);
     return render();
@@ -186,15 +211,12 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
     element: box,
     async update() {
       const own = ++updates;
-      // What was said of one view is not true of the next.
-      asking?.abort();
-      say('');
       try {
         const target = await plan();
-        if (own === updates) tiles = tilesIn(target);
+        if (own === updates) show(target);
       } catch {
         // A press reports why there is nothing to download.
-        if (own === updates) tiles = 0;
+        if (own === updates) show(undefined);
       }
       render();
     },

@@ -7,7 +7,7 @@ import { comparePixels, openBrowser, openTab } from '../../../test/support/brows
 import { cli } from '../../../test/support/cli.ts';
 import { maplibreSite } from '../../../test/support/maplibre.ts';
 import { lacks } from '../../../test/support/programs.ts';
-import { pmtilesOf, publishMaps } from '../../../test/support/published-maps.ts';
+import { pmtilesOf, publishMaps, reply } from '../../../test/support/published-maps.ts';
 import { needsS3, newBucket, s3 } from '../../../test/support/s3.ts';
 import { scratch } from '../../../test/support/scratch.ts';
 import { tileServer, worldTo } from '../../../test/support/world.ts';
@@ -158,4 +158,20 @@ test.for(['style', 'protomaps'])('the bucket alone serves %s.json, which looks t
   expect(await keys()).toContain('maps/moved/style.json');
   await fmtc.json('store', 'delete', 'moved');
   expect((await keys()).filter((key) => !key.startsWith('maps/_fmtc/'))).toEqual([]);
+});
+
+test("a bucket's style says that a source is sparse, where only its TileJSON did", async () => {
+  const { server, fmtc, publicUrl } = await publicBucket();
+  const documents = {
+    '/sparse.json': { tiles: [server.vectorUrl], sparse: true },
+    '/map.json': {
+      version: 8,
+      sources: { base: { type: 'vector', url: `${server.url}/sparse.json` } },
+      layers: [{ id: 'land', type: 'fill', source: 'base', 'source-layer': 'countries' }],
+    },
+  };
+  server.setFault(({ path }) => documents[path] && reply(documents[path]));
+  await fmtc.json('download', '--style', `${server.url}/map.json`, ...world(1), '--public-url', publicUrl);
+  const { sources } = await (await fetch(`${publicUrl}/default/style.json`)).json();
+  expect(sources.base).toMatchObject({ sparse: true, tiles: [expect.stringContaining(publicUrl)] });
 });

@@ -1,6 +1,7 @@
 import type { Provider, Store } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
 import { shortHash } from '@fmtc/core/internal';
+import { withTileJson } from './inline-tile-json.ts';
 import { heldSourceId, type StoredStyle, storedStyles, styleFileName } from './stored-styles.ts';
 import { hasTiles, resolveUrl, type Style, type StyleSource } from './style.ts';
 import { mapStyleUrls, type StyleUrl, styleUrls } from './style-urls.ts';
@@ -26,9 +27,6 @@ interface Replacement {
   path: string;
   files: HostedFile[];
 }
-
-/** Those of a TileJSON that a style's source takes, unless it has its own. */
-const SOURCE_FIELDS = 'attribution tileSize encoding redFactor greenFactor blueFactor baseShift'.split(' ');
 
 const literal = (text: string): string => text.replace(/[.*+?^$(){}|[\]\\]/g, '\\$&');
 const withoutQuery = (url: string): string => url.replace(/\?.*/s, '');
@@ -102,22 +100,6 @@ async function replacementOf(store: Store, provider: Provider, { kind, url }: St
   const name = `file${/\.\w{1,8}$/.exec(withoutQuery(url))?.[0] ?? ''}`;
   const file = await read(provider, url);
   return inFolder(name, file ? [{ ...file, path: name }] : []);
-}
-
-/** The TileJSON is written into the entry. Given its address, MapLibre would report each layer that it does not list. */
-function withTileJson(spec: StyleSource, tileJson: object): StyleSource {
-  const { tiles, minzoom, maxzoom, bounds, ...described } = tileJson as StyleSource & Record<string, unknown>;
-  const defaults = Object.entries(described).filter(([field]) => SOURCE_FIELDS.includes(field));
-  return {
-    ...Object.fromEntries(defaults),
-    ...spec,
-    url: undefined,
-    scheme: undefined,
-    tiles,
-    minzoom,
-    maxzoom,
-    bounds,
-  };
 }
 
 /** Without the sources that the host has nothing of, and the layers that draw them. */

@@ -1,6 +1,6 @@
 import { typedFields } from '@fmtc/core/internal';
 import type { StyleSource } from '@fmtc/styles';
-import { hasTiles, heldSourceId, mapStyleUrls, type StoredStyle } from '@fmtc/styles/internal';
+import { hasTiles, heldSourceId, mapStyleUrls, type StoredStyle, withTileJson } from '@fmtc/styles/internal';
 import type { ServedStore } from './served-store.ts';
 import { tileJsonOf } from './tile-json.ts';
 
@@ -32,19 +32,8 @@ export async function localStyle(
     if (layer) {
       const { tiles, minzoom, maxzoom, attribution, tileSize, bounds: held } = tileJsonOf(layer, origin);
       bounds ??= held;
-      const { encoding, redFactor, greenFactor, blueFactor, baseShift, sparse } = typedFields(layer.source.metadata);
-      const ofTileJson = { encoding, redFactor, greenFactor, blueFactor, baseShift, sparse };
-      return {
-        ...ofTileJson,
-        ...spec,
-        url: undefined,
-        scheme: undefined,
-        tiles,
-        minzoom,
-        maxzoom,
-        attribution,
-        tileSize,
-      };
+      const tileJson = { ...typedFields(layer.source.metadata), tiles, minzoom, maxzoom, bounds: spec.bounds };
+      return { ...withTileJson(spec, tileJson), attribution, tileSize } as StyleSource;
     }
     // Nothing of it was saved, and its own server must not be asked.
     return { ...spec, url: undefined, tiles: [`${origin}/${encodeURIComponent(store)}/-/{z}/{x}/{y}`] };

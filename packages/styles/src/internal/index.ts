@@ -2,6 +2,7 @@
 
 export { fontStacksOf } from '../font-stacks.ts';
 export { type HostedFile, hostedStyles } from '../hosted-styles.ts';
+export { withTileJson } from '../inline-tile-json.ts';
 export { isPmtiles } from '../pmtiles-url.ts';
 export { type StoredName, storedNames } from '../stored-names.ts';
 export { heldSourceId, type StoredStyle, storedStyles, styleFileName } from '../stored-styles.ts';

@@ -1,6 +1,6 @@
 import type { Provider, Store } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
-import { shortHash } from '@fmtc/core/internal';
+import { decodeText, shortHash } from '@fmtc/core/internal';
 import { withTileJson } from './inline-tile-json.ts';
 import { heldSourceId, type StoredStyle, storedStyles, styleFileName } from './stored-styles.ts';
 import { hasTiles, resolveUrl, type Style, type StyleSource } from './style.ts';
@@ -33,17 +33,9 @@ const withoutQuery = (url: string): string => url.replace(/\?.*/s, '');
 /** A font's name is a style author's text, and must stay one segment of a path. */
 const isSegment = (name: string): boolean => !/^\.*$|[/\\\p{Cc}]/u.test(name) && name.length <= 400;
 
-function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
 async function glyphsOf(store: Store, template: string): Promise<Replacement> {
   // A stored query lacks its credentials, so it is looked at only for a placeholder that the path has not.
-  const shape = literal(decoded(withoutQuery(template)));
+  const shape = literal(decodeText(withoutQuery(template)));
   const inPath = shape.replace('\\{fontstack\\}', '(?<stack>.+)').replace('\\{range\\}', '(?<range>\\d+-\\d+)');
   const pattern = new RegExp(`^${inPath}$`);
   const paramOf = (url: string, placeholder: string): string | undefined => {
@@ -53,7 +45,7 @@ async function glyphsOf(store: Store, template: string): Promise<Replacement> {
   const folder = shortHash(template);
   const files: HostedFile[] = [];
   for await (const entry of store.entries('resources')) {
-    const match = entry.type === 'resource' && pattern.exec(decoded(withoutQuery(entry.url)));
+    const match = entry.type === 'resource' && pattern.exec(decodeText(withoutQuery(entry.url)));
     if (!match || !entry.data) continue;
     const stack = match.groups?.stack ?? paramOf(entry.url, '{fontstack}');
     const [range] = /^\d+-\d+/.exec(match.groups?.range ?? paramOf(entry.url, '{range}') ?? '') ?? [];

@@ -1,4 +1,5 @@
 import { countDownload, type DownloadOptions, type DownloadTarget, type Store } from '@fmtc/core';
+import { sleep } from '@fmtc/core/internal';
 import { type Problem, problemOf } from './problem.ts';
 import { savesTheSame } from './same-target.ts';
 import type { Draft } from './snapshot.ts';
@@ -82,8 +83,7 @@ export class Drafts {
   }
 
   async #estimate(target: DownloadTarget, wait: number, signal: AbortSignal): Promise<number> {
-    await new Promise((resolve) => setTimeout(resolve, wait));
-    signal.throwIfAborted();
+    await sleep(wait, signal);
     const { bytes } = await this.#store.estimate({ ...this.#options, ...target, maxRequests: SAMPLES, signal });
     return bytes;
   }

@@ -3,6 +3,7 @@
 export { ByteReader } from '../archive/io.ts';
 export { shortHash } from '../base/bytes.ts';
 export { systemClock } from '../base/clock.ts';
+export { sleep } from '../base/timing.ts';
 export { acceptsGzip, tileAnswer } from '../browse/fetch-handler.ts';
 export { SharedWork } from '../browse/shared-work.ts';
 export { formatNamed } from '../http/content.ts';
@@ -23,6 +24,7 @@ export { TileExtent } from '../region/tile-extent.ts';
 export { isOnMap, TileCollector } from '../region/tile-list.ts';
 export type { RegionTiles } from '../region-tiles.ts';
 export { regionTilesOf, savedRegionIdOf } from '../region-tiles.ts';
+export { decodeText } from '../source/credentials.ts';
 export type { FileAccess } from '../source/file-address.ts';
 export { fileAddress } from '../source/file-address.ts';
 export { givenDocument } from '../source/given-document.ts';

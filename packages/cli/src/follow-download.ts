@@ -64,7 +64,7 @@ export async function followDownload(root: Root, download: Download, howToGoOn?:
   } catch (error) {
     if (!hasStarted) throw error;
     complain(error);
-    if (await root.recovery.get(download.id).catch(() => undefined))
+    if (await root.recovery.get(download.id, { store: download.store }).catch(() => undefined))
       tell(howToGoOn ?? `${howToResume}\nOr drop it with: fmtc cancel ${download.id}`);
     return { counts: { ...download.progress }, exitCode: exitCodeFor(error) };
   }

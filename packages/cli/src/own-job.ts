@@ -25,9 +25,11 @@ export function hashOf(value: unknown, length: number): string {
 }
 
 async function dropStopped(root: Root, family: string): Promise<void> {
-  for (const { id, isResumable } of await root.recovery.list()) {
+  for (const { id, store, isResumable } of await root.recovery.list()) {
     if (!isResumable || !id.startsWith(family)) continue;
-    await root.recovery.cancel(id).catch((error) => codeOf(error) === 'JOB_RUNNING' || Promise.reject(error));
+    await root.recovery
+      .cancel(id, { store })
+      .catch((error) => codeOf(error) === 'JOB_RUNNING' || Promise.reject(error));
   }
 }
 

@@ -5,6 +5,7 @@ import { Storage } from './backend/storage.ts';
 import type { Clock } from './base/clock.ts';
 import type { Report } from './base/errors.ts';
 import { Lifetime } from './base/lifetime.ts';
+import { once } from './base/timing.ts';
 import type { MemoryCacheOptions } from './browse/memory-layer.ts';
 import { MemoryLayer } from './browse/memory-layer.ts';
 import { StoreDirectory } from './browse/store-directory.ts';
@@ -76,6 +77,7 @@ export function createContext({
     keyring: new Keyring(),
     lifetime,
     random: Math.random,
+    askToPersist: once(platform.askToPersist),
     stopWriters: (store, error) => stopWriters({ downloads, writeBehind }, store, error),
   };
 }

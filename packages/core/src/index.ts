@@ -30,7 +30,7 @@ export { countDownload } from './download/start-download.ts';
 export type { TileFormat } from './http/content.ts';
 export type { AutoResumeOptions } from './job/auto-resume.ts';
 export type { Download, DownloadEvents } from './job/download.ts';
-export type { CancelOptions, RateLimiter, RunOptions, TransferOptions } from './job/job-options.ts';
+export type { CancelOptions, JobLocation, RateLimiter, RunOptions, TransferOptions } from './job/job-options.ts';
 export type { Job } from './job/jobs.ts';
 export type {
   ChangedTile,

@@ -5,6 +5,7 @@ import type { Job } from './job/jobs.ts';
 import { jobsOf } from './job/jobs.ts';
 import type { Recovery } from './job/recovery.ts';
 import { createRecovery } from './job/recovery.ts';
+import type { NetworkRule } from './job/running-downloads.ts';
 import { itemsKeyOf } from './plan/request-key.ts';
 import type { DownloadTarget, Planner } from './plan/target.ts';
 import { planOf } from './plan/target.ts';
@@ -19,6 +20,8 @@ export interface StoreJobs {
   /** Calls `listener` with each download that the root runs or will start, for any store. Returns the function that ends it. */
   onDownload(listener: (download: Download) => unknown): () => void;
   addPlanners(planners: readonly Planner[]): void;
+  /** Gives `autoResume` a rule for the store's jobs. */
+  setNetworkRule(rule: NetworkRule): void;
 }
 
 export function jobAccessOf(store: Store): StoreJobs {
@@ -31,6 +34,7 @@ export function jobAccessOf(store: Store): StoreJobs {
       for (const download of runningDownloadsOf(store)) listener(download);
       return context.downloads.starts.add(listener);
     },
+    setNetworkRule: (rule) => context.downloads.setStoreRule(store.name, rule),
     addPlanners(planners) {
       for (const planner of planners)
         if (!context.planners.has(planner.name)) context.planners.set(planner.name, planner);

@@ -98,7 +98,7 @@ export interface Store {
   removeTile(source: TileSource, tile: TileCoords): Promise<boolean>;
   /** Removes an area's tiles, whoever needs them, and resolves to their number. */
   removeTiles(target: DownloadTarget): Promise<number>;
-  /** Removes tiles fetched before `date`: downloaded ones too, unless `keepPinned` is set. Resolves to their number. */
+  /** Removes browsed tiles fetched before `date`, and resolves to their number. `keepPinned: false` takes downloaded ones too. */
   removeTilesOlderThan(date: Date | number, options?: { keepPinned?: boolean }): Promise<number>;
 }
 
@@ -187,7 +187,7 @@ export function storeHandle(context: Context, name: string): Store {
     newestTile: () => settled(() => newestTile(context.storage, name)),
     removeTile: (source, tile) => settled(() => removeTile(context, name, source.id, tile)),
     removeTiles: (target) => settled(() => removePlanned(context, name, planOf(target).plan)),
-    removeTilesOlderThan: (date, { keepPinned = false } = {}) =>
+    removeTilesOlderThan: (date, { keepPinned = true } = {}) =>
       settled(() => removeOlder(context, name, date, keepPinned)),
   };
   return store;

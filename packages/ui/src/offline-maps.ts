@@ -70,9 +70,10 @@ function soon(act: () => unknown, ms: number): () => void {
 
 /** The state and the actions of an "Offline maps" screen, for any framework. */
 export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
-  const { recovery, jobs: readJobs, onDownload, addPlanners } = jobAccessOf(options?.store);
+  const { recovery, jobs: readJobs, onDownload, addPlanners, setNetworkRule } = jobAccessOf(options?.store);
   const { store, downloads: worker, maxTiles = MAX_TILES, onError } = options;
   addPlanners(options.planners ?? []);
+  if (options.downloadOptions?.allowNetwork) setNetworkRule(options.downloadOptions.allowNetwork);
   const listeners = new Set<{ listener: () => void }>();
   const starter = new Starter(options, recovery);
   const shelf = new Shelf(store, options.catalog);
@@ -195,6 +196,8 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
       const entry = { listener };
       if (listeners.add(entry).size === 1) {
         const follow = (download: Download): void => {
+          // Another store may have a job of the same id.
+          if ((download.store ?? store.name) !== store.name) return;
           list.follow(download);
           readSoon();
         };
@@ -255,7 +258,7 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
       tell(undefined);
       await change(async () => {
         await list.handleOf(id)?.cancel({ discard: true });
-        await recovery.cancel(id, { discard: true });
+        await recovery.cancel(id, { discard: true, store: store.name });
       });
       list.cancelling.delete(id);
       publish();

@@ -62,8 +62,10 @@ export class Starter {
   }
 
   resume(id: string, { isInstall, evictWhenFull }: { isInstall: boolean; evictWhenFull: boolean }): Download {
-    const { downloads, access } = this.#options;
-    const options = { ...this.#common, ...(!isInstall && access), ...(evictWhenFull && { evictWhenFull }) };
+    const { store, downloads, access } = this.#options;
+    // The user has asked for it. A rule that the panel or its worker has is still obeyed.
+    const asked = { store: store.name, anyNetwork: true, ...(evictWhenFull && { evictWhenFull }) };
+    const options = { ...this.#common, ...(!isInstall && access), ...asked };
     return downloads && !isInstall ? downloads.resume(id, withoutHooks(options)) : this.#recovery.resume(id, options);
   }
 }

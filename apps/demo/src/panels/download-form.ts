@@ -1,6 +1,6 @@
 import { countDownload, type DownloadTarget, type SavedRegion } from '@fmtc/core';
 import { labelsFor, problemOf } from '@fmtc/ui';
-import { allowNetwork, backend, currentStore, downloads } from '../cache.ts';
+import { allowNetwork, currentStore, downloads } from '../cache.ts';
 import { byId, coalesced, handler, notify } from '../dom.ts';
 import { buffer } from '../drawing.ts';
 import { formatBytes, formatCount, formatDuration } from '../format.ts';
@@ -73,7 +73,6 @@ async function start(target: DownloadTarget): Promise<void> {
   const tiles = countDownload(target);
   const warning = `That is ${formatCount(tiles, 'tile')}, which may take days and fill this device. Download them all the same?`;
   if (tiles > MANY_TILES && !confirm(warning)) return;
-  void backend.persist();
   const download = downloads.download(currentStore().name, {
     ...target,
     name: name.value.trim() || undefined,

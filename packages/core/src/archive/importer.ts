@@ -8,6 +8,7 @@ import type { TransferProgress } from '../base/progress-meter.ts';
 import { meterOptions } from '../base/progress-meter.ts';
 import type { Fields } from '../base/validate.ts';
 import { oneOf, text } from '../base/validate.ts';
+import { withRoom } from '../records/eviction.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import { publishStore } from '../records/publish.ts';
 import { measuredRegions } from '../records/region-figures.ts';
@@ -56,6 +57,7 @@ export interface ImportServices extends MergeServices {
   lifetime: Lifetime;
   /** Ends this root's downloads into a store, and lets pending writes land. */
   stopWriters(store: string, error: FmtcError): Promise<void>;
+  askToPersist(): void;
   report: Report;
 }
 
@@ -98,6 +100,7 @@ export class Importer {
     options: ImportOptions,
     act: (importer: Importer) => Promise<T>,
   ): Promise<T> {
+    services.askToPersist();
     await services.writeBehind.flush();
     await removeAbandonedImports(services);
     const importer = new Importer(services, options);
@@ -142,7 +145,8 @@ export class Importer {
     this.#batch = { entries: new Map(), bytes: 0 };
     await this.#writing;
     if (!staged) return;
-    this.#writing = this.#services.storage.write(staged.name, [...entries.values()]);
+    const { storage } = this.#services;
+    this.#writing = withRoom(storage, true, () => storage.write(staged.name, [...entries.values()]));
     this.#writing.catch(() => {});
   }
 

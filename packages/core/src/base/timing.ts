@@ -106,3 +106,13 @@ export class Notifier {
     this.#next = this.#wake = undefined;
   }
 }
+
+/** A function that calls `act` the first time, and then does nothing. */
+export function once(act: (() => void) | undefined): () => void {
+  let pending = act;
+  return () => {
+    const first = pending;
+    pending = undefined;
+    first?.();
+  };
+}

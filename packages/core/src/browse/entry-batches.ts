@@ -8,6 +8,7 @@ import { holdsOtherRelease } from '../records/releases.ts';
 import { recordSource } from '../records/source-records.ts';
 import { lacksKey } from '../source/needs.ts';
 import type { SourceInfo } from '../source/source-options.ts';
+import type { Headroom } from './headroom.ts';
 
 /** Past this, answers wait for storage. */
 const MAX_PENDING_BYTES = 64 * 1024 * 1024;
@@ -28,15 +29,17 @@ export interface PendingWrite {
 /** The entries that browsing has yet to write, by store. */
 export class EntryBatches {
   readonly #storage: Storage;
+  readonly #headroom: Headroom | undefined;
   /** Sources that a store is known to record, by store. */
   readonly #recorded = new Map<string, Map<string, SourceInfo>>();
   readonly #pending = new Map<string, Map<string, PendingWrite>>();
   readonly #onMarks: (store: string, count: number) => void;
   #pendingBytes = 0;
 
-  /** `onMarks` is told of the marks that are written. */
-  constructor(storage: Storage, onMarks: (store: string, count: number) => void) {
+  /** `onMarks` is told of the marks that are written. A root that evicts nothing has no `headroom`. */
+  constructor(storage: Storage, headroom: Headroom | undefined, onMarks: (store: string, count: number) => void) {
     this.#storage = storage;
+    this.#headroom = headroom;
     this.#onMarks = onMarks;
     storage.changes.add(({ store, keys, record }) => keys || record !== undefined || this.#recorded.delete(store));
   }
@@ -67,8 +70,10 @@ export class EntryBatches {
   async write(store: string): Promise<boolean> {
     const writes = this.#pending.get(store) ?? new Map<string, PendingWrite>();
     const batch = [...writes.values()];
+    const bytes = batch.reduce((sum, { entry, mode }) => sum + (mode === 'renew' ? 0 : (entry.data?.length ?? 0)), 0);
+    const write = (): Promise<boolean> => this.#writeBatch(store, batch);
     try {
-      return await this.#writeBatch(store, batch);
+      return await (this.#headroom?.write(bytes, write) ?? write());
     } finally {
       for (const write of batch) {
         if (writes.get(write.entry.key) !== write) continue;

@@ -9,6 +9,7 @@ import type { RecordServices } from '../records/store-records.ts';
 import { countersRecord, readLimits } from '../records/store-records.ts';
 import type { PendingWrite } from './entry-batches.ts';
 import { EntryBatches } from './entry-batches.ts';
+import { Headroom } from './headroom.ts';
 import { UseLog } from './use-log.ts';
 
 /** Milliseconds for which hits, misses and times of last use are gathered. */
@@ -28,7 +29,9 @@ export class WriteBehind implements PendingWrites {
     const { storage } = services;
     this.#services = services;
     this.#sweeps = sweeps;
-    this.entries = new EntryBatches(storage, (store, count) => this.uses.count(store, 'newMarks', count));
+    this.entries = new EntryBatches(storage, sweeps ? new Headroom(storage) : undefined, (store, count) =>
+      this.uses.count(store, 'newMarks', count),
+    );
     this.uses = new UseLog(services, () => {
       this.#timer ??= startBackgroundTimer(() => storage.isClosed || this.flush(), USE_INTERVAL);
     });

@@ -1,10 +1,10 @@
 import { shortHash } from '../base/bytes.ts';
-import { check, optionsOf, withDefaults } from '../base/validate.ts';
+import { check, optionsOf } from '../base/validate.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
 import type { Download } from '../job/download.ts';
 import type { JobServices } from '../job/job-kind.ts';
 import type { RunOptions, TransferOptions } from '../job/job-options.ts';
-import { DEFAULT_SETTINGS, jobId, runOptions } from '../job/job-options.ts';
+import { jobId, runOptions, settingsOf } from '../job/job-options.ts';
 import { JobOwner } from '../job/job-owner.ts';
 import { openJob, storeJob } from '../job/open-job.ts';
 import { runJob } from '../job/run-job.ts';
@@ -41,7 +41,7 @@ export function startInstall(
   const running = services.downloads.list().find(({ handle }) => handle.id === id);
   if (running && options.jobId === undefined) return running.handle;
   const { storage } = services;
-  const settings = withDefaults({ ...DEFAULT_SETTINGS, maxBufferLength: MAX_BUFFER_LENGTH }, options);
+  const settings = settingsOf(options, { maxBufferLength: MAX_BUFFER_LENGTH });
   return runJob(services, {
     id,
     store,

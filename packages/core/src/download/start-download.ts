@@ -1,10 +1,10 @@
 import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
-import { check, optionsOf, withDefaults } from '../base/validate.ts';
+import { check, optionsOf } from '../base/validate.ts';
 import type { Download } from '../job/download.ts';
 import { rememberCredentials } from '../job/job-credentials.ts';
 import type { JobServices } from '../job/job-kind.ts';
-import { DEFAULT_SETTINGS } from '../job/job-options.ts';
+import { settingsOf } from '../job/job-options.ts';
 import { JobOwner } from '../job/job-owner.ts';
 import { storeJob } from '../job/open-job.ts';
 import { runJob } from '../job/run-job.ts';
@@ -95,7 +95,7 @@ export function startDownload(services: JobServices, store: string, options: Dow
   const { plan, live, snapshots, planItems: counted, range } = prepare(options);
   assertNotEmpty(counted, plan);
   const { name, updates, expectedBytes } = options;
-  const settings = withDefaults({ ...DEFAULT_SETTINGS, skipExistingTiles: updates !== undefined }, options);
+  const settings = settingsOf(options, { skipExistingTiles: updates !== undefined });
   const total = range[1] - range[0];
   const id = options.jobId ?? randomId();
   const { storage } = services;

@@ -9,13 +9,13 @@ import type { Need } from '../source/needs.ts';
 import type { Download } from './download.ts';
 import { needsOfJobs } from './job-credentials.ts';
 import type { JobServices } from './job-kind.ts';
-import type { RunOptions } from './job-options.ts';
 import { jobLock } from './job-records.ts';
 import type { Job } from './jobs.ts';
 import type { Recovery, ResumeOptions } from './recovery.ts';
-import { resume, resumeOptions } from './recovery.ts';
+import { networkRuleRequired, resume, storedSourceOptions } from './recovery.ts';
+import type { NetworkRule } from './running-downloads.ts';
 
-export interface AutoResumeOptions extends ResumeOptions {
+export interface AutoResumeOptions extends Omit<ResumeOptions, 'store' | 'anyNetwork'> {
   /** Called with each download that is resumed. Default: none. */
   onResume?: (download: Download, job: Job) => unknown;
   /** Milliseconds between looks, besides those at opening, when the network or the page returns, and when an owner goes. Default 60,000. */
@@ -23,7 +23,7 @@ export interface AutoResumeOptions extends ResumeOptions {
 }
 
 export const autoResumeSchema: Schema<AutoResumeOptions> = optionsOf<AutoResumeOptions>({
-  ...resumeOptions,
+  ...storedSourceOptions,
   onResume: callback(),
   interval: positive,
 });
@@ -40,9 +40,7 @@ function isWorthResuming({ status, error }: Job, isFirstLook: boolean): boolean 
   );
 }
 
-type NetworkRule = RunOptions['allowNetwork'];
-
-function bothRules(first: NetworkRule, second: NetworkRule): NetworkRule {
+function bothRules(first: NetworkRule | undefined, second: NetworkRule | undefined): NetworkRule | undefined {
   return first && second && first !== second ? async () => (await first()) && second() : (first ?? second);
 }
 
@@ -53,7 +51,9 @@ export function keepResuming(
   { onResume, interval = 60_000, ...options }: AutoResumeOptions,
 ): void {
   let timer: Timer | undefined;
+  // These two have a job's store and its id.
   const refused = new Set<string>();
+  const waitingForRule = new Set<string>();
   /** Of every job that it has seen, since the plain credentials may be meant for any of them. */
   const needs = new Map<string, Need[]>();
   const hasPlainCredentials = Object.keys({ ...options.params, ...options.headers }).length > 0;
@@ -81,16 +81,25 @@ export function keepResuming(
     for (const { id } of hasPlainCredentials ? jobs : [])
       if (!needs.has(id)) needs.set(id, await needsOfJobs(services, [id]));
     for (const job of jobs) {
-      const isOwn = services.downloads.list().some(({ handle }) => handle.id === job.id);
-      if (job.status === 'running' && !isOwn) awaitOwner(job.id).catch(report);
-      if (services.lifetime.closing.aborted || isOwn || refused.has(job.id) || !isWorthResuming(job, isFirstLook))
-        continue;
-      const ownRule = services.downloads.networkRules.get(job.id);
+      const { id, store } = job;
+      const name = `${store}\n${id}`;
+      const isOwn = services.downloads.withId(id, store).length > 0;
+      if (job.status === 'running' && !isOwn) awaitOwner(id).catch(report);
+      const isDue = isWorthResuming(job, isFirstLook || waitingForRule.has(name));
+      if (services.lifetime.closing.aborted || isOwn || refused.has(name) || !isDue) continue;
+      const ownRule = services.downloads.ruleFor(store, id);
       const allowNetwork = bothRules(ownRule, options.allowNetwork);
-      const download = resume(services, job.id, { ...options, allowNetwork }, [...needs.values()].flat());
-      if (ownRule) services.downloads.networkRules.set(job.id, ownRule);
+      if (job.hasNetworkRule && !allowNetwork) {
+        // At the first look, a panel or a worker may be about to give one.
+        if (waitingForRule.has(name)) report(networkRuleRequired(id));
+        waitingForRule.add(name);
+        continue;
+      }
+      waitingForRule.delete(name);
+      const download = resume(services, id, { ...options, store, allowNetwork }, [...needs.values()].flat());
+      if (ownRule) services.downloads.setJobRule(store, id, ownRule);
       download.done.catch((error) => {
-        if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(job.id);
+        if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(name);
         if (hasCode(error, 'JOB_RUNNING')) awaitOwner(job.id).catch(report);
         else if (!hasCode(error, 'JOB_NOT_FOUND') && !hasCode(error, 'JOB_LOST')) services.report(error);
       });
@@ -99,7 +108,11 @@ export function keepResuming(
   };
   const report = (error: unknown): void => void (services.lifetime.closing.aborted || services.report(error));
   const lookAgain = (): void => void look(false).catch(report);
-  const listeners = [platform.onOnline(lookAgain), platform.onShown(lookAgain)];
+  const listeners = [
+    platform.onOnline(lookAgain),
+    platform.onShown(lookAgain),
+    services.downloads.newRules.add(lookAgain),
+  ];
   look(true).catch(report);
   onAbort(services.lifetime.closing, () => {
     for (const stopListening of listeners) stopListening();

@@ -15,6 +15,8 @@ export interface DownloadEvents {
 export interface Download {
   /** The id of its job. */
   readonly id: string;
+  /** The name of its store. A resume that was not told it has none until it has found its job. */
+  readonly store: string | undefined;
   /** Resolves when it has completed, been suspended or been cancelled. Rejects if it stopped on an error. */
   readonly done: Promise<DownloadSummary>;
   /** The state at this moment. */

@@ -98,7 +98,7 @@ export async function chooseJobs(
       for (const { id, createdAt } of stored) {
         await removeRecord(storage, store, jobRecords.at(id));
         // One that this root has resumed meanwhile would still count as needing its tiles.
-        for (const { handle } of downloads.list()) if (handle.id === id) await handle.cancel();
+        for (const { handle } of downloads.withId(id, store)) await handle.cancel();
         // Until now, a job in another root could still take another plan.
         const spec = await readOrReport(storage, store, jobKinds.records.at(id));
         // Its id is free, and a new job may have taken it.

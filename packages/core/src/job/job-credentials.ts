@@ -6,7 +6,7 @@ import type { LiveSources, SourceList } from '../source/source-list.ts';
 import { needsOf, restoreSources } from '../source/source-list.ts';
 import type { JobServices } from './job-kind.ts';
 import type { JobAccess } from './job-options.ts';
-import { findJob } from './job-records.ts';
+import { findJobs } from './job-records.ts';
 import type { JobSpec } from './job-spec.ts';
 import { readSpec } from './open-job.ts';
 
@@ -19,9 +19,10 @@ export function rememberCredentials(keyring: Keyring, stored: SourceList, { sour
 export async function needsOfJobs(services: JobServices, ids: readonly string[] = []): Promise<Need[]> {
   const needs: Need[] = [];
   for (const id of ids) {
-    const found = await findJob(services.storage, id);
-    const spec = found && (await readSpec(services, found.store, id));
-    for (const need of spec ? needsOf(services.jobKinds.outline(spec).sources) : []) needs.push(need);
+    for (const { store } of await findJobs(services.storage, id)) {
+      const spec = await readSpec(services, store, id);
+      for (const need of spec ? needsOf(services.jobKinds.outline(spec).sources) : []) needs.push(need);
+    }
   }
   return needs;
 }

@@ -31,6 +31,7 @@ export interface JobServices extends LeaseServices {
   downloads: RunningDownloads;
   lifetime: Lifetime;
   random(): number;
+  askToPersist(): void;
   report: Report;
 }
 

@@ -11,6 +11,7 @@ import {
   recordOf,
   rule,
   text,
+  withDefaults,
 } from '../base/validate.ts';
 import { DEFAULT_MAX_TILE_BYTES } from '../http/answer.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
@@ -36,7 +37,7 @@ export interface TransferOptions {
   maxTileBytes?: number;
   /** The most milliseconds between two progress events. Default 1,000. */
   maxReportInterval?: number;
-  /** When the storage is full, makes room by evicting what was only browsed, from any store. Default false. */
+  /** When the storage is full, makes room by evicting what was only browsed, from any store. Default true. */
   evictWhenFull?: boolean;
 }
 
@@ -83,6 +84,8 @@ export type JobSettings = Required<Omit<TransferOptions, 'rateLimit'>> & {
   rateLimit: number;
   /** Absent in older jobs. */
   requireProof?: boolean;
+  /** True if it began with an `allowNetwork`. That cannot be stored, so a later root has to be given one. */
+  hasNetworkRule?: boolean | undefined;
 };
 
 export const DEFAULT_SETTINGS: JobSettings = {
@@ -94,13 +97,19 @@ export const DEFAULT_SETTINGS: JobSettings = {
   timeout: DEFAULT_TIMEOUT,
   maxTileBytes: DEFAULT_MAX_TILE_BYTES,
   maxReportInterval: 1000,
-  evictWhenFull: false,
+  evictWhenFull: true,
   skipExistingTiles: false,
   skipSeaTiles: false,
   allowAllMissing: false,
   requireProof: false,
   saveRegion: true,
 };
+
+/** What a new job stores of its options. */
+export function settingsOf(options: TransferOptions & RunOptions, defaults: Partial<JobSettings> = {}): JobSettings {
+  const settings = withDefaults({ ...DEFAULT_SETTINGS, ...defaults }, options);
+  return options.allowNetwork ? { ...settings, hasNetworkRule: true } : settings;
+}
 
 /** A job stores these, and JSON has no Infinity. */
 const finite = rule<number>(
@@ -139,9 +148,17 @@ export const jobId: Schema<string> = rule(
   '1 to 100 letters, digits, - or _',
 );
 
+export interface JobLocation {
+  /** The name of the job's store, where several stores have a job of that id. Default: the one that has it. */
+  store?: string | undefined;
+}
+
 export interface CancelOptions {
   /** Frees what only this job has brought. Default false: its tiles stay. */
   discard?: boolean | undefined;
 }
 
-export const cancelSchema: Schema<CancelOptions> = optionsOf<CancelOptions>({ discard: flag });
+export const cancelSchema: Schema<CancelOptions & JobLocation> = optionsOf<CancelOptions & JobLocation>({
+  discard: flag,
+  store: text,
+});

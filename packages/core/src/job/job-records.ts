@@ -49,11 +49,28 @@ export function readJobStates(storage: Storage, store: string): Promise<StoredJo
   return readRecords(storage, store, jobRecords);
 }
 
-export async function findJob(storage: Storage, id: string): Promise<{ store: string; state: StoredJob } | undefined> {
-  if (!/^[\w-]{1,100}$/.test(id)) return undefined;
-  for (const store of await storeNames(storage)) {
+/** Each store has its own job ids. So without `within`, an id that several stores have is refused. */
+export async function findJob(
+  storage: Storage,
+  id: string,
+  within: string | undefined,
+): Promise<{ store: string; state: StoredJob } | undefined> {
+  const found = await findJobs(storage, id, within);
+  if (found.length <= 1) return found[0];
+  const stores = found.map(({ store }) => JSON.stringify(store)).join(' and ');
+  throw new FmtcError('INVALID_ARGUMENT', `The stores ${stores} each have a job ${id}. Name one in store (--store).`);
+}
+
+export async function findJobs(
+  storage: Storage,
+  id: string,
+  within?: string,
+): Promise<{ store: string; state: StoredJob }[]> {
+  if (!/^[\w-]{1,100}$/.test(id)) return [];
+  const found: { store: string; state: StoredJob }[] = [];
+  for (const store of within === undefined ? await storeNames(storage) : [within]) {
     const state = await readRecord(storage, store, jobRecords.at(id));
-    if (state) return { store, state };
+    if (state) found.push({ store, state });
   }
-  return undefined;
+  return found;
 }

@@ -29,6 +29,8 @@ export interface Job extends Area, DownloadCounts {
   isResumable: boolean;
   /** @deprecated Use `isResumable`, which is the same. This is true of suspended jobs too. */
   isFailed: boolean;
+  /** Set if it began with an `allowNetwork`. After a restart it is resumed only once it is given one again. */
+  hasNetworkRule?: boolean | undefined;
   /** Tiles that resuming would fetch, the failed ones included. */
   remaining: number;
   error: { code: FmtcErrorCode; message: string } | undefined;
@@ -57,6 +59,7 @@ export async function describeJob(
     status: isRunning ? 'running' : (stop?.status ?? 'interrupted'),
     isResumable: !isRunning,
     isFailed: !isRunning,
+    ...(spec.settings.hasNetworkRule && { hasNetworkRule: true }),
     ...countsOf(checkpoint),
     failed,
     remaining: (journal?.todoCount ?? rangesLength(checkpoint.todo)) + failed,

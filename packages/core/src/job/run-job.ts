@@ -22,7 +22,9 @@ import type { RunningDownload } from './running-downloads.ts';
 export interface JobStart {
   id: string;
   /** What is known before the job is open. */
-  store?: string;
+  store?: string | undefined;
+  /** True if the job is one that exists already. */
+  isResume?: boolean;
   total?: number;
   run: RunOptions;
   open(isStopped: () => boolean): Promise<OpenJob>;
@@ -289,6 +291,9 @@ export function runJob(services: JobServices, start: JobStart): Download {
   };
   const handle: Download = {
     id: start.id,
+    get store() {
+      return run.job?.jobOwner.store ?? start.store;
+    },
     done: run.done,
     get progress() {
       return run.progress;
@@ -301,7 +306,12 @@ export function runJob(services: JobServices, start: JobStart): Download {
     resume: () => run.resume(),
     async cancel(options?: CancelOptions) {
       // A download that ran out of room has ended by the time its user gives it up.
-      if (options?.discard && hasEnded) return cancelJob(services, start.id, { discard: true });
+      if (options?.discard && hasEnded) {
+        // If it was refused at its start, a job of this id is another download's.
+        if (!run.job && !start.isResume) return;
+        const createdAt = run.job?.jobOwner.state.createdAt;
+        return cancelJob(services, start.id, { discard: true, store: handle.store, createdAt });
+      }
       if (options?.discard) run.cancelOptions = { discard: true };
       await stop('cancelled');
       if (options?.discard && run.dropFailure) throw run.dropFailure.error;
@@ -310,7 +320,7 @@ export function runJob(services: JobServices, start: JobStart): Download {
   };
   const running: RunningDownload = {
     handle,
-    store: () => run.job?.jobOwner.store ?? start.store,
+    store: () => handle.store,
     opened: run.opened.catch(() => {}),
     job() {
       if (!run.job || run.job.jobOwner.isDropped) return undefined;
@@ -319,7 +329,9 @@ export function runJob(services: JobServices, start: JobStart): Download {
     },
     fail: stop,
   };
-  if (start.run.allowNetwork) services.downloads.networkRules.set(start.id, start.run.allowNetwork);
+  const { allowNetwork } = start.run;
+  if (allowNetwork && start.store !== undefined) services.downloads.setJobRule(start.store, start.id, allowNetwork);
+  services.askToPersist();
   const forget = services.downloads.add(running);
   if (start.run.keepAwake) keepAwakeFor(handle);
   return handle;

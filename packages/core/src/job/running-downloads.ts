@@ -17,21 +17,46 @@ export interface RunningDownload {
   fail(error: FmtcError): Promise<void>;
 }
 
+export type NetworkRule = NonNullable<RunOptions['allowNetwork']>;
+
 const MOST_RULES = 10_000;
 
 /** The downloads that one root is running. */
 export class RunningDownloads {
   readonly starts: Listeners<Download>;
+  /** Tells that a rule has been given for jobs that may be waiting for one. */
+  readonly newRules: Listeners<void>;
   /** The `allowNetwork` that each job was last given, which cannot be stored. */
-  readonly networkRules: RecentMap<NonNullable<RunOptions['allowNetwork']>> = new RecentMap(MOST_RULES);
+  readonly #jobRules = new RecentMap<NetworkRule>(MOST_RULES);
+  /** For the jobs that have none of their own, by store. `undefined` stands for all stores. */
+  readonly #storeRules = new Map<string | undefined, NetworkRule>();
   readonly #running = new Set<RunningDownload>();
 
   constructor(report: Report) {
     this.starts = new Listeners(report);
+    this.newRules = new Listeners(report);
   }
 
   list(): RunningDownload[] {
     return [...this.#running];
+  }
+
+  /** Those of a job. One that is still looking for its store may be of any. */
+  withId(id: string, store: string | undefined): RunningDownload[] {
+    return this.list().filter((each) => each.handle.id === id && (each.store() ?? store) === (store ?? each.store()));
+  }
+
+  ruleFor(store: string, id: string): NetworkRule | undefined {
+    return this.#jobRules.get(`${store}\n${id}`) ?? this.#storeRules.get(store) ?? this.#storeRules.get(undefined);
+  }
+
+  setJobRule(store: string, id: string, rule: NetworkRule): void {
+    this.#jobRules.set(`${store}\n${id}`, rule);
+  }
+
+  setStoreRule(store: string | undefined, rule: NetworkRule): void {
+    this.#storeRules.set(store, rule);
+    this.newRules.emit();
   }
 
   /** Returns the function that takes it off the list. */

@@ -90,6 +90,7 @@ export async function removeOlder(
     }
     return removed;
   };
+  if (keepPinned) return remove();
   const removed = await whileRemovingAnything(services, store, remove);
   await measuredRegions(services, store);
   return removed;

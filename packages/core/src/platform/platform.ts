@@ -79,6 +79,8 @@ export interface Platform {
   onFreeze(listener: (isFrozen: boolean) => void): void;
   /** In a page's own worker, which freezes with it and is not told: gives the page's `freeze` or `resume` event. */
   relayFreeze(isFrozen: boolean): void;
+  /** In a page, asks the browser not to clear the site's storage when it is short of space. */
+  askToPersist?(): void;
   /** Keeps the screen on, where a page may, until the function that it returns is called. */
   keepAwake(): () => void;
 }

@@ -72,5 +72,6 @@ export const platform: Platform = {
   relayFreeze(isFrozen) {
     if ('DedicatedWorkerGlobalScope' in scope) scope.dispatchEvent?.(new Event(isFrozen ? 'freeze' : 'resume'));
   },
+  askToPersist: () => void scope.navigator?.storage?.persist?.().catch(() => {}),
   keepAwake,
 };

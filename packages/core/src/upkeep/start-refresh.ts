@@ -1,14 +1,14 @@
 import type { Fields } from '../base/validate.ts';
-import { flag, withDefaults } from '../base/validate.ts';
+import { flag } from '../base/validate.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
 import type { Download } from '../job/download.ts';
 import { restoreJobSources } from '../job/job-credentials.ts';
 import type { JobKind, JobServices } from '../job/job-kind.ts';
-import { DEFAULT_SETTINGS, jobId } from '../job/job-options.ts';
+import { jobId, settingsOf } from '../job/job-options.ts';
 import { JobOwner } from '../job/job-owner.ts';
 import { openJob, storeJob } from '../job/open-job.ts';
 import type { ResumeOptions } from '../job/recovery.ts';
-import { resumeOptions } from '../job/recovery.ts';
+import { storedSourceOptions } from '../job/recovery.ts';
 import { runJob } from '../job/run-job.ts';
 import { randomId } from '../platform/runtime.ts';
 import { withRoom } from '../records/eviction.ts';
@@ -17,7 +17,9 @@ import { untilCalm } from '../records/removals.ts';
 import { requireStore } from '../records/store-records.ts';
 import type { RefreshSpec } from './revalidation.ts';
 
-export interface RefreshOptions extends ResumeOptions, Pick<DownloadOptions, 'jobId' | 'disableRecovery'> {
+export interface RefreshOptions
+  extends Omit<ResumeOptions, 'store' | 'anyNetwork'>,
+    Pick<DownloadOptions, 'jobId' | 'disableRecovery'> {
   /** Revalidates fresh entries too. Default false: only the expired ones. */
   force?: boolean | undefined;
   /** Drops the held tiles that the server now says are empty or gone, once an outage is ruled out. Default false. */
@@ -25,7 +27,7 @@ export interface RefreshOptions extends ResumeOptions, Pick<DownloadOptions, 'jo
 }
 
 export const refreshOptions: Fields<RefreshOptions> = {
-  ...resumeOptions,
+  ...storedSourceOptions,
   force: flag,
   dropMissing: flag,
   disableRecovery: flag,
@@ -41,7 +43,7 @@ export function startRefresh<S extends RefreshSpec>(
   specFor: (common: RefreshSpec, calm: Calm | undefined) => Promise<S>,
 ): Download {
   const id = options.jobId ?? randomId();
-  const settings = withDefaults(DEFAULT_SETTINGS, options);
+  const settings = settingsOf(options);
   return runJob(services, {
     id,
     store,

@@ -35,6 +35,7 @@ export async function updateVersions(
     allowAllMissing: _all,
     requireProof: _proof,
     saveRegion: _saves,
+    hasNetworkRule: _hasRule,
     rateLimit,
     ...transfer
   } = job.spec.settings;

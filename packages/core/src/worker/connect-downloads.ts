@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
 import { Listeners } from '../base/listeners.ts';
-import { onAbort } from '../base/timing.ts';
+import { onAbort, once } from '../base/timing.ts';
 import type { DownloadOptions } from '../download/download-options.ts';
 import type { Download } from '../job/download.ts';
 import { DownloadEmitter } from '../job/download.ts';
@@ -39,6 +39,8 @@ export function connectDownloads(
   const runs = new Map<string, { download: Download; receive(message: ToPage): void }>();
   const calls = new Map<number, () => void>();
   const starts = new Listeners<Download>(report);
+  // A worker may not ask for this itself.
+  const askToPersist = once(platform.askToPersist);
   let lastCall = 0;
   let brokenBy: FmtcError | undefined;
   // A worker that is still loading would miss messages, so they wait until it has spoken.
@@ -51,7 +53,7 @@ export function connectDownloads(
       calls.get(message.call)?.();
       calls.delete(message.call);
     } else if (message.type === 'found') {
-      if (!runs.has(message.run)) track(message.run, message.id);
+      if (!runs.has(message.run)) track(message.run, message);
     } else if (message.type !== 'ready') {
       runs.get(message.run)?.receive(message);
     }
@@ -72,7 +74,7 @@ export function connectDownloads(
 
   function track(
     run: string,
-    id: string,
+    { id, store }: Pick<Download, 'id' | 'store'>,
     request?: Extract<ToWorker, { options: object }>,
     signal?: AbortSignal,
   ): Download {
@@ -113,6 +115,7 @@ export function connectDownloads(
     });
     const download: Download = {
       id,
+      store,
       done,
       get progress() {
         return progress;
@@ -128,6 +131,7 @@ export function connectDownloads(
     };
     runs.set(run, { download, receive });
     if (request) send(request);
+    askToPersist();
     void ended.then(onAbort(signal, download.suspend));
     const given: RunOptions | undefined = request?.options;
     if (given?.keepAwake ?? defaults.keepAwake) keepAwakeFor(download);
@@ -155,7 +159,7 @@ export function connectDownloads(
       const resources = options.resources?.map((resource) => ({ ...resource, url: absoluteUrl(resource.url) }));
       return track(
         run,
-        jobId,
+        { id: jobId, store },
         { type: 'start', run, store, options: { ...withCuts(options), resources, jobId } },
         signal,
       );
@@ -163,11 +167,11 @@ export function connectDownloads(
     refresh(store, { signal, ...options } = {}) {
       const run = randomId();
       const jobId = options.jobId ?? randomId();
-      return track(run, jobId, { type: 'refresh', run, store, options: { ...options, jobId } }, signal);
+      return track(run, { id: jobId, store }, { type: 'refresh', run, store, options: { ...options, jobId } }, signal);
     },
     resume(id, { signal, ...options } = {}) {
       const run = randomId();
-      return track(run, id, { type: 'resume', run, id, options }, signal);
+      return track(run, { id, store: options.store }, { type: 'resume', run, id, options }, signal);
     },
     onDownload(listener) {
       for (const { download } of runs.values()) listener(download);

@@ -26,7 +26,7 @@ export type ToWorker =
 
 export type ToPage =
   | { type: 'ready' }
-  | { type: 'found'; run: string; id: string }
+  | { type: 'found'; run: string; id: string; store: string | undefined }
   | { type: 'report'; run: string; progress: DownloadProgress; tiles: TileEvent[] }
   | { type: 'done'; run: string; summary: DownloadSummary }
   | { type: 'failed'; run: string; error: unknown }

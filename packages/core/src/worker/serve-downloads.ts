@@ -24,7 +24,7 @@ function begin(root: Root, request: Extract<ToWorker, { options: object }>, opti
 
 /**
  * In a worker: runs the downloads that `connectDownloads` asks for, and shows the page every download of this root,
- * those of `autoResume` too. `options` go to each download that the page starts or resumes.
+ * those of `autoResume` too. `options` go to each download that the page starts or resumes, and `allowNetwork` to all.
  */
 export function serveDownloads(
   root: Root | Promise<Root>,
@@ -70,14 +70,14 @@ export function serveDownloads(
   function adopt(download: Download): void {
     if (isStarting || [...runs.values()].some((each) => each.download === download)) return;
     const run = randomId();
-    send({ type: 'found', run, id: download.id });
+    send({ type: 'found', run, id: download.id, store: download.store });
     follow(run, download);
   }
 
   async function handle(each: Root, message: Exclude<ToWorker, { type: 'page' }>): Promise<void> {
     if (message.type === 'hello') {
       send({ type: 'ready' });
-      for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id });
+      for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id, store: download.store });
       return;
     }
     const { download, tiles } = runs.get(message.run) ?? {};
@@ -106,6 +106,7 @@ export function serveDownloads(
     (each) => {
       const context = contextOf(each);
       context.downloads.starts.add(adopt);
+      if (options.allowNetwork) context.downloads.setStoreRule(undefined, options.allowNetwork);
       for (const { handle: download } of context.downloads.list()) adopt(download);
     },
     // Each request is answered with this error.

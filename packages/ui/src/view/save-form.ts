@@ -38,8 +38,6 @@ export function saveForm(screen: Screen, draft: Draft | undefined): Shape {
   const defaultName = labels.defaultName(screen.date(Date.now()));
   const save = (name: string): void => {
     if (!draft?.canSave) return;
-    // Or else the browser may clear the map away when it is short of space.
-    navigator.storage?.persist?.().catch(() => {});
     model.save(name.trim() || defaultName);
     setTask(undefined, 'saved-maps');
   };

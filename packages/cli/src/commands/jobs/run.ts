@@ -1,3 +1,4 @@
+import type { JobLocation } from '@fmtc/core';
 import { stylePlanner } from '@fmtc/styles';
 import { changedFile } from '../../changed-file.ts';
 import { codeOf, EXIT, exitCodeFor, UsageError } from '../../exit-code.ts';
@@ -35,33 +36,34 @@ export function jobs(flags: RootFlags): Promise<void> {
 }
 
 export function resume(
-  flags: RootFlags & SourceFlags & TransferFlags & ChangedFlags,
+  flags: RootFlags & SourceFlags & TransferFlags & ChangedFlags & JobLocation,
   id: string | undefined,
 ): Promise<number> {
-  const options = { ...readAccess(flags), ...readTransfer(flags), signal: interruption() };
+  const options = { ...readAccess(flags), ...readTransfer(flags), anyNetwork: true, signal: interruption() };
   return withRoot(flags, { planners: [stylePlanner()] }, async (root, bucket) => {
     const onChanged = changedFile(flags, { keepsEarlier: true });
-    const stopped = id === undefined ? (await root.recovery.list()).filter((job) => job.isResumable) : [];
-    const run = async (each: string): Promise<Followed> => {
-      const resumed = await root.recovery.get(each);
+    const all = id === undefined ? await root.recovery.list() : [];
+    const stopped = all.filter((job) => job.isResumable && job.store === (flags.store ?? job.store));
+    const run = async (each: string, store: string | undefined): Promise<Followed> => {
+      const resumed = await root.recovery.get(each, { store });
       const own = resumed?.sources ?? [];
       const sources = await reopenFiles(own, [...own, ...stopped.flatMap((job) => job.sources)], flags);
       const alongside = stopped.map((job) => job.id);
       const followed = await followDownload(
         root,
-        root.recovery.resume(each, { ...options, sources, alongside, onChanged }),
+        root.recovery.resume(each, { ...options, store, sources, alongside, onChanged }),
       );
       if (resumed && followed.exitCode === EXIT.done) await bucket.publish(resumed.store);
       return followed;
     };
-    if (id !== undefined) return reportDownloads(flags, [await run(id)]);
+    if (id !== undefined) return reportDownloads(flags, [await run(id, flags.store)]);
     if (stopped.length === 0) inform('There is no job to resume.');
     const runs: Followed[] = [];
     for (const job of stopped) {
       if (options.signal.aborted) break;
       inform(`Resuming ${job.id}: ${plural(job.remaining, 'tile')} left.`);
       try {
-        runs.push(await run(job.id));
+        runs.push(await run(job.id, job.store));
       } catch (error) {
         // Another process has taken it since it was listed.
         if (codeOf(error) === 'JOB_RUNNING' || codeOf(error) === 'JOB_NOT_FOUND') continue;
@@ -73,10 +75,12 @@ export function resume(
   });
 }
 
-export function cancel(flags: RootFlags & { discard?: boolean }, id: string): Promise<void> {
+export function cancel(flags: RootFlags & JobLocation & { discard?: boolean }, id: string): Promise<void> {
   return withRoot(flags, {}, async (root) => {
-    if (!(await root.recovery.get(id))) throw new UsageError(`There is no job "${id}". List them with: fmtc jobs`);
-    await root.recovery.cancel(id, { discard: flags.discard });
+    const { store, discard } = flags;
+    if (!(await root.recovery.get(id, { store })))
+      throw new UsageError(`There is no job "${id}". List them with: fmtc jobs`);
+    await root.recovery.cancel(id, { store, discard });
     printOutcome(
       flags,
       { id },

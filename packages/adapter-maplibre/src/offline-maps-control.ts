@@ -1,4 +1,3 @@
-import { stylePlanner } from '@fmtc/styles';
 import { offlineMapsPanel, type PanelOptions } from '@fmtc/ui/internal';
 import type { IControl, Map as MapLibreMap } from 'maplibre-gl';
 import { onViewChange } from './view-changes.ts';
@@ -11,14 +10,11 @@ export function offlineMapsControl(options: OfflineMapsControlOptions): IControl
   let map: MapLibreMap | undefined;
   let stopListening: (() => void) | undefined;
   const { glyphRanges, fontStacks, leaveOut, includeSources } = options ?? {};
-  const panel = offlineMapsPanel(
-    { planners: [stylePlanner()], ...options },
-    {
-      zoom: () => Math.max(0, map?.getZoom() ?? 0),
-      target: (zooms) => map && downloadTarget(map, { ...zooms, glyphRanges, fontStacks, leaveOut, includeSources }),
-      fit: (bounds) => map?.fitBounds(bounds),
-    },
-  );
+  const panel = offlineMapsPanel(options, {
+    zoom: () => Math.max(0, map?.getZoom() ?? 0),
+    target: (zooms) => map && downloadTarget(map, { ...zooms, glyphRanges, fontStacks, leaveOut, includeSources }),
+    fit: (bounds) => map?.fitBounds(bounds),
+  });
   panel.element.classList.add('maplibregl-ctrl');
   return {
     onAdd(to) {

@@ -17,6 +17,7 @@ import type { JobServices } from './job/job-kind.ts';
 import { JobKinds } from './job/job-kind.ts';
 import { RunningDownloads } from './job/running-downloads.ts';
 import { stopWriters } from './manage/lifecycle.ts';
+import { Planners } from './plan/planners.ts';
 import type { Planner } from './plan/target.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
@@ -72,7 +73,7 @@ export function createContext({
     leases,
     transport: withFileReaders(platform.createTransport(fetch), readers, fetch),
     jobKinds,
-    planners: new Map(planners.map((planner) => [planner.name, planner])),
+    planners: new Planners(planners),
     freeing: new Freeing({ storage, clock, leases, downloads, lifetime, jobKinds }),
     keyring: new Keyring(),
     lifetime,

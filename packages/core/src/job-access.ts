@@ -36,8 +36,7 @@ export function jobAccessOf(store: Store): StoreJobs {
     },
     setNetworkRule: (rule) => context.downloads.setStoreRule(store.name, rule),
     addPlanners(planners) {
-      for (const planner of planners)
-        if (!context.planners.has(planner.name)) context.planners.set(planner.name, planner);
+      for (const planner of planners) context.planners.add(planner);
     },
   };
 }

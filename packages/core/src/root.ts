@@ -36,7 +36,7 @@ export interface RootOptions {
   fetch?: FetchFunction;
   /** Makes remote files sources like any other: `[pmtilesReader()]`, from `@fmtc/formats`. Default: none. */
   readers?: readonly TileFileReader[];
-  /** Lets a refresh update a region to a style that has changed: `[stylePlanner()]`, from `@fmtc/styles`. Default: none. */
+  /** Lets a program that only refreshes regions follow their styles: `[stylePlanner()]`, from `@fmtc/styles`. Default: that one, in a program that can save a style. */
   planners?: readonly Planner[];
   /** The limits of the memory layer that providers share, or false for none. */
   memoryCache?: MemoryCacheOptions | false;

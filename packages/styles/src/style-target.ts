@@ -8,7 +8,7 @@ import {
   type SourceZooms,
   type TileSource,
 } from '@fmtc/core';
-import { givenDocument, joinTargets } from '@fmtc/core/internal';
+import { givenDocument, joinTargets, needingPlanner } from '@fmtc/core/internal';
 import { isPmtiles } from './pmtiles-url.ts';
 import { guessRecipe, isPublished, PLANNER_NAME, recipeOf, type StyleRecipe, usedSources } from './recipe.ts';
 import { SnapshotReader } from './snapshots.ts';
@@ -57,7 +57,7 @@ export function styleTarget(options: StyleTargetOptions): Promise<DownloadTarget
   return targetOf(options);
 }
 
-/** For `openRoot({ planners })`: lets a refresh update a saved region to a style that has changed. */
+/** For `openRoot({ planners })`: lets a program that saves no styles itself refresh a region to a style that has changed. */
 export function stylePlanner(): Planner {
   return {
     name: PLANNER_NAME,
@@ -68,7 +68,7 @@ export function stylePlanner(): Planner {
       const access = { provider: reader, transformRequest, headers, secretParams, userAgent };
       const deepestZoomOf = (name: string): number => new Map(deepest).get(name) ?? 0;
       // The recipe stays as it was asked for, whatever this version makes of it.
-      return targetOf({ ...recipe, ...access, region: saved.region, style, deepestZoomOf }).then((target) => ({
+      return planStyles({ ...recipe, ...access, region: saved.region, style, deepestZoomOf }).then((target) => ({
         ...target,
         resources: target.resources?.map((each) =>
           each.recipe && document.recipe ? { ...each, recipe: document.recipe } : each,
@@ -82,7 +82,13 @@ type PlanOptions = Omit<StyleTargetOptions, 'provider'> & ViewFacts;
 
 type PlannedStyle = DownloadTarget & { sourceNames: string[] };
 
-export async function targetOf(options: PlanOptions): Promise<DownloadTarget> {
+/** Whatever can save a style can refresh it too. */
+export const targetOf: (options: PlanOptions) => Promise<DownloadTarget> = /* @__PURE__ */ needingPlanner(
+  /* @__PURE__ */ stylePlanner(),
+  planStyles,
+);
+
+async function planStyles(options: PlanOptions): Promise<DownloadTarget> {
   const styles = [options.style].flat();
   if (styles.length === 0) throw new FmtcError('INVALID_ARGUMENT', 'The list of styles is empty.');
   const reader = new SnapshotReader(options.provider, options.snapshots);

@@ -73,8 +73,12 @@ export class DownloadList {
     this.#handles.set(id, download);
     download.on('progress', this.#events.onProgress);
     const outcome: Outcome = await download.done.then(
-      ({ status, lastError }) =>
-        status === 'incomplete' ? { problem: problemOf(lastError) } : { isCompleted: status === 'completed' },
+      ({ status, lastError, kept }): Outcome => {
+        if (status === 'incomplete') return { problem: problemOf(lastError) };
+        // Tiles that the server would not confirm are not up to date.
+        if (kept && this.#purposeOf(id)?.isUpdate) return { problem: 'server' };
+        return { isCompleted: status === 'completed' };
+      },
       // Then it shows as running elsewhere.
       (error) => (error?.code === 'JOB_RUNNING' ? {} : { problem: problemOf(error) }),
     );

@@ -51,7 +51,7 @@ export class Starter {
 
   refresh(region: string): Download {
     const { store, downloads, access } = this.#options;
-    const options = { ...this.#common, ...access, force: true };
+    const options = { ...this.#common, ...access };
     return downloads
       ? downloads.refresh(store.name, { ...withoutHooks(options), region })
       : store.regions.refresh(region, options);

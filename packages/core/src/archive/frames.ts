@@ -7,7 +7,7 @@ import type { ByteReader } from './io.ts';
 // The container of a .fmtc archive. docs/formats.md is its specification.
 
 const MAGIC = /* @__PURE__ */ Uint8Array.of(0x89, 0x46, 0x4d, 0x54, 0x43, 0x0d, 0x0a, 0x1a);
-const VERSION = 3;
+const VERSION = 4;
 const FLUTTER_ENDING = /* @__PURE__ */ Uint8Array.of(0xff, 0xff, 0x46, 0x4d, 0x54, 0x43);
 /** How far into a stream that is not ours to look for that ending. */
 const MAX_FOREIGN_STREAM = 2 ** 30;

@@ -5,6 +5,7 @@ import { removeRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import { keysOf } from '../backend/storage.ts';
 import { isBetter, worthOf } from '../backend/worth.ts';
+import { isInFuture } from '../base/clock.ts';
 import { itemAt } from '../base/lists.ts';
 import type { PlanLayer } from '../plan/plan.ts';
 import { storedIdOf } from '../plan/plan.ts';
@@ -12,7 +13,7 @@ import type { LeaseServices } from '../records/leases.ts';
 import type { Leftover } from '../records/leftovers.ts';
 import { keepVersionFor, keptIdOf, leftoverRecords } from '../records/leftovers.ts';
 import { measurePlan, remeasure } from '../records/region-figures.ts';
-import { readRegions } from '../records/region-records.ts';
+import { readRegions, savedAtOf } from '../records/region-records.ts';
 import { apartFrom } from '../records/releases.ts';
 import { untilCalm } from '../records/removals.ts';
 import { findSource, planInStore } from '../records/source-records.ts';
@@ -67,6 +68,11 @@ async function idsIn(
   return ids;
 }
 
+/** What the store has dated in the future gives way to anything. */
+function believed({ clock }: MergeServices, date: number): number {
+  return isInFuture(date, clock.now()) ? 0 : date;
+}
+
 /** A region takes the version that has come if that is whole and newer. Otherwise that is kept for it. */
 async function offerVersion(
   services: MergeServices,
@@ -82,7 +88,7 @@ async function offerVersion(
     ...region,
     piece,
     mayCreate: false,
-    mayReplace: (held) => piece.lacking === 0 && region.updatedAt > held.updatedAt,
+    mayReplace: (held) => piece.lacking === 0 && savedAtOf(region) > believed(services, savedAtOf(held)),
     dateAfter: () => region.updatedAt,
   });
   // A job that has ended meanwhile may have let it go.
@@ -115,7 +121,9 @@ export async function planMerge(services: MergeServices, store: string, descript
     async write(given) {
       const entries = given.map((entry) => asImported(underOwnId(entry)));
       const held = await storage.stat(store, keysOf(entries));
-      const wins = entries.map((entry, i) => isBetter(entry, held[i]));
+      const wins = entries.map((entry, i) =>
+        isBetter(entry, held[i] && { ...held[i], fetchedAt: believed(services, held[i].fetchedAt) }),
+      );
       hasReplaced ||= entries.some(
         ({ data }, i) => wins[i] && held[i]?.pinned && held[i].size !== (data?.length ?? null),
       );

@@ -36,7 +36,16 @@ function descriptionSchema(): Schema<StoreDescription> {
     'name',
   ]);
   const region = optionsOf<Omit<RegionRecord, 'pieces' | 'fence' | 'allowAllMissing'>>(
-    { id, plan: anObject(), total: integer(0), createdAt: duration, updatedAt: duration, name: text, catalog },
+    {
+      id,
+      plan: anObject(),
+      total: integer(0),
+      createdAt: duration,
+      updatedAt: duration,
+      savedAt: duration,
+      name: text,
+      catalog,
+    },
     ['id', 'plan', 'total', 'createdAt', 'updatedAt'],
   );
   const pair = rule<MetadataPairs[number]>(

@@ -7,6 +7,7 @@ import { DEFAULT_VALID_DURATION, SHORT_VALID_DURATION } from './held-entry.ts';
 
 /** Follows the Last-Modified date, where a server would ignore it. */
 const FROM = '; from=';
+const IMMUTABLE = '; immutable';
 const LONGEST_DATE = 200;
 const STAND_INS: readonly string[] = ['fallback', 'keyless', 'empty'] satisfies StandIn[];
 /** Exactly 16 days is stored only where the server said nothing. If it did say so, that is this many milliseconds short. */
@@ -36,9 +37,10 @@ function decodeExpiry(times: Times, isMark: boolean): Expiry {
   return { expiresAt, expiryBasis: (expiresAt - fetchedAt) % 1000 === 0 ? 'stated' : 'postponed' };
 }
 
-function encodeGiver({ lastModified, standIn, redirectedTo }: HeldMeta): string | undefined {
+function encodeLastModified({ lastModified, standIn, redirectedTo, isImmutable }: HeldMeta): string | undefined {
   const giver = standIn ?? redirectedTo;
-  return giver === undefined ? lastModified : `${lastModified?.slice(0, LONGEST_DATE) ?? ''}${FROM}${giver}`;
+  const facts = (isImmutable ? IMMUTABLE : '') + (giver === undefined ? '' : FROM + giver);
+  return facts ? (lastModified?.slice(0, LONGEST_DATE) ?? '') + facts : lastModified;
 }
 
 function decodeMeta(stored: EntryMeta, isMark: boolean): HeldMeta {
@@ -46,6 +48,8 @@ function decodeMeta(stored: EntryMeta, isMark: boolean): HeldMeta {
   const giver = at < 0 ? undefined : stored.lastModified?.slice(at + FROM.length);
   const isStandIn = giver !== undefined && STAND_INS.includes(giver);
   const { expiresAt, expiryBasis } = decodeExpiry(stored, isMark);
+  const date = at < 0 ? stored.lastModified : stored.lastModified?.slice(0, at) || undefined;
+  const isImmutable = date?.endsWith(IMMUTABLE) || undefined;
   const isEmpty = isMark && stored.contentType === EMPTY;
   return {
     key: stored.key,
@@ -53,7 +57,8 @@ function decodeMeta(stored: EntryMeta, isMark: boolean): HeldMeta {
     isEmpty: isEmpty || undefined,
     contentEncoding: stored.contentEncoding,
     etag: stored.etag,
-    lastModified: at < 0 ? stored.lastModified : stored.lastModified?.slice(0, at) || undefined,
+    lastModified: isImmutable ? date?.slice(0, -IMMUTABLE.length) || undefined : date,
+    isImmutable,
     standIn: isStandIn ? (giver as StandIn) : undefined,
     redirectedTo: isStandIn ? undefined : giver,
     fetchedAt: stored.fetchedAt,
@@ -83,7 +88,7 @@ export function encodeEntry(entry: HeldEntry): Entry {
     contentType: entry.isEmpty && !entry.data ? EMPTY : entry.contentType,
     contentEncoding: entry.contentEncoding,
     etag: entry.etag,
-    lastModified: encodeGiver(entry),
+    lastModified: encodeLastModified(entry),
     fetchedAt: entry.fetchedAt,
     expiresAt: encodeExpiry(entry, entry.data !== null && entry.expiryBasis === 'assumed'),
     lastUsedAt: entry.lastUsedAt,

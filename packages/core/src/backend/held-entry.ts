@@ -31,6 +31,8 @@ export interface Giver {
 export interface HeldMeta extends EntryMeta, Expiry, Giver {
   /** Set on a mark where the server said that the tile is empty, as by status 204, and not that there is none. */
   isEmpty?: boolean | undefined;
+  /** Set if the server promised that it will not change before it expires. */
+  isImmutable?: boolean | undefined;
 }
 
 export interface HeldEntry extends HeldMeta {

@@ -1,5 +1,5 @@
+import { isInFuture } from '../base/clock.ts';
 import type { HeldEntry, HeldInfo, HeldMeta } from './held-entry.ts';
-import { SHORT_VALID_DURATION } from './held-entry.ts';
 
 // The one rule for what a stored entry is worth. Browsing, downloads, upkeep and imports all ask here.
 
@@ -28,9 +28,7 @@ export function worthOf(entry: Judged | undefined, now = 0, hasKey = true): Wort
   const bytesKind = entry.standIn ? 'standIn' : 'tile';
   const kind = hasBytes ? bytesKind : entry.pinned ? 'mark' : 'browsedMark';
   let { expiresAt } = entry;
-  // A clock that has been set back must not keep a doubtful entry alive.
-  const isFromFuture = kind !== 'tile' && entry.fetchedAt > now + SHORT_VALID_DURATION;
-  if (isFromFuture || (entry.standIn === 'keyless' && hasKey)) expiresAt = Math.min(expiresAt, now);
+  if (isInFuture(entry.fetchedAt, now) || (entry.standIn === 'keyless' && hasKey)) expiresAt = Math.min(expiresAt, now);
   return {
     kind,
     rank: KINDS.indexOf(kind),
@@ -41,9 +39,9 @@ export function worthOf(entry: Judged | undefined, now = 0, hasKey = true): Wort
   };
 }
 
-/** Whether a gap fill leaves it as it is: a proper tile of any age, and any other coverage while it is fresh. */
-export function sparesRequest({ kind, isCoverage, isFresh }: Worth): boolean {
-  return kind === 'tile' || (isCoverage && isFresh);
+/** Whether a download that skips existing tiles leaves it as it is. */
+export function sparesRequest({ isCoverage, isFresh }: Worth): boolean {
+  return isCoverage && isFresh;
 }
 
 /** Whether an entry from elsewhere is better than the one at hand: worth more, or worth the same and newer. */

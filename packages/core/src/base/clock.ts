@@ -24,3 +24,11 @@ export function momentOf(clock: Clock): Moment {
 export function timeSince(moment: Moment, clock: Clock): number {
   return Math.max(clock.now() - moment.wall, clock.monotonic() - moment.monotonic);
 }
+
+/** Milliseconds by which the clocks of two machines may well differ. */
+const CLOCK_SKEW = 3_600_000;
+
+/** Such a date comes from a clock that was wrong, or has been set back. It says nothing of how new something is. */
+export function isInFuture(date: number, now: number): boolean {
+  return date > now + CLOCK_SKEW;
+}

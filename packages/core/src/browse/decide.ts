@@ -1,5 +1,6 @@
 import type { HeldEntry } from '../backend/held-entry.ts';
 import { worthOf } from '../backend/worth.ts';
+import { isInFuture } from '../base/clock.ts';
 import type { LoadingStrategy } from './provider-options.ts';
 
 export function expiryOf(
@@ -11,7 +12,7 @@ export function expiryOf(
   const { expiresAt, kind } = worthOf(entry, now, hasKey);
   if (cachedValidDuration === undefined) return expiresAt;
   const overridden = entry.fetchedAt + cachedValidDuration;
-  return kind === 'tile' ? overridden : Math.min(overridden, expiresAt);
+  return kind === 'tile' && !isInFuture(entry.fetchedAt, now) ? overridden : Math.min(overridden, expiresAt);
 }
 
 /** `use`: answer from the cache. `useAndRefresh`: and ask the server behind it. `fetch`: wait for the server. */

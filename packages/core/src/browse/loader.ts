@@ -4,7 +4,7 @@ import type { FmtcError, Report } from '../base/errors.ts';
 import { RecentMap } from '../base/recent-map.ts';
 import { within } from '../base/timing.ts';
 import type { Found } from '../http/answer.ts';
-import { keylessWarning } from '../records/source-records.ts';
+import { keyLost } from '../records/source-records.ts';
 import type { CachedCopies } from './apply-answer.ts';
 import { decide, expiryOf } from './decide.ts';
 import type { EntryRequest, NetworkServices } from './network-loader.ts';
@@ -106,7 +106,7 @@ export class Loader {
   }
 
   #warnOfKey(id: string, store: string): void {
-    if (!this.#warned.get(id)) this.#services.report(keylessWarning(id, store));
+    if (!this.#warned.get(id)) this.#services.report(keyLost(id, store));
     this.#warned.set(id, true);
   }
 

@@ -1,3 +1,4 @@
+import { isInFuture } from '../base/clock.ts';
 import { hasCode } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
 import { placePlan } from '../download/planned-job.ts';
@@ -28,11 +29,12 @@ export interface CatalogStatus {
   downloadSize: number | undefined;
 }
 
-function stateOf(listing: Listing, installed: RegionRecord | undefined): CatalogStatus['state'] {
+function stateOf(listing: Listing, installed: RegionRecord | undefined, now: number): CatalogStatus['state'] {
   if (!installed) return 'available';
   const { version, updatedAt = 0 } = installed.catalog ?? {};
   // A CDN may still have a list from before the one that the region came from.
-  if (version !== listing.version && updatedAt <= listing.updatedAt) return 'outdated';
+  const isListOlder = updatedAt > listing.updatedAt && !isInFuture(updatedAt, now);
+  if (version !== listing.version && !isListOlder) return 'outdated';
   return installed.pieces.some(({ lacking }) => lacking > 0) ? 'incomplete' : 'installed';
 }
 
@@ -72,7 +74,7 @@ export async function statusOf(
   let reachable = host;
   for (const listing of listings) {
     const installed = installedFrom(regions, url, listing.name);
-    const state = stateOf(listing, installed);
+    const state = stateOf(listing, installed, services.clock.now());
     let downloadSize = state === 'available' ? listing.distinctSize : state === 'installed' ? 0 : undefined;
     try {
       downloadSize ??=

@@ -1,17 +1,19 @@
 import { keysOf } from '../backend/storage.ts';
-import { sparesRequest } from '../backend/worth.ts';
+import { sparesRequest, worthOf } from '../backend/worth.ts';
 import type { JobKind, JobServices, JobWork } from '../job/job-kind.ts';
-import { isSparse } from '../plan/plan.ts';
+import { isSparse, storedSourcesOf } from '../plan/plan.ts';
 import { itemsKeyOf } from '../plan/request-key.ts';
-import { quickPin } from '../records/holdings.ts';
+import { datedPin } from '../records/holdings.ts';
 import type { Calm } from '../records/removals.ts';
+import { assertHasKeys } from '../records/source-records.ts';
 import type { Arrived } from '../records/switch-version.ts';
 import { rangesLength, rangesWithin } from '../region/ranges.ts';
-import { worthIfReplaceable } from './keyless.ts';
+import { droppingMissing } from './drop-missing.ts';
 import type { PlannedJob, PlannedSpec } from './planned-job.ts';
 import { isMoved, moveIfCrossed, plannedCodec, plannedOutline, resumedJob, takeOverPlanned } from './planned-job.ts';
+import type { PlannedSteps } from './planned-work.ts';
 import { PlannedWork } from './planned-work.ts';
-import { isWholePlan, saveVersion, tileCountsOf } from './save-version.ts';
+import { datesOf, isWholePlan, saveVersion } from './save-version.ts';
 import { taskOf } from './task.ts';
 
 /** The zooms at which a server had none of the job's tiles. A sparse source that has none at all is not meant. */
@@ -32,43 +34,33 @@ function emptyZoomsOf({ spec, planItems, jobOwner }: PlannedJob, emptySources: r
 async function finish(services: JobServices, job: PlannedJob, calm: Calm): Promise<Arrived | undefined> {
   await services.writeBehind.sweep(job.jobOwner.store);
   if (!job.spec.settings.saveRegion) return undefined;
-  const { existing, failed } = tileCountsOf(job);
-  // The part that closes a download has no items, and goes by what the other parts were told.
-  const isConfirmed =
-    existing + failed === 0 && (job.jobOwner.state.checkpoint.total > 0 || !job.spec.settings.skipExistingTiles);
-  return saveVersion(services, job, calm, {
-    mayCreate: true,
-    dateAfter: (held) => (isConfirmed ? services.clock.now() : held),
-  });
+  return saveVersion(services, job, calm, { mayCreate: true, ...(await datesOf(services, job)) });
 }
-
 export function downloadWork(services: JobServices, job: PlannedJob): JobWork {
   const { storage, clock } = services;
   const { skipExistingTiles } = job.spec.settings;
-  return new PlannedWork(services, job, {
+  const { store } = job.jobOwner;
+  const steps: PlannedSteps = {
     async plan() {
+      if (job.isResumed) await assertHasKeys(storage, store, storedSourcesOf(job.spec.plan), job.live);
       if (!job.jobOwner.wasTakenOver && isWholePlan(job)) await moveIfCrossed(services, job);
     },
-    async look(keyless) {
-      if (!skipExistingTiles && keyless.size === 0) return async (items) => items;
-      const pin = await quickPin(storage, job.jobOwner.store, { datesMarks: true });
+    async look() {
+      if (!skipExistingTiles) return async (items) => items;
+      const pin = await datedPin(services, store, job.spec.plan);
       return async (items) => {
         const holdings = await pin(keysOf(items));
-        return items.map((item, i) => {
-          const worth = worthIfReplaceable(item, holdings[i], keyless, clock.now());
-          return taskOf(
-            item,
-            holdings[i],
-            worth !== undefined && (!skipExistingTiles || !sparesRequest(worth) || isMoved(job.spec, item)),
-          );
-        });
+        return items.map((item, i) =>
+          isMoved(job.spec, item) ? item : taskOf(item, holdings[i], !sparesRequest(worthOf(holdings[i], clock.now()))),
+        );
       };
     },
     expectsHeld: job.spec.createsRegion === false && !skipExistingTiles,
     heldDocumentCountsAs: skipExistingTiles ? undefined : 'successful',
     finish: (calm) => finish(services, job, calm),
     emptyZooms: (emptySources) => emptyZoomsOf(job, emptySources),
-  });
+  };
+  return droppingMissing(services, job, undefined, (onKept) => new PlannedWork(services, job, { ...steps, onKept }));
 }
 
 export const downloadJob: JobKind<PlannedSpec> = {

@@ -12,7 +12,7 @@ export interface DownloadOptions extends DownloadTarget, TileRange, TransferOpti
   name?: string;
   /** The id or name of a saved region that takes this area and these sources in place of its own. Default: none. */
   updates?: string;
-  /** Leaves out what the store holds, and pins it. Default false, or true with `updates`. */
+  /** Leaves out what the store holds and has not expired, and pins it. Default false, or true with `updates`. */
   skipExistingTiles?: boolean;
   /** Does not store a tile that equals 17/0/0, which is open sea. The map has holes there. Default false. */
   skipSeaTiles?: boolean;

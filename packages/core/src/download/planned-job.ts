@@ -44,7 +44,7 @@ export interface PlannedJob<S extends PlannedSpec = PlannedSpec> extends OwnedJo
 }
 
 export function plannedCodec<S extends PlannedSpec>(): RecordCodec<S> {
-  return plainCodec(3, ({ plan, settings }) => Math.max(versionOfPlan(plan), versionOfSettings(settings)));
+  return plainCodec(4, ({ plan, settings }) => Math.max(versionOfPlan(plan), versionOfSettings(settings)));
 }
 
 export function plannedOutline({

@@ -11,7 +11,6 @@ import type { Arrived } from '../records/switch-version.ts';
 import { clipRanges } from '../region/ranges.ts';
 import { absentResources } from './absent-resources.ts';
 import { doubtfulLayers, judgeSources } from './empty-sources.ts';
-import { keylessSources } from './keyless.ts';
 import type { PlannedJob } from './planned-job.ts';
 import { reopenRemoved } from './reopen-removed.ts';
 import { clearAfterArrival, measureOthers, stayedCalm } from './save-version.ts';
@@ -26,7 +25,7 @@ import { likeliestTile } from './witnesses.ts';
 /** How one kind of planned job differs from another. */
 export interface PlannedSteps extends Pick<TransferOrders, 'expectsHeld' | 'onKept'> {
   /** Gives the function that marks a batch of items with what the store holds for them, where that matters. */
-  look(keyless: ReadonlySet<number>): Promise<(items: Task[]) => Promise<Task[]>>;
+  look(): Promise<(items: Task[]) => Promise<Task[]>>;
   /** What a saved document counts as that the store had before. Default `existing`. */
   heldDocumentCountsAs: Task['countsAs'];
   /** Called before the first pass. It may give the job another plan. */
@@ -75,7 +74,6 @@ export class PlannedWork implements JobWork {
   readonly #services: JobServices;
   readonly #job: PlannedJob;
   readonly #steps: PlannedSteps;
-  #keyless: ReadonlySet<number> = new Set();
   #doubtful: readonly number[] = [];
   #transfer: Transfer | undefined;
   readonly #newSnapshots = new Set<string>();
@@ -91,7 +89,6 @@ export class PlannedWork implements JobWork {
     await this.#steps.plan?.(control);
     await this.#storeRecords();
     this.#doubtful = await doubtfulLayers(this.#services.storage, this.#job);
-    this.#keyless = await keylessSources(this.#services, this.#job, storedSourcesOf(this.#job.spec.plan));
   }
 
   transfer(control: JobControl): JobTransfer {
@@ -100,7 +97,6 @@ export class PlannedWork implements JobWork {
       pins: true,
       expectsHeld: this.#steps.expectsHeld,
       onKept: this.#steps.onKept,
-      keyless: this.#keyless,
       rules: sourceRules(this.#services.storage, job, storedSourcesOf(job.spec.plan), (part) => rulesOf(job, part)),
       tasks: (leavesOut) => this.#tasks(leavesOut),
     };
@@ -148,7 +144,7 @@ export class PlannedWork implements JobWork {
   async *#tasks(leavesOut: (part: number) => boolean): AsyncGenerator<Task[], void> {
     const { planItems, jobOwner } = this.#job;
     const { checkpoint } = jobOwner.state;
-    const look = await this.#steps.look(this.#keyless);
+    const look = await this.#steps.look();
     for (const items of plannedTasks(planItems, checkpoint, leavesOut)) {
       const tasks = await look(items);
       yield tasks[0]?.tile ? tasks : await this.#withSavedDocuments(tasks);

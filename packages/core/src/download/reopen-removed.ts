@@ -25,7 +25,7 @@ export async function reopenRemoved(
     if (!calm || calm.stamp === job.checkedStamp || (calm.stamp === spec.edition && isSteady(calm.edition)))
       return calm;
     const { checkpoint } = jobOwner.state;
-    const pin = await quickPin(services.storage, jobOwner.store, { datesMarks: false });
+    const pin = await quickPin(services.storage, jobOwner.store);
     const settled = subtractRanges([spec.range], mergeRanges([...checkpoint.todo, ...checkpoint.failed]));
     const gone: Range[] = [];
     for (const items of batchesOf(planItems.items(settled), PAGE_LENGTH)) {

@@ -8,7 +8,7 @@ import { mapVersionOf } from '../plan/plan.ts';
 import { itemsKeyOf } from '../plan/request-key.ts';
 import { keepVersionFor } from '../records/leftovers.ts';
 import { publishStore } from '../records/publish.ts';
-import { forgetFigures, mayHaveGained, measurePlan, remeasure } from '../records/region-figures.ts';
+import { confirmedUntil, forgetFigures, mayHaveGained, measurePlan, remeasure } from '../records/region-figures.ts';
 import type { RegionPiece } from '../records/region-records.ts';
 import { regionRecords } from '../records/region-records.ts';
 import type { Calm } from '../records/removals.ts';
@@ -19,7 +19,8 @@ import type { PlannedJob } from './planned-job.ts';
 import { dropBrowsedCopies } from './snapshots.ts';
 
 /** How a kind of job brings its plan to its region. */
-export type Manner = Pick<Arrival, 'dateAfter' | 'mayCreate'> & Partial<Pick<Arrival, 'mayReplace' | 'catalog'>>;
+export type Manner = Pick<Arrival, 'dateAfter' | 'mayCreate'> &
+  Partial<Pick<Arrival, 'mayReplace' | 'catalog' | 'savedAt'>>;
 
 export function isWholePlan({ spec, planItems }: Pick<PlannedJob, 'spec' | 'planItems'>): boolean {
   return spec.range[1] - spec.range[0] === planItems.total;
@@ -29,6 +30,19 @@ export function isWholePlan({ spec, planItems }: Pick<PlannedJob, 'spec' | 'plan
 export function tileCountsOf({ jobOwner, spec }: PlannedJob): DownloadCounts {
   const { checkpoint } = jobOwner.state;
   return countsApart(checkpoint, spec.range, spec.plan.resources.length).tiles ?? countsOf(checkpoint);
+}
+
+/** A region's date is that of its oldest tile. A job that knows only some of the tiles can lower it, and no more. */
+export async function datesOf(services: JobServices, job: PlannedJob): Promise<Pick<Manner, 'dateAfter' | 'savedAt'>> {
+  const { jobOwner, spec } = job;
+  const { checkpoint, createdAt } = jobOwner.state;
+  const now = services.clock.now();
+  // A tile that stays though its server no longer has it is as old as it was.
+  const stored = checkpoint.kept ? await confirmedUntil(services, jobOwner.store, spec.plan) : 0;
+  const date = Math.min(stored || now, checkpoint.oldest ?? now, now);
+  // A part takes it that the other parts have fetched their tiles, unless they were told to skip some.
+  const knowsAll = checkpoint.failed.length === 0 && (isWholePlan(job) || !spec.settings.skipExistingTiles);
+  return { dateAfter: (held = date) => (knowsAll ? date : Math.min(held, date)), savedAt: createdAt };
 }
 
 async function pieceOf(services: JobServices, job: PlannedJob, calm: Calm): Promise<RegionPiece> {

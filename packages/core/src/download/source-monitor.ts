@@ -6,6 +6,7 @@ import type { Range } from '../region/ranges.ts';
 import { mergeRanges, rangesLength } from '../region/ranges.ts';
 import type { FailureJudge } from './failure-judge.ts';
 import { MarkJudge } from './mark-judge.ts';
+import { MissingPlaces } from './missing-places.ts';
 import type { Task } from './task.ts';
 
 export type Served = Exclude<Answer, Failure | Missing>;
@@ -58,6 +59,7 @@ export class SourceMonitor {
   readonly #rules: SourceRules;
   readonly #verdicts: Verdicts;
   readonly #marks = new MarkJudge<Claim>();
+  readonly #places = new MissingPlaces();
   /** Claims from before there was any witness. There may be millions, so they are kept as ranges. */
   #backlog: { ranges: Range[]; length: number; answer: Missing } | undefined;
   readonly #known: { latest?: Item; first?: Item; held?: Item } = {};
@@ -98,9 +100,9 @@ export class SourceMonitor {
   }
 
   missing(task: Task, answer: Missing): void {
+    const origin = answer.isElsewhere || this.#rules.hasMirrors ? answer.origin : undefined;
     if (this.isDown) this.#disbelieve([{ task, answer }]);
-    else
-      this.#marks.missing({ task, answer }, answer.isElsewhere || this.#rules.hasMirrors ? answer.origin : undefined);
+    else this.#marks.missing({ task, answer }, origin, this.#places.add(task, answer));
   }
 
   /** Whether `check` has something to do. `isLast`: the job has no further request to make. */
@@ -112,7 +114,7 @@ export class SourceMonitor {
     const step = this.#marks.next(isLast);
     this.#isChecking = true;
     try {
-      if (step === 'askAgain') await this.#askAgain(request);
+      if (step === 'askAgain') await this.#askAgain(request, this.#marks.sample);
       if (step === 'askWitness') await this.#askWitness(request, isLast, others);
     } finally {
       this.#isChecking = false;
@@ -163,12 +165,16 @@ export class SourceMonitor {
     if (this.#backlog) this.#requeueBacklog(false);
   }
 
-  async #askAgain(request: CheckRequest): Promise<void> {
-    const claim = this.#marks.sample;
+  async #askAgain(request: CheckRequest, claim: Claim | undefined): Promise<void> {
     if (!claim) return;
     const sample = claim.task;
     const answer = await request(sample, undefined, true);
-    if (answer.kind === 'missing' || answer.kind === 'failed') return this.#marks.confirm(claim);
+    if (answer.kind === 'missing') return this.#marks.confirm(claim);
+    if (answer.kind === 'failed') {
+      if (this.#marks.withdraw(claim)) this.#verdicts.fail(sample, answer);
+      return;
+    }
+    this.#places.clear();
     // It is there after all, so the others may be too. This request is not held against the budget.
     const tasks = this.#marks.take().map(({ task }) => task);
     if (tasks.includes(sample)) this.#verdicts.settle(sample, answer);
@@ -216,7 +222,8 @@ export class SourceMonitor {
     if (network === 'failed') return this.#goDown();
     if (emptyNeeds === 'nothing' || (emptyNeeds === 'anotherSource' && network === 'served')) {
       // The network may have come back only since.
-      if (network === 'served') await this.#askAgain(request);
+      if (network === 'served') await this.#askAgain(request, this.#marks.sample);
+      for (let [claim] = this.#marks.vital; claim; [claim] = this.#marks.vital) await this.#askAgain(request, claim);
       return this.#believe(this.#marks.take());
     }
     if (!isJudgedAtEnd || this.lastError) return this.#goDown();

@@ -9,7 +9,7 @@ import { JobOwner } from '../job/job-owner.ts';
 import { storeJob } from '../job/open-job.ts';
 import { runJob } from '../job/run-job.ts';
 import type { Plan } from '../plan/plan.ts';
-import { sourcesOf } from '../plan/plan.ts';
+import { sourcesOf, storedSourcesOf } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import type { Planned } from '../plan/target.ts';
 import { planOf } from '../plan/target.ts';
@@ -17,6 +17,7 @@ import { randomId } from '../platform/runtime.ts';
 import { browsedBytes } from '../records/eviction.ts';
 import { findRegion, regionIdAmong } from '../records/region-records.ts';
 import { untilCalm } from '../records/removals.ts';
+import { assertHasKeys } from '../records/source-records.ts';
 import { checkName, requireStore } from '../records/store-records.ts';
 import { resolveRange } from '../region/area.ts';
 import type { Range } from '../region/ranges.ts';
@@ -99,7 +100,7 @@ export function startDownload(services: JobServices, store: string, options: Dow
   const total = range[1] - range[0];
   const id = options.jobId ?? randomId();
   const { storage } = services;
-  for (const planner of options.planners ?? []) services.planners.set(planner.name, planner);
+  for (const planner of options.planners ?? []) services.planners.add(planner);
 
   return runJob(services, {
     id,
@@ -121,6 +122,7 @@ export function startDownload(services: JobServices, store: string, options: Dow
         updates,
         isWhole: total === counted.total,
       });
+      await assertHasKeys(storage, store, storedSourcesOf(fitted.plan), live);
       const wanted = { ...fitted, edition: calm?.stamp };
       rememberCredentials(services.keyring, sourcesOf(wanted.plan), live);
       const spec = options.disableRecovery ? wanted : await storeJob(storage, jobOwner, downloadJob, wanted);

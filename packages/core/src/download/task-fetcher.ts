@@ -4,7 +4,6 @@ import type { Answer, Failure } from '../http/answer.ts';
 import { entryOf, renewedExpiry } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
 import type { Item } from '../plan/plan-items.ts';
-import { partOf } from '../plan/plan-items.ts';
 import type { TileFetcher } from '../source/fetcher.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import { fetcherOf } from '../source/tile-source.ts';
@@ -26,14 +25,10 @@ export class TaskFetcher {
   readonly #resources: GuessedResources;
   readonly #seas: (Uint8Array | undefined)[] = [];
 
-  readonly #keyless: ReadonlySet<number>;
-
-  /** `keyless` are the layers that lack their key. */
-  constructor(live: LiveSources, { keyless = new Set() }: { keyless?: ReadonlySet<number> } = {}) {
+  constructor(live: LiveSources) {
     this.#live = live;
     this.#fetchers = live.sources.map(fetcherOf);
     this.#resources = new GuessedResources(live.resources);
-    this.#keyless = keyless;
   }
 
   /** With `via`, it asks the host that would be asked for that item. */
@@ -70,19 +65,16 @@ export class TaskFetcher {
     const { key, held } = task;
     if (answer.kind === 'notModified') {
       const patch = { key, etag: answer.etag, fetchedAt: now, ...renewedExpiry(answer, held, now) };
-      return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch };
+      return { item: task, outcome: { type: 'notModified', bytes: held?.size ?? 0 }, patch, fetchedAt: now };
     }
     const stored = (answer.kind === 'data' && answer.toStore) || answer;
-    const entry = entryOf(key, this.#keyless.has(partOf(task)) ? { ...stored, standIn: 'keyless' } : stored, {
-      now,
-      pinned: true,
-    });
+    const entry = entryOf(key, stored, { now, pinned: true });
     // A refresh is no use of a tile, and must not change the order of eviction.
     if (held) entry.lastUsedAt = held.lastUsedAt;
-    if (answer.kind === 'missing') return { item: task, outcome: { type: 'missing', bytes: 0 }, entry };
+    if (answer.kind === 'missing') return { item: task, outcome: { type: 'missing', bytes: 0 }, entry, fetchedAt: now };
     const sea = task.tile && this.#seas[task.at];
     if (sea && equalBytes(sea, answer.decoded))
       return { item: task, outcome: { type: 'sea', bytes: answer.data.length } };
-    return { item: task, outcome: { type: 'successful', bytes: entry.data?.length ?? 0 }, entry };
+    return { item: task, outcome: { type: 'successful', bytes: entry.data?.length ?? 0 }, entry, fetchedAt: now };
   }
 }

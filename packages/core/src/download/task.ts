@@ -4,10 +4,12 @@ import type { Item } from '../plan/plan-items.ts';
 import type { EntrySummary } from '../records/holdings.ts';
 
 export interface Task extends Item {
-  /** The stored entry that a refresh revalidates. */
+  /** The stored entry that its request revalidates. */
   held?: HeldInfo | undefined;
   /** Set if it needs no request: the bytes that the store holds for it. */
   existingBytes?: number | undefined;
+  /** When its server last confirmed such an item. */
+  existingSince?: number | undefined;
   /** What such an item counts as. Default `existing`. */
   countsAs?: 'successful' | 'notModified' | undefined;
   /** Set if it needs no further request, as the server has said this of it and is believed. */
@@ -20,6 +22,7 @@ export interface Task extends Item {
 }
 
 /** The task for an item of which the store holds `held`. */
-export function taskOf(item: Task, held: EntrySummary | undefined, needsRequest: boolean): Task {
-  return { ...item, existingBytes: needsRequest ? undefined : (held?.size ?? 0) };
+export function taskOf(item: Task, held: EntrySummary | HeldInfo | undefined, needsRequest: boolean): Task {
+  if (needsRequest) return { ...item, held: held && 'key' in held ? held : undefined };
+  return { ...item, existingBytes: held?.size ?? 0, existingSince: held?.fetchedAt };
 }

@@ -34,9 +34,7 @@ interface TransferServices extends RecordServices {
 /** What a kind of job tells a transfer. */
 export interface TransferOrders extends WriteRules {
   /** Told of each held tile that the server no longer has. */
-  onKept?: ((task: Task) => void) | undefined;
-  /** The layers whose source lacks its key. */
-  keyless: ReadonlySet<number>;
+  onKept?: ((result: Result) => void) | undefined;
   /** For the resources, and then for each source. */
   rules: SourceRules[];
   /** The remaining items. `leavesOut` is asked about a part that has some, and spares listing them. */
@@ -72,7 +70,7 @@ export class Transfer implements JobTransfer {
   constructor(services: TransferServices, job: OwnedJob, orders: TransferOrders, control: JobControl) {
     const { storage, transport, clock } = services;
     const { settings } = job.spec;
-    const { pins, expectsHeld, keyless } = orders;
+    const { pins, expectsHeld } = orders;
     this.#services = services;
     this.#job = job;
     this.#control = control;
@@ -82,7 +80,7 @@ export class Transfer implements JobTransfer {
     this.#pacer = new Pacer(clock, settings.rateLimit, control.options.rateLimiter);
     const common = { transport, clock, isBulk: true, timeout: settings.timeout, maxBytes: settings.maxTileBytes };
     this.#gate = new RequestGate(common, this.#pacer);
-    this.#fetcher = new TaskFetcher(job.live, { keyless });
+    this.#fetcher = new TaskFetcher(job.live);
     this.#writer = new BatchWriter(
       storage,
       job.jobOwner,
@@ -91,7 +89,7 @@ export class Transfer implements JobTransfer {
         onRoom: () => this.#gate.wake(),
         onError: (error) => this.fail(error),
         beforeWrite(entries, batch) {
-          for (const { item, isKept } of batch) if (isKept) orders.onKept?.(item);
+          for (const result of batch) if (result.isKept) orders.onKept?.(result);
           return tellOfChanges(storage, job.jobOwner.store, entries, control.options);
         },
       },
@@ -200,7 +198,12 @@ export class Transfer implements JobTransfer {
   /** Settles a task whose result is known, and says whether it has been dealt with. */
   #needsNoRequest(task: Task): boolean {
     const { existingBytes: bytes, believed } = task;
-    if (bytes !== undefined) this.#settle({ item: task, outcome: { type: task.countsAs ?? 'existing', bytes } });
+    if (bytes !== undefined)
+      this.#settle({
+        item: task,
+        outcome: { type: task.countsAs ?? 'existing', bytes },
+        fetchedAt: task.existingSince,
+      });
     else if (believed) this.#settle(this.#fetcher.resultOf(task, believed, this.#services.clock.now()));
     else return this.#leavesOut(this.#monitorOf(partOf(task)));
     return true;

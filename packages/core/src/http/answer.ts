@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import type { Expiry, HeldEntry, StandIn } from '../backend/held-entry.ts';
+import type { Expiry, HeldEntry, HeldMeta, StandIn } from '../backend/held-entry.ts';
 import { DEFAULT_VALID_DURATION, SHORT_VALID_DURATION } from '../backend/held-entry.ts';
 import { isGzip, mayBeZlib } from '../base/bytes.ts';
 import type { FmtcErrorCode } from '../base/errors.ts';
@@ -161,8 +161,8 @@ export async function readAnswer(
     const message = `The server has blocked this client from ${subject.describe()}. Check its usage policy.`;
     return failure('NEGATIVE_RESPONSE', message + quote(subject, `x-blocked: ${blocked}`), status, false);
   }
-  const { validFor, noStore } = freshnessOf(response, now);
-  const facts = { validFor, noStore, origin: from.origin, isElsewhere: from.isElsewhere };
+  const { validFor, noStore, isImmutable } = freshnessOf(response, now);
+  const facts = { validFor, noStore, isImmutable, origin: from.origin, isElsewhere: from.isElsewhere };
   const etag = storable(response.header('etag'), subject);
   const contentType = response.header('content-type');
   if (subject.missingStatuses.includes(status))
@@ -227,6 +227,7 @@ export function entryOf(
     etag: standIn ? undefined : found?.etag,
     lastModified: standIn ? undefined : found?.lastModified,
     standIn,
+    isImmutable: (!standIn && found?.isImmutable) || undefined,
     redirectedTo: standIn ? undefined : found?.redirectedTo,
     fetchedAt: now,
     expiresAt: expiry(now, isShortLived ? Math.min(validFor, SHORT_VALID_DURATION) : validFor),
@@ -243,10 +244,12 @@ function expiry(now: number, validFor: number): number {
 
 /** When an entry expires that the server has just confirmed. Where it names no lifetime, the stored one holds. */
 export function renewedExpiry(
-  { validFor }: Freshness,
-  held: (Expiry & { fetchedAt: number }) | undefined,
+  { validFor, isImmutable }: Freshness,
+  held: Pick<HeldMeta, keyof Expiry | 'fetchedAt' | 'isImmutable'> | undefined,
   now: number,
 ): Expiry {
+  // A renewal cannot take that promise off the entry, so one that the server no longer makes must not run.
+  if (held?.isImmutable && validFor !== undefined && !isImmutable) return { expiresAt: now, expiryBasis: 'stated' };
   if (validFor !== undefined) return { expiresAt: expiry(now, validFor), expiryBasis: 'stated' };
   const span = held ? held.expiresAt - held.fetchedAt : Infinity;
   if (held?.expiryBasis === 'stated') return { expiresAt: expiry(now, span), expiryBasis: 'stated' };

@@ -7,6 +7,8 @@ export interface Freshness {
   /** Milliseconds from now, or `undefined` if the server says nothing. */
   validFor: number | undefined;
   noStore: boolean;
+  /** True if the server promises that it will not change for as long as it is valid. */
+  isImmutable?: boolean | undefined;
 }
 
 type Headers = Pick<HttpResponse, 'header'>;
@@ -27,7 +29,7 @@ export function freshnessOf(response: Headers, now: number): Freshness {
   const lifetime =
     maxAge !== undefined ? Math.min(Number(maxAge), 2 ** 31) * 1000 : fromNow(response, expires ?? '', now);
   const age = Math.max(0, Number.parseInt(response.header('age') ?? '', 10) || 0) * 1000;
-  return { validFor: Math.max(0, lifetime - age) || 0, noStore };
+  return { validFor: Math.max(0, lifetime - age) || 0, noStore, isImmutable: /\bimmutable\b/.test(control) };
 }
 
 /** Milliseconds, or `undefined` if the server names no time. */

@@ -1,6 +1,7 @@
 import type { Giver } from '../backend/held-entry.ts';
 import { shortHash } from '../base/bytes.ts';
 import type { Clock } from '../base/clock.ts';
+import { isInFuture } from '../base/clock.ts';
 import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
 import { urlOf } from '../platform/runtime.ts';
 import { filePartOf } from '../transport/file-readers.ts';
@@ -77,10 +78,16 @@ function fileFailure({ scrub }: Naming, { code, message, status, cause }: FmtcEr
 }
 
 /** Those of the stored validators that `giver` gave. One server's would mean something else to another. */
-function validatorsFor(giver: string | undefined, stored: RequestOptions['validators']): Validators | undefined {
+function validatorsFor(
+  giver: string | undefined,
+  now: number,
+  stored: RequestOptions['validators'],
+): Validators | undefined {
   if (!stored) return undefined;
   const { etag, lastModified, standIn, redirectedTo } = stored;
-  return standIn === undefined && redirectedTo === giver ? { etag, lastModified } : {};
+  if (standIn !== undefined || redirectedTo !== giver) return {};
+  // Nothing has been modified since a date in the future, so a server would answer 304 whatever it has.
+  return { etag, lastModified: lastModified && !isInFuture(Date.parse(lastModified), now) ? lastModified : undefined };
 }
 
 /** Sends a request, through redirects, and has `read` make sense of the answer. Rejects as `sendRequest` does. */
@@ -115,7 +122,7 @@ export async function exchange<T>(
         headers,
         credentials,
         referrerPolicy,
-        validators: validatorsFor(giverAt(here), options.validators),
+        validators: validatorsFor(giverAt(here), options.clock.now(), options.validators),
         range,
         isBulk,
         timeout,
@@ -150,7 +157,7 @@ export function sendRequest(address: Address, subject: Subject, options: Request
   const negotiated = subject.format === 'mlt' ? { ...address, accept: MLT_TYPE } : address;
   return exchange(negotiated, subject, options, async ({ response, origin, giver, location }) => {
     const { validators, maxBytes, clock } = options;
-    const asked = { validators: validatorsFor(giver, validators), maxBytes, now: clock.now() };
+    const asked = { validators: validatorsFor(giver, clock.now(), validators), maxBytes, now: clock.now() };
     const answer = await readAnswer(response, subject, asked, { origin, isElsewhere: giver !== undefined });
     // A file has no way to call a tile empty.
     if (answer.kind === 'missing' && filePartOf(address.url)) answer.isEmpty = false;

@@ -13,6 +13,7 @@ export { openRemoteFile, ServerBusy } from '../http/remote-file.ts';
 export { preloadClient, proxyFor, runtimeFetch, runtimeSender } from '../http/runtime-fetch.ts';
 export { jobAccessOf, jobIdOf, runningDownloadsOf } from '../job-access.ts';
 export { joinTargets } from '../plan/join-targets.ts';
+export { needingPlanner } from '../plan/planners.ts';
 export { crc32 } from '../platform/crc32.ts';
 export type { ReadingGuard } from '../records/reading-guard.ts';
 export { otherCrsOf } from '../region/geojson-crs.ts';

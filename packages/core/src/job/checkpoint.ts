@@ -18,6 +18,8 @@ export interface Checkpoint {
   retryFrom?: number | undefined;
   /** As the summary has it. */
   kept?: number | undefined;
+  /** When a server last confirmed the oldest of the tiles that are done. */
+  oldest?: number | undefined;
 }
 
 export interface Settled {
@@ -25,6 +27,8 @@ export interface Settled {
   outcome: TileOutcome;
   /** True if the server no longer has the tile, and the held one stays. */
   isKept?: boolean;
+  /** When a server last confirmed it. */
+  fetchedAt?: number | undefined;
 }
 
 export function firstCheckpoint(range: Range): Checkpoint {
@@ -37,8 +41,9 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
   const missing = { ...checkpoint.missing };
   const failed: Range[] = [];
   let resources = checkpoint.resources && { ...checkpoint.resources };
-  let { kept } = checkpoint;
-  for (const { item, outcome, isKept } of results) {
+  let { kept, oldest } = checkpoint;
+  for (const { item, outcome, isKept, fetchedAt } of results) {
+    if (item.tile && fetchedAt !== undefined) oldest = Math.min(oldest ?? fetchedAt, fetchedAt);
     addToTally(tally, outcome);
     if (isKept) kept = (kept ?? 0) + 1;
     if (!item.tile) {
@@ -59,6 +64,7 @@ export function advance(checkpoint: Checkpoint, results: readonly Settled[]): Ch
     resources,
     missing,
     kept,
+    oldest,
     retryFrom: failed.at(-1)?.[1] ?? checkpoint.retryFrom,
   };
 }

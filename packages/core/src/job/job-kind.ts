@@ -3,7 +3,7 @@ import { decodeVersioned, recordFamily, unknownKind } from '../backend/record-co
 import type { FmtcError, Report } from '../base/errors.ts';
 import type { Lifetime } from '../base/lifetime.ts';
 import type { Item } from '../plan/plan-items.ts';
-import type { Planner } from '../plan/target.ts';
+import type { Planners } from '../plan/planners.ts';
 import type { LeaseServices } from '../records/leases.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import type { Keyring } from '../source/keyring.ts';
@@ -22,8 +22,7 @@ import type { RunningDownloads } from './running-downloads.ts';
 /** What it takes to start and run a job. */
 export interface JobServices extends LeaseServices {
   jobKinds: JobKinds;
-  /** By their names. */
-  planners: Map<string, Planner>;
+  planners: Planners;
   freeing: Freeing;
   transport: Transport;
   keyring: Keyring;

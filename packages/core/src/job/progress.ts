@@ -31,7 +31,7 @@ export interface DownloadSummary extends DownloadCounts {
   resources?: DownloadCounts | undefined;
   /** Held tiles that the server now says are empty or gone, and that stay as they are. Absent if there are none. */
   kept?: number | undefined;
-  /** Such tiles that `dropMissing` has dropped. Absent if there are none. */
+  /** Such tiles that have been dropped. Absent if there are none. */
   dropped?: number | undefined;
   /** Zooms at which a server had none of the tiles: likely beyond its range. */
   emptyZooms: number[];

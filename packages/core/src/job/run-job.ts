@@ -165,7 +165,7 @@ class JobRun implements JobControl {
       const { checkpoint } = job.jobOwner.state;
       const lastError = this.#lastError;
       const summary = work.summary();
-      const kept = (checkpoint.kept ?? 0) - (summary.dropped ?? 0);
+      const { kept = 0 } = checkpoint;
       return {
         ...countsOf(checkpoint),
         status,

@@ -42,19 +42,26 @@ export interface RegionRecord {
   allowAllMissing?: boolean | undefined;
   catalog?: CatalogOrigin | undefined;
   createdAt: number;
+  /** When a server last confirmed its oldest tile. */
   updatedAt: number;
+  /** When it got its version, if that was later. */
+  savedAt?: number | undefined;
   pieces: RegionPiece[];
   /** Changes when some of its jobs have been ended, so that a write which one of them has prepared fails. */
   fence?: string | undefined;
 }
 
-export function versionOfRegion({ plan, catalog }: Pick<RegionRecord, 'plan' | 'catalog'>): number {
-  return catalog ? 3 : versionOfPlan(plan);
+export function versionOfRegion({
+  plan,
+  catalog,
+  savedAt,
+}: Pick<RegionRecord, 'plan' | 'catalog' | 'savedAt'>): number {
+  return Math.max(versionOfPlan(plan), catalog ? 3 : 1, savedAt === undefined ? 1 : 4);
 }
 
 export const regionRecords: RecordFamily<RegionRecord> = recordFamily(
   'region/',
-  plainCodec<RegionRecord>(3, versionOfRegion),
+  plainCodec<RegionRecord>(4, versionOfRegion),
 );
 
 export function readRegions(storage: Storage, store: string, ifUnreadable?: IfUnreadable): Promise<RegionRecord[]> {
@@ -75,9 +82,19 @@ export function regionIdAmong(
   return id;
 }
 
-/** The newest first: by when a server last confirmed them. */
-export function newestFirst<T extends Pick<RegionRecord, 'updatedAt'>>(regions: readonly T[]): T[] {
-  return [...regions].sort((a, b) => b.updatedAt - a.updatedAt);
+type Dates = Pick<RegionRecord, 'updatedAt' | 'savedAt'>;
+
+export function regionDates(updatedAt: number, savedAt = 0): Dates {
+  return { updatedAt, savedAt: savedAt > updatedAt ? savedAt : undefined };
+}
+
+/** This tells which of two regions has the newer style. Their tiles do not, as a new style may keep the old ones. */
+export function savedAtOf({ updatedAt, savedAt = updatedAt }: Dates): number {
+  return savedAt;
+}
+
+export function newestFirst<T extends Dates>(regions: readonly T[]): T[] {
+  return [...regions].sort((a, b) => savedAtOf(b) - savedAtOf(a));
 }
 
 export async function findRegion(storage: Storage, store: string, idOrName: string): Promise<RegionRecord> {

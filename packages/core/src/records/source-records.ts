@@ -11,6 +11,7 @@ import { findUnderAnyId, mayHaveOtherId } from '../source/former-ids.ts';
 import { lacksKey } from '../source/needs.ts';
 import { releaseId } from '../source/release.ts';
 import { releaseOf } from '../source/source-id.ts';
+import type { LiveSources, SourceList } from '../source/source-list.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 
 import { importedBoundsOf, withImportedBounds } from './imported-bounds.ts';
@@ -58,13 +59,27 @@ export function recordSource(storage: Storage, store: string, info: SourceInfo):
   });
 }
 
-/** The warning for a source that `lacksKey`. */
-export function keylessWarning(id: string, store: string): FmtcError {
+/** For a source that `lacksKey`. */
+export function keyLost(id: string, store: string): FmtcError {
   return new FmtcError(
     'CREDENTIALS_REQUIRED',
-    `The store ${JSON.stringify(store)} has had "${id}" with credentials, and it is now used without. Its tiles there ` +
-      'are not replaced, as they could come back with a watermark. Give the source its credentials, or an id of its own.',
+    `The store ${JSON.stringify(store)} knows "${id}" as a source with credentials, and it now has none. Its tiles could ` +
+      "come with a watermark, so none is saved. Give it the credentials again. If the server no longer wants one, say so with secretParams: ['!NAME'] (--secret-param).",
   );
+}
+
+/** Throws if a job's source lacks the key that its store has had it with. `stored` has the ids of `sources` there. */
+export async function assertHasKeys(
+  storage: Storage,
+  store: string,
+  stored: SourceList,
+  { sources }: LiveSources,
+): Promise<void> {
+  for (const [at, source] of sources.entries()) {
+    const record = await readRecord(storage, store, sourceRecords.at(stored.sources[at]?.id ?? source.id));
+    // A key that is blank is lacking too.
+    if (lacksKey(source, record) || lacksKey(source, source.info)) throw keyLost(source.id, store);
+  }
 }
 
 /** A plan with each source under the id that a store has for it, and in its release if the store has that. */

@@ -22,7 +22,7 @@ export type StoredEntry = ParsedKey &
 export function withParsedKey(held: HeldEntry): StoredEntry[] {
   const parsed = parseKey(held.key);
   if (!parsed) return [];
-  const { expiryBasis: _basis, redirectedTo: _redirect, ...entry } = withTrueEncoding(held);
+  const { expiryBasis: _basis, redirectedTo: _redirect, isImmutable: _isImmutable, ...entry } = withTrueEncoding(held);
   if (parsed.type === 'tile') return [Object.assign(parsed, entry, { sourceId: splitRelease(parsed.sourceId).id })];
   const { plain: url, version } = splitVersion(parsed.url);
   return [Object.assign(parsed, entry, { url, version })];

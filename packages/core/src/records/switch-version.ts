@@ -7,14 +7,15 @@ import { randomId } from '../platform/runtime.ts';
 import type { Leftover } from './leftovers.ts';
 import { leftoverOf, recordLeftover } from './leftovers.ts';
 import type { RegionPiece, RegionRecord } from './region-records.ts';
-import { regionRecords } from './region-records.ts';
+import { regionDates, regionRecords, savedAtOf } from './region-records.ts';
 import type { RecordServices } from './store-records.ts';
 
 /** What a job or an import brings to a saved region. */
-export interface Arrival extends Pick<RegionRecord, 'id' | 'name' | 'plan' | 'total' | 'allowAllMissing' | 'catalog'> {
+export interface Arrival
+  extends Pick<RegionRecord, 'id' | 'name' | 'plan' | 'total' | 'allowAllMissing' | 'catalog' | 'savedAt'> {
   piece: RegionPiece;
-  /** The region's date from now on, given the one that it has. */
-  dateAfter(held: number): number;
+  /** The region's date from now on, given the one that it has, if it exists. */
+  dateAfter(held: number | undefined): number;
   /** Whether it may take the place of another version. */
   mayReplace(held: RegionRecord): boolean;
   /** False if a region that has gone is to stay gone. */
@@ -54,7 +55,7 @@ export async function recordArrival(
       allowAllMissing,
       catalog: arrival.catalog ?? origin,
       createdAt: held?.createdAt ?? clock.now(),
-      updatedAt: held ? arrival.dateAfter(held.updatedAt) : clock.now(),
+      ...regionDates(arrival.dateAfter(held?.updatedAt), held && !replaced ? savedAtOf(held) : arrival.savedAt),
       pieces: [...others, piece],
       fence: held?.fence,
     });

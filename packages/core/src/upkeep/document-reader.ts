@@ -1,5 +1,7 @@
 import { urlOfKey } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
+import type { SideRequest } from '../download/side-requests.ts';
+import { sideRequests } from '../download/side-requests.ts';
 import type { Answer, Failure } from '../http/answer.ts';
 import type { JobControl, JobServices, OwnedJob } from '../job/job-kind.ts';
 import { versionKeysOf } from '../records/saved-documents.ts';
@@ -8,8 +10,6 @@ import { addressKeyOf, fetchResource, secretsOfRequest, withOrderKept } from '..
 import type { DocumentReader, ResourceRequest } from '../source/resource-types.ts';
 import { snapshotOfAnswer, snapshotOfEntry } from '../source/snapshot.ts';
 import type { Validators } from '../transport/transport.ts';
-import type { SideRequest } from './side-requests.ts';
-import { sideRequests } from './side-requests.ts';
 
 type Read = Awaited<ReturnType<DocumentReader['getResource']>>;
 

@@ -1,8 +1,10 @@
 import type { HeldInfo } from '../backend/held-entry.ts';
 import { readRecord } from '../backend/records.ts';
 import { keysOf } from '../backend/storage.ts';
+import { sparesRequest, worthOf } from '../backend/worth.ts';
 import { FmtcError } from '../base/errors.ts';
-import { worthIfReplaceable } from '../download/keyless.ts';
+import { abortable } from '../base/timing.ts';
+import { droppingMissing } from '../download/drop-missing.ts';
 import type { PlannedJob, PlannedSpec } from '../download/planned-job.ts';
 import {
   isMoved,
@@ -15,28 +17,27 @@ import {
 } from '../download/planned-job.ts';
 import type { PlannedSteps } from '../download/planned-work.ts';
 import { PlannedWork } from '../download/planned-work.ts';
-import { saveVersion, tileCountsOf } from '../download/save-version.ts';
+import { datesOf, saveVersion } from '../download/save-version.ts';
 import type { Task } from '../download/task.ts';
 import { taskOf } from '../download/task.ts';
 import { dropJob } from '../job/drop-job.ts';
 import { rememberCredentials } from '../job/job-credentials.ts';
 import type { JobControl, JobKind, JobServices, JobWork, OwnedJob } from '../job/job-kind.ts';
 import type { PlanLayer } from '../plan/plan.ts';
-import { mapVersionOf, sourcesOf, storedIdOf } from '../plan/plan.ts';
+import { mapVersionOf, sourcesOf, storedIdOf, storedSourcesOf } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import { planOf } from '../plan/target.ts';
 import { statAndPin } from '../records/holdings.ts';
 import { keepVersionFor } from '../records/leftovers.ts';
-import { confirmedUntil } from '../records/region-figures.ts';
 import { regionRecords } from '../records/region-records.ts';
 import type { Calm } from '../records/removals.ts';
 import { isDocumentType } from '../records/saved-documents.ts';
+import { assertHasKeys } from '../records/source-records.ts';
 import type { Arrived } from '../records/switch-version.ts';
 import type { Range } from '../region/ranges.ts';
 import { releaseOf } from '../source/source-id.ts';
 import { assertMayDownload, restoreSources } from '../source/source-list.ts';
 import { FreshDocuments } from './document-reader.ts';
-import { droppingMissing } from './drop-missing.ts';
 import { Replanner } from './replan.ts';
 import type { RefreshSpec } from './revalidation.ts';
 import { isForced } from './revalidation.ts';
@@ -71,7 +72,10 @@ async function planAgain(services: JobServices, job: RefreshJob, control: JobCon
   const region = isSame ? { ...saved, plan: spec.plan } : saved;
   const live = isSame ? job.live : restoreSources(sourcesOf(saved.plan), access, [], services.keyring);
   const reader = new FreshDocuments(services, job, control);
-  const target = await new Replanner(services, reader, { store, region, live, access }).target();
+  const target = await abortable(
+    new Replanner(services, reader, { store, region, live, access }).target(),
+    control.signal,
+  );
   job.warnings = target.warnings;
   const planned = planOf(target);
   assertMayDownload(sourcesOf(planned.plan));
@@ -110,13 +114,10 @@ async function planAgain(services: JobServices, job: RefreshJob, control: JobCon
 
 async function finish(services: JobServices, job: RefreshJob, calm: Calm): Promise<Arrived> {
   const { jobOwner, spec } = job;
-  const { total, existing, failed } = tileCountsOf(job);
-  const isPartly = failed === 0 && existing > 0 && existing < total;
-  const confirmed = isPartly ? await confirmedUntil(services, jobOwner.store, spec.plan) : 0;
   const arrived = await saveVersion(services, job, calm, {
     mayCreate: false,
     mayReplace: ({ plan }) => mapVersionOf(plan) === spec.replaces,
-    dateAfter: (held) => (existing + failed === 0 ? services.clock.now() : Math.max(held, confirmed)),
+    ...(await datesOf(services, job)),
   });
   if (arrived.outcome !== 'refused' || jobOwner.state.checkpoint.failed.length > 0) return arrived;
   return giveUp(services, job);
@@ -125,24 +126,34 @@ async function finish(services: JobServices, job: RefreshJob, calm: Calm): Promi
 function work(services: JobServices, owned: OwnedJob<RegionRefreshSpec>): JobWork {
   const { storage, clock } = services;
   const job = resumedJob(owned);
-  const taskFor = (item: Task, held: HeldInfo | undefined, keyless: ReadonlySet<number>): Task => {
-    const worth = worthIfReplaceable(item, held, keyless, clock.now());
-    if (worth && isMoved(job.spec, item)) return item;
+  const { store } = job.jobOwner;
+  const taskFor = (item: Task, held: HeldInfo | undefined): Task => {
+    if (isMoved(job.spec, item)) return item;
+    const worth = worthOf(held, clock.now());
     const resource = item.tile ? undefined : job.spec.plan.resources[item.at];
-    const isKept = !worth || (worth.hasBytes && isDocumentType(resource?.type));
-    return { ...taskOf(item, held, !isKept && (isForced(job, item) || !(worth.isCoverage && worth.isFresh))), held };
+    const isSavedDocument = worth.hasBytes && isDocumentType(resource?.type);
+    const mayBeSpared = (job.spec.force === false || held?.isImmutable) && !isForced(job, item);
+    return taskOf(item, held, !isSavedDocument && !(mayBeSpared && sparesRequest(worth)));
   };
   const steps: PlannedSteps = {
     expectsHeld: true,
-    plan: async (control) => (job.spec.needsPlan ? planAgain(services, job, control) : undefined),
-    look: async (keyless) => async (items) => {
-      const infos = await job.jobOwner.withRoom(() => statAndPin(storage, job.jobOwner.store, keysOf(items)));
-      return items.map((item, i) => taskFor(item, infos[i], keyless));
+    async plan(control) {
+      if (job.spec.needsPlan) await planAgain(services, job, control);
+      await assertHasKeys(storage, store, storedSourcesOf(job.spec.plan), job.live);
+    },
+    look: async () => async (items) => {
+      const infos = await job.jobOwner.withRoom(() => statAndPin(storage, store, keysOf(items)));
+      return items.map((item, i) => taskFor(item, infos[i]));
     },
     heldDocumentCountsAs: 'notModified',
     finish: (calm) => finish(services, job, calm),
   };
-  return droppingMissing(services, job, (onKept) => new PlannedWork(services, job, { ...steps, onKept }));
+  return droppingMissing(
+    services,
+    job,
+    job.spec.dropMissing,
+    (onKept) => new PlannedWork(services, job, { ...steps, onKept }),
+  );
 }
 
 /** Plans a saved region again, revalidates its entries, and fetches those that it lacks. */

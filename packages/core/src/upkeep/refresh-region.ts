@@ -1,4 +1,4 @@
-import { hasCode } from '../base/errors.ts';
+import type { Storage } from '../backend/storage.ts';
 import { check, optionsOf } from '../base/validate.ts';
 import type { Download } from '../job/download.ts';
 import type { JobServices } from '../job/job-kind.ts';
@@ -9,39 +9,23 @@ import { findRegion } from '../records/region-records.ts';
 import { findSource } from '../records/source-records.ts';
 import type { Range } from '../region/ranges.ts';
 import { lacksKey } from '../source/needs.ts';
-import { assertMayDownload, restoreSources } from '../source/source-list.ts';
+import { assertMayDownload } from '../source/source-list.ts';
 import { refreshRegionJob } from './refresh-region-job.ts';
 import { hasDocuments } from './replan.ts';
 import type { RefreshOptions } from './start-refresh.ts';
 import { refreshOptions, startRefresh } from './start-refresh.ts';
 
-/** A region that was downloaded without a key is refreshed with it, if the store knows of one and it is at hand. */
-async function withKeys(
-  { storage, keyring }: JobServices,
-  store: string,
-  plan: Plan,
-  options: RefreshOptions,
-): Promise<Plan> {
-  let best = plan;
+/** A region that was downloaded without a key is refreshed with it, if its store has had one since. */
+async function withKeys(storage: Storage, store: string, plan: Plan): Promise<Plan> {
+  let keyed = plan;
   for (const [at, layer] of plan.layers.entries()) {
     const record = await findSource(storage, store, storedIdOf(layer));
     if (!record || !lacksKey(layer.source, record)) continue;
     // The bounds decide how the region's tiles are numbered.
-    const keyed = {
-      ...best,
-      layers: best.layers.with(at, {
-        ...layer,
-        source: { ...record, id: layer.source.id, bounds: layer.source.bounds },
-      }),
-    };
-    try {
-      restoreSources(sourcesOf(keyed), options, [], keyring);
-      best = keyed;
-    } catch (error) {
-      if (!hasCode(error, 'CREDENTIALS_REQUIRED')) throw error;
-    }
+    const source = { ...record, id: layer.source.id, bounds: layer.source.bounds };
+    keyed = { ...keyed, layers: keyed.layers.with(at, { ...layer, source }) };
   }
-  return best;
+  return keyed;
 }
 
 export function refreshRegion(
@@ -55,9 +39,12 @@ export function refreshRegion(
     const { plan, total, id, name, allowAllMissing = false } = await findRegion(services.storage, store, region);
     assertMayDownload(sourcesOf(plan));
     const range: Range = [0, total];
+    const keyed = await withKeys(services.storage, store, plan);
     return {
       ...common,
-      plan: await withKeys(services, store, plan, options),
+      plan: keyed,
+      // What came without the key may bear a watermark, however immutable.
+      force: common.force ?? (keyed === plan ? undefined : true),
       settings: { ...common.settings, allowAllMissing },
       range,
       regionId: id,

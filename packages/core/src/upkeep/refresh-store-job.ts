@@ -2,13 +2,15 @@ import type { HeldInfo } from '../backend/held-entry.ts';
 import type { RecordCodec } from '../backend/record-codec.ts';
 import { changeRecord } from '../backend/records.ts';
 import { keysOf } from '../backend/storage.ts';
+import { worthOf } from '../backend/worth.ts';
 import { anObject, check, optionsOf, text } from '../base/validate.ts';
-import { keylessSources, worthIfReplaceable } from '../download/keyless.ts';
+import { droppingMissing } from '../download/drop-missing.ts';
 import type { PartRules } from '../download/source-rules.ts';
 import { sourceRules } from '../download/source-rules.ts';
 import type { Task } from '../download/task.ts';
 import { taskOf } from '../download/task.ts';
 import { Transfer } from '../download/transfer.ts';
+import type { Result } from '../download/write-guard.ts';
 import { firstCheckpoint } from '../job/checkpoint.ts';
 import type { Download } from '../job/download.ts';
 import { restoreJobSources } from '../job/job-credentials.ts';
@@ -20,7 +22,8 @@ import { sourcesOf, versionOfPlan } from '../plan/plan.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { targetOptions } from '../plan/target.ts';
 import { confirmedUntil, forgetAllFigures, remeasure } from '../records/region-figures.ts';
-import { readRegions, regionRecords } from '../records/region-records.ts';
+import { readRegions, regionDates, regionRecords, savedAtOf } from '../records/region-records.ts';
+import { assertHasKeys } from '../records/source-records.ts';
 import type { Area, TileRange } from '../region/area.ts';
 import { parseArea, rangeOptions, resolveRange } from '../region/area.ts';
 import type { Projection } from '../region/grid.ts';
@@ -29,7 +32,6 @@ import { rangesLength } from '../region/ranges.ts';
 import { hasTileList } from '../region/region.ts';
 import type { SourceAccess } from '../source/restore.ts';
 import type { SourceList } from '../source/source-list.ts';
-import { droppingMissing } from './drop-missing.ts';
 import type { RefreshScope } from './refresh-scope.ts';
 import { layerWithin, storedItems } from './refresh-scope.ts';
 import { refreshableIn } from './refreshable.ts';
@@ -77,11 +79,11 @@ function isPartial({ within, shard, sourceId }: StoreRefreshSpec): boolean {
  * Version 3 may be for a part of the store.
  */
 const codec: RecordCodec<StoreRefreshSpec> = {
-  newest: 3,
+  newest: 4,
   encode(spec) {
     const { sources, resources, total, ...common } = spec;
     const plan = { ...WORLD, layers: sources.map((source) => ({ source, minZoom: 0, maxZoom: 0 })), resources };
-    const version = isPartial(spec) ? 3 : Math.max(versionOfPlan(plan), versionOfSettings(common.settings));
+    const version = Math.max(isPartial(spec) ? 3 : 1, versionOfPlan(plan), versionOfSettings(common.settings));
     return { version, value: { ...common, plan, range: [0, total] } };
   },
   decode({ value }) {
@@ -93,21 +95,18 @@ const codec: RecordCodec<StoreRefreshSpec> = {
 async function* tasksOf(
   { storage, clock }: JobServices,
   job: OwnedJob<StoreRefreshSpec>,
-  keyless: ReadonlySet<number>,
 ): AsyncGenerator<Task[], void> {
   const { jobOwner, spec, isResumed } = job;
   const needsRequest = (item: Item, held: HeldInfo | undefined): boolean => {
     const now = clock.now();
-    const worth = worthIfReplaceable(item, held, keyless, now);
-    if (!held || !worth) return false;
+    if (!held) return false;
     const isDone = isResumed && held.fetchedAt > jobOwner.state.createdAt && held.fetchedAt <= now;
-    return !isDone && (isForced(job, item) || !worth.isFresh);
+    return !isDone && (isForced(job, item) || !worthOf(held, now).isFresh);
   };
   for await (const items of storedItems(storage, jobOwner.store, spec)) {
     const infos = await storage.stat(jobOwner.store, keysOf(items));
     yield items.map((item, i) => ({
       ...taskOf(item, infos[i], needsRequest(item, infos[i])),
-      held: infos[i],
       wasLostBefore: isResumed,
     }));
   }
@@ -143,7 +142,7 @@ async function moveDates(services: JobServices, store: string): Promise<void> {
       services.storage,
       store,
       regionRecords.at(id),
-      (held) => held && { ...held, updatedAt: Math.max(held.updatedAt, confirmed) },
+      (held) => held && { ...held, ...regionDates(confirmed || held.updatedAt, savedAtOf(held)) },
     );
   }
 }
@@ -155,11 +154,10 @@ const RULES: PartRules = {
   itemsIn: undefined,
 };
 
-function work(services: JobServices, job: OwnedJob<StoreRefreshSpec>, onKept: (task: Task) => void): JobWork {
+function work(services: JobServices, job: OwnedJob<StoreRefreshSpec>, onKept: (result: Result) => void): JobWork {
   const { storage } = services;
   const { jobOwner } = job;
   let updateError: unknown;
-  let keyless: ReadonlySet<number> = new Set();
   return {
     async prepare(control) {
       const { within, sourceId, shard } = job.spec;
@@ -174,14 +172,14 @@ function work(services: JobServices, job: OwnedJob<StoreRefreshSpec>, onKept: (t
       }
       // A store's keys have no lasting numbers. It is gone through again; a resume skips what has been refreshed since.
       if (jobOwner.wasTakenOver) await jobOwner.setCheckpoint(firstCheckpoint([0, job.spec.total]));
-      keyless = await keylessSources(services, job, job.spec);
+      await assertHasKeys(storage, jobOwner.store, job.spec, job.live);
     },
     transfer(control) {
       const rules = sourceRules(storage, job, job.spec, () => RULES);
       return new Transfer(
         services,
         job,
-        { pins: false, expectsHeld: true, onKept, keyless, rules, tasks: () => tasksOf(services, job, keyless) },
+        { pins: false, expectsHeld: true, onKept, rules, tasks: () => tasksOf(services, job) },
         control,
       );
     },
@@ -217,7 +215,8 @@ export const refreshStoreJob: JobKind<StoreRefreshSpec> = {
     // It never goes on from a checkpoint.
     identity: '',
   }),
-  work: (services, job) => droppingMissing(services, job, (onKept) => work(services, job, onKept)),
+  work: (services, job) =>
+    droppingMissing(services, job, job.spec.dropMissing, (onKept) => work(services, job, onKept)),
 };
 
 /** Throws for bad options. Gives their area, if they have one. */

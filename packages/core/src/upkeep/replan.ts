@@ -85,6 +85,21 @@ function replacedTest({ layers, resources }: Plan, fit: StyleFit): (part: PlanLa
 
 const parsed = (data: Uint8Array): TileJson => JSON.parse(new TextDecoder().decode(data));
 
+/** Nothing says which sprites there are, so one that is refused is left to the download. */
+function isRefusal(error: unknown): boolean {
+  return (
+    hasCode(error, 'TILE_MISSING') || (hasCode(error, 'DOWNLOAD_STOPPED') && !hasCode(error.cause, 'NO_CONNECTION'))
+  );
+}
+
+/** Throws the error of a document that could not be read. The region then stays as it is. */
+function gone(error: unknown): never {
+  if (!hasCode(error, 'TILE_MISSING')) throw error;
+  const remedy =
+    'The saved region stays as it is. If the map has moved, download it from its new address with updates (--update).';
+  throw new FmtcError('NEGATIVE_RESPONSE', `${error.message} ${remedy}`, { cause: error, status: 404 });
+}
+
 /** Reads a saved region's documents again, and works out what it should hold now. */
 export class Replanner {
   readonly #services: JobServices;
@@ -105,8 +120,7 @@ export class Replanner {
     const fit = await styleFitter(this.#services.storage, store)(region);
     const planned = roots.length > 0 ? await this.#plan(roots, fit) : undefined;
     const isReplaced = planned ? replacedTest(plan, fit) : () => false;
-    const isCurrent = planned !== undefined || (await this.#areUnchanged(roots));
-
+    if (!planned) await this.#assertUnchanged(roots);
     const kept = parts.filter(({ info }) => !isReplaced(info));
     const sources: SourceZooms[] = [];
     for (const [at, layer] of plan.layers.entries()) {
@@ -115,13 +129,11 @@ export class Replanner {
     const resources: ResourceRequest[] = [];
     for (const { info, request } of kept) {
       const isTileJson = plan.layers.some((layer) => describes(info, layer));
-      // A sprite belongs to its style, and a style that cannot be planned again has to stay.
-      const isRenewed =
-        isTileJson ||
-        (isCurrent && (info.version !== undefined || info.type?.startsWith('Sprite')) && !isReleasedStyle(info));
+      const isSprite = info.type?.startsWith('Sprite');
+      const isRenewed = isTileJson || ((info.version !== undefined || isSprite) && !isReleasedStyle(info));
       const fresh =
         isRenewed && !isGivenDocument(info.url)
-          ? await this.#read(request).catch((error) => this.#doWithout(error, info))
+          ? await this.#read(request).catch((error) => (isSprite && isRefusal(error) ? undefined : gone(error)))
           : undefined;
       resources.push({ ...request, snapshot: fresh?.snapshot });
     }
@@ -130,38 +142,32 @@ export class Replanner {
     return planned ? joinTargets(plan, [...planned, rest]) : rest;
   }
 
-  /** `undefined` if the root lacks a planner, or a document is gone. */
+  /** `undefined` if there is no planner. */
   async #plan(roots: readonly LivePart[], fit: StyleFit): Promise<DownloadTarget[] | undefined> {
     const targets: DownloadTarget[] = [];
     for (const { info, request } of roots) {
-      const planner = this.#services.planners.get(info.recipe?.planner ?? RELEASED_PLANNER);
       const asked = {
         document: request,
         options: info.recipe ? info.recipe.options : { leaveOut: fit.leftOut },
         saved: this.#saved.region.plan,
         reader: this.#reader,
       };
-      const target = await planner?.plan(asked).catch((error) => this.#doWithout(error));
+      const target = await this.#services.planners.plan(info.recipe?.planner ?? RELEASED_PLANNER, asked).catch(gone);
       if (!target) return undefined;
       targets.push(target);
     }
     return targets;
   }
 
-  async #areUnchanged(roots: readonly LivePart[]): Promise<boolean> {
+  /** With no planner, a region can be refreshed only for as long as its styles stay as they are. */
+  async #assertUnchanged(roots: readonly LivePart[]): Promise<void> {
     for (const { info, request } of roots) {
-      const fresh = await this.#read(request).catch((error) => this.#doWithout(error));
-      if (!fresh) return false;
+      const fresh = await this.#read(request).catch(gone);
       const held = await this.#savedBytes(info);
       if (fresh.snapshot?.version === (info.version ?? (held && shortHash(held)))) continue;
-      if (this.#services.planners.has(info.recipe?.planner ?? RELEASED_PLANNER)) return false;
-      const remedy = 'To update the region to it, give openRoot planners: [stylePlanner()], from @fmtc/styles.';
-      this.#services.report(
-        new FmtcError('SOURCE_CHANGED', `${info.url} has changed, and the saved version is kept. ${remedy}`),
-      );
-      return false;
+      const remedy = 'Give openRoot planners: [stylePlanner()], from @fmtc/styles, and refresh again.';
+      throw new FmtcError('SOURCE_CHANGED', `${info.url} has changed, and this program cannot read a style. ${remedy}`);
     }
-    return true;
   }
 
   async #renewLayer(layer: PlanLayer, source: TileSource, parts: readonly LivePart[]): Promise<SourceZooms> {
@@ -188,8 +194,10 @@ export class Replanner {
         document: listed ? undefined : { ...info, version: snapshot?.version, snapshot },
       };
     } catch (error) {
-      this.#doWithout(error);
-      return same;
+      // A TileJSON that the app gave itself need not be at its address.
+      const wasGiven = !listed && info.version === undefined;
+      if (wasGiven && (hasCode(error, 'TILE_MISSING') || hasCode(error, 'CREDENTIALS_REQUIRED'))) return same;
+      return gone(error);
     }
   }
 
@@ -209,15 +217,5 @@ export class Replanner {
   async #savedBytes(info: ResourceInfo): Promise<Uint8Array | undefined> {
     const [entry] = await this.#services.storage.read(this.#saved.store, [keyOfResource(info)]);
     return entry?.data ? decodeTile(entry.data) : undefined;
-  }
-
-  /** A document that is gone, or cannot be asked for, leaves its saved version in place. Any other error is thrown. */
-  #doWithout(error: unknown, resource?: ResourceInfo): undefined {
-    const isRefused = hasCode(error, 'DOWNLOAD_STOPPED') && !hasCode(error.cause, 'NO_CONNECTION');
-    // Nothing says which sprites there are.
-    if (resource?.type?.startsWith('Sprite') && (isRefused || hasCode(error, 'TILE_MISSING'))) return undefined;
-    if (!hasCode(error, 'TILE_MISSING') && !hasCode(error, 'CREDENTIALS_REQUIRED')) throw error;
-    this.#services.report(new FmtcError(error.code, `${error.message} The saved version is kept.`, { cause: error }));
-    return undefined;
   }
 }

@@ -5,7 +5,6 @@ import { filePartOf } from '../transport/file-readers.ts';
 
 /** What both kinds of refresh add to a job. */
 export interface RefreshSpec extends JobSpec {
-  /** Revalidates fresh entries too. */
   force?: boolean | undefined;
   dropMissing?: boolean | undefined;
 }

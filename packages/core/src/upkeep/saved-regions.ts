@@ -14,7 +14,7 @@ import { addUsage, entriesToFree } from '../records/free-leftover.ts';
 import { publishStore } from '../records/publish.ts';
 import { measuredRegions } from '../records/region-figures.ts';
 import type { RegionRecord } from '../records/region-records.ts';
-import { findRegion, regionRecords } from '../records/region-records.ts';
+import { findRegion, regionRecords, savedAtOf } from '../records/region-records.ts';
 import { withCleanAttribution } from '../records/source-records.ts';
 import { checkName, requireStore } from '../records/store-records.ts';
 import type { Area } from '../region/area.ts';
@@ -43,9 +43,11 @@ export interface SavedRegion extends Area {
   isComplete: boolean;
   /** Bytes. Those that it shares with another region count for both. */
   size: number;
-  /** Milliseconds since 1970. `updatedAt` is when a server last confirmed all of its tiles. */
+  /** Milliseconds since 1970. `updatedAt` is when a server last confirmed its oldest tile. */
   createdAt: number;
   updatedAt: number;
+  /** Of two regions, the one with the later date here has the newer style. It is never before `updatedAt`. */
+  savedAt: number;
 }
 
 /** A region is named by its id, or by its name if no other has that. */
@@ -53,7 +55,7 @@ export interface SavedRegions {
   /** Oldest first. */
   list(): Promise<SavedRegion[]>;
   rename(region: string, name: string): Promise<void>;
-  /** Reads its style or TileJSON again, revalidates its tiles, and fetches any that it lacks. */
+  /** Reads its style or TileJSON again, asks the server about each of its tiles, and fetches any that it lacks. */
   refresh(region: string, options?: RefreshOptions): Download;
   /** What deleting it, or all of several, would free now. */
   freedBy(regions: string | readonly string[]): Promise<{ length: number; size: number }>;
@@ -88,6 +90,7 @@ function describe(record: RegionRecord, unnamed: number): SavedRegion {
     size,
     createdAt,
     updatedAt,
+    savedAt: savedAtOf(record),
   };
 }
 

@@ -20,9 +20,15 @@ import type { RefreshSpec } from './revalidation.ts';
 export interface RefreshOptions
   extends Omit<ResumeOptions, 'store' | 'anyNetwork'>,
     Pick<DownloadOptions, 'jobId' | 'disableRecovery'> {
-  /** Revalidates fresh entries too. Default false: only the expired ones. */
+  /**
+   * True asks about every entry, and false only about the expired ones. Default: for a region, all that the server has
+   * not called immutable; for a store, false.
+   */
   force?: boolean | undefined;
-  /** Drops the held tiles that the server now says are empty or gone, once an outage is ruled out. Default false. */
+  /**
+   * Whether to drop the held tiles that the server no longer has, once it is seen to serve others. Default: only those that
+   * it calls empty, or vector tiles that are gone, and only if they are fewer than the tiles that it served.
+   */
   dropMissing?: boolean | undefined;
 }
 

@@ -1,4 +1,5 @@
-import { FmtcError, hasCode } from '../base/errors.ts';
+import { FmtcError } from '../base/errors.ts';
+import { abortable } from '../base/timing.ts';
 import type { JobControl, JobServices, OwnedJob } from '../job/job-kind.ts';
 import type { Plan } from '../plan/plan.ts';
 import { mapVersionOf, sourcesOf } from '../plan/plan.ts';
@@ -52,12 +53,16 @@ export async function updateVersions(
     allowNetwork,
     rateLimiter,
     onChanged,
+    dropMissing: job.spec.dropMissing,
   };
   const outcome: { hasUpdated: boolean; error?: unknown } = { hasUpdated: false };
   for (const region of (await readRegions(storage, store)).filter(({ plan }) => hasDocuments(plan))) {
     try {
       const live = restoreSources(sourcesOf(region.plan), access, [], keyring);
-      const target = await new Replanner(services, reader, { store, region, live, access }).target();
+      const target = await abortable(
+        new Replanner(services, reader, { store, region, live, access }).target(),
+        control.signal,
+      );
       if (contentOf(await planInStore(storage, store, planOf(target).plan)) === contentOf(region.plan)) continue;
       outcome.hasUpdated = true;
       const { lastError } = await control.follow(refreshRegion(services, store, region.id, options));
@@ -68,8 +73,7 @@ export async function updateVersions(
           { cause: lastError },
         );
     } catch (error) {
-      if (hasCode(error, 'CREDENTIALS_REQUIRED')) services.report(error);
-      else outcome.error ??= error;
+      outcome.error ??= error;
     }
     control.signal.throwIfAborted();
   }

@@ -16,6 +16,7 @@ import { absoluteUrl } from '../source/template.ts';
 import type { RefreshOptions } from '../upkeep/start-refresh.ts';
 import type { Control, MessageEndpoint, ToPage, ToWorker } from './messages.ts';
 import { openChannel } from './messages.ts';
+import { planForWorker } from './remote-planning.ts';
 
 /** Downloads that run in a worker, with the same handles as those on the page. Bad options come through `done`. */
 export interface RemoteDownloads {
@@ -49,7 +50,9 @@ export function connectDownloads(
   const post = openChannel<ToPage, ToWorker>(endpoint, (message) => {
     for (const deliver of waiting ?? []) deliver();
     waiting = undefined;
-    if (message.type === 'acknowledged') {
+    if (message.type === 'call' || message.type === 'answer') {
+      planning.receive(message);
+    } else if (message.type === 'acknowledged') {
       calls.get(message.call)?.();
       calls.delete(message.call);
     } else if (message.type === 'found') {
@@ -58,6 +61,7 @@ export function connectDownloads(
       runs.get(message.run)?.receive(message);
     }
   });
+  const planning = planForWorker(post);
   const fail = (run: string, error: unknown): void => runs.get(run)?.receive({ type: 'failed', run, error });
   const send = (message: ToWorker & { run: string }): void => {
     const deliver = (): void => {
@@ -152,7 +156,7 @@ export function connectDownloads(
   platform.onFreeze((isFrozen) => post({ type: 'page', isFrozen }));
 
   return {
-    // A worker's root has planners of its own.
+    // A planner is a function, which stays on the page.
     download(store, { signal, planners: _planners, ...options }) {
       const run = randomId();
       const jobId = options.jobId ?? randomId();

@@ -1,9 +1,9 @@
-import type { FmtcErrorCode } from '../base/errors.ts';
 import { FmtcError, messageOf } from '../base/errors.ts';
 import type { DownloadProgress, DownloadSummary, TileEvent } from '../job/progress.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { tileSource } from '../source/tile-source.ts';
+import type { Call } from './remote-planning.ts';
 
 /** A `Worker`, a `MessagePort`, or the global scope of a worker. */
 export interface MessageEndpoint {
@@ -16,6 +16,7 @@ export type Control = 'pause' | 'resume' | 'cancel' | 'suspend';
 
 /** `run` names one run of a job on both sides; `call` pairs a control with its acknowledgement. */
 export type ToWorker =
+  | Call
   | { type: 'hello' }
   | { type: 'page'; isFrozen: boolean }
   | { type: 'start'; run: string; store: string; options: object }
@@ -25,6 +26,7 @@ export type ToWorker =
   | { type: 'control'; run: string; control: Control; call: number; discard?: boolean | undefined };
 
 export type ToPage =
+  | Call
   | { type: 'ready' }
   | { type: 'found'; run: string; id: string; store: string | undefined }
   | { type: 'report'; run: string; progress: DownloadProgress; tiles: TileEvent[] }
@@ -49,8 +51,11 @@ function mapDeep(value: unknown, replace: (each: object) => unknown): unknown {
 /** Sources and errors do not survive being posted, so they travel as what they are made from. */
 function pack(value: object): unknown {
   if (value instanceof Error) {
-    const { code, status } = value as FmtcError;
-    return { packedError: { code: value instanceof FmtcError ? code : undefined, status, message: value.message } };
+    const { code, status, message, cause } = value as FmtcError;
+    const packedCause = cause instanceof FmtcError ? pack(cause) : undefined;
+    return {
+      packedError: { code: value instanceof FmtcError ? code : undefined, status, message, cause: packedCause },
+    };
   }
   if (!('toOptions' in value)) return undefined;
   const options = (value as TileSource).toOptions();
@@ -63,8 +68,8 @@ function pack(value: object): unknown {
 function unpack(value: object): unknown {
   if ('packedSource' in value) return tileSource(value.packedSource as object);
   if (!('packedError' in value)) return undefined;
-  const { code, status, message } = value.packedError as { code?: FmtcErrorCode; status?: number; message: string };
-  return code ? new FmtcError(code, message, { status }) : new Error(message);
+  const { code, status, message, cause } = value.packedError as Partial<FmtcError> & { message: string };
+  return code ? new FmtcError(code, message, { status, cause: cause ? unpack(cause) : undefined }) : new Error(message);
 }
 
 /** Listens on an endpoint, and returns the function that sends. */

@@ -10,6 +10,8 @@ import type { Root } from '../root.ts';
 import { contextOf } from '../root.ts';
 import type { MessageEndpoint, ToPage, ToWorker } from './messages.ts';
 import { openChannel } from './messages.ts';
+import type { Call } from './remote-planning.ts';
+import { planThroughPage } from './remote-planning.ts';
 
 /** Milliseconds between reports, so that a fast download does not flood the page. */
 const REPORT_INTERVAL = 100;
@@ -37,12 +39,15 @@ export function serveDownloads(
   const send = openChannel<ToWorker, ToPage>(endpoint, (message) => {
     // At once, since this is the last task before the worker stops.
     if (message.type === 'page') return platform.relayFreeze(message.isFrozen);
+    if (message.type === 'call' || message.type === 'answer') return planning.receive(message);
     opened
       .then((each) => handle(each, message))
       .catch((error) => {
         if ('run' in message) send({ type: 'failed', run: message.run, error });
       });
   });
+
+  const planning = planThroughPage(send);
 
   function follow(run: string, download: Download): void {
     const tiles: TileEvent[] = [];
@@ -74,8 +79,9 @@ export function serveDownloads(
     follow(run, download);
   }
 
-  async function handle(each: Root, message: Exclude<ToWorker, { type: 'page' }>): Promise<void> {
+  async function handle(each: Root, message: Exclude<ToWorker, Call | { type: 'page' }>): Promise<void> {
     if (message.type === 'hello') {
+      contextOf(each).planners.onPage = planning.onPage;
       send({ type: 'ready' });
       for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id, store: download.store });
       return;

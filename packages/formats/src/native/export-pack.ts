@@ -119,7 +119,7 @@ export async function exportPack(
   await writer.start();
   const templates: PackedTemplates = new Map();
   // Of the versions of one document, the first that is written stays.
-  const newestFirst = [...parts.entries()].sort(([, a], [, b]) => b.region.updatedAt - a.region.updatedAt);
+  const newestFirst = [...parts.entries()].sort(([, a], [, b]) => b.region.savedAt - a.region.savedAt);
   for (const [at, { region, saved }] of newestFirst) {
     const contents = new PackContents(region, provider, keys);
     const style = await contents.style(

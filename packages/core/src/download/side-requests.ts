@@ -1,9 +1,9 @@
 import { sleep } from '../base/timing.ts';
-import { Pacer } from '../download/pacer.ts';
-import { retryDelayFor } from '../download/retry.ts';
 import type { Answer } from '../http/answer.ts';
 import type { RequestOptions } from '../http/request.ts';
 import type { JobControl, JobServices, OwnedJob } from '../job/job-kind.ts';
+import { Pacer } from './pacer.ts';
+import { retryDelayFor } from './retry.ts';
 
 /** Makes a request, and gives its answer after any retries. */
 export type SideRequest = (send: (options: RequestOptions) => Promise<Answer>) => Promise<Answer>;

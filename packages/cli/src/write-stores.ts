@@ -11,6 +11,8 @@ export interface ExportFlags extends RootFlags {
   /** Saved regions. */
   name?: string[] | undefined;
   sourceId?: string | undefined;
+  allowGaps?: boolean | undefined;
+  notSecret?: string[] | undefined;
 }
 
 const statOf = (path: string): ReturnType<typeof statSync> => statSync(path, { throwIfNoEntry: false });
@@ -25,19 +27,20 @@ export function assertNotRoot(flags: RootFlags, path: string): void {
 }
 
 /** The stores that the flags name. With `--name`, those of them that have one of the regions. */
-async function chosenStores(root: Root, { store: stores, name: names }: ExportFlags): Promise<Store[]> {
+async function chosenStores(root: Root, { store: stores, name: names, allowGaps }: ExportFlags): Promise<Store[]> {
   const all = stores?.map((name) => root.store(name)) ?? (await root.listStores());
-  if (!names) return all;
+  if (!names && !allowGaps) return all;
   const chosen: Store[] = [];
   for (const store of all) {
     const regions = (await store.regions.list()).filter(
-      ({ id, name = id }) => names.includes(id) || names.includes(name),
+      ({ id, name = id }) => !names || names.includes(id) || names.includes(name),
     );
     for (const { id, name = id, uncached } of regions)
-      if (uncached > 0) tell(`warning: the region ${JSON.stringify(name)} lacks ${plural(uncached, 'tile')}.`);
-    if (regions.length > 0) chosen.push(store);
+      if (uncached > 0 && allowGaps)
+        tell(`warning: the region ${JSON.stringify(name)} lacks ${plural(uncached, 'tile')}.`);
+    if (regions.length > 0 || !names) chosen.push(store);
   }
-  if (chosen.length === 0)
+  if (names && chosen.length === 0)
     throw new UsageError(`There is no saved region ${JSON.stringify(names[0])}. See: fmtc regions`);
   return chosen;
 }
@@ -75,10 +78,12 @@ export async function writeStores(
   path: string,
   flags: ExportFlags,
 ): Promise<{ result: unknown; text: string }> {
-  const { name: regions, sourceId } = flags;
+  const { name: regions, sourceId, allowGaps, notSecret } = flags;
   if (isArchive(path)) {
     const stores = (await chosenStores(root, flags)).map(({ name }) => name);
-    const result = await withProgress((options) => exportArchive(root, path, { ...options, stores, regions }));
+    const result = await withProgress((options) =>
+      exportArchive(root, path, { ...options, stores, regions, allowGaps, notSecret }),
+    );
     return {
       result,
       text: `Wrote ${plural(result.stores.length, 'store')} to ${path} (${formatBytes(result.bytes)}).`,
@@ -86,7 +91,7 @@ export async function writeStores(
   }
   const write = await writerFor(path);
   const store = await onlyStore(root, flags);
-  const result = await withProgress((options) => write(store, path, { ...options, sourceId, regions }));
+  const result = await withProgress((options) => write(store, path, { ...options, sourceId, regions, allowGaps }));
   for (const warning of result.warnings) tell(`warning: ${warning}`);
   return { result, text: `Wrote ${plural(result.length, 'tile')} to ${path}.` };
 }

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import type { ExportServices } from './archive/export-archive.ts';
 import type { ImportServices } from './archive/importer.ts';
 import type { Backend } from './backend/backend.ts';
 import { Storage } from './backend/storage.ts';
@@ -21,14 +22,16 @@ import { Planners } from './plan/planners.ts';
 import type { Planner } from './plan/target.ts';
 import { Leases } from './records/leases.ts';
 import { Keyring } from './source/keyring.ts';
+import { OpenSources } from './source/open-sources.ts';
 import type { TileFileReader } from './transport/file-readers.ts';
 import { withFileReaders } from './transport/file-readers.ts';
 import type { FetchFunction } from './transport/transport.ts';
 import { refreshRegionJob } from './upkeep/refresh-region-job.ts';
 import { refreshStoreJob } from './upkeep/refresh-store-job.ts';
+import { savedRegionsOf } from './upkeep/saved-regions.ts';
 
 /** The services of one open root. Only the facades see them all: each part below names those that it uses. */
-export interface Context extends JobServices, StoreSetServices, ImportServices {
+export interface Context extends JobServices, StoreSetServices, ImportServices, ExportServices {
   writeBehind: WriteBehind;
   freeing: Freeing;
 }
@@ -62,7 +65,7 @@ export function createContext({
   const leases = new Leases({ storage, clock }, leaseDuration);
   const lifetime = new Lifetime();
   const jobKinds = new JobKinds([downloadJob, refreshRegionJob, refreshStoreJob]);
-  return {
+  const context: Context = {
     storage,
     clock,
     report,
@@ -76,9 +79,12 @@ export function createContext({
     planners: new Planners(planners),
     freeing: new Freeing({ storage, clock, leases, downloads, lifetime, jobKinds }),
     keyring: new Keyring(),
+    openSources: new OpenSources(),
     lifetime,
     random: Math.random,
     askToPersist: once(platform.askToPersist),
     stopWriters: (store, error) => stopWriters({ downloads, writeBehind }, store, error),
+    listRegions: (store) => savedRegionsOf(context, store).list(),
   };
+  return context;
 }

@@ -1,7 +1,10 @@
 import { READ_LENGTH, regionsNamed } from './archive/chosen-regions.ts';
+import { assertNoGaps } from './archive/export-archive.ts';
 import type { Storage } from './backend/storage.ts';
 import { batchesOf } from './backend/storage.ts';
 import { FmtcError } from './base/errors.ts';
+import type { Job } from './job/jobs.ts';
+import { jobsOf } from './job/jobs.ts';
 import { ExtentUnion, runsOf } from './plan/extent.ts';
 import type { DownloadTarget } from './plan/target.ts';
 import { planOf } from './plan/target.ts';
@@ -11,6 +14,7 @@ import type { StoredEntry } from './records/stored-entry.ts';
 import { tilesIn } from './region/bands.ts';
 import type { Store } from './store.ts';
 import { contextOfStore } from './store.ts';
+import type { SavedRegion } from './upkeep/saved-regions.ts';
 
 /** Some of a store's saved regions, for a file that holds one source. */
 export interface RegionTiles {
@@ -44,6 +48,24 @@ export async function regionTilesOf(store: Store, names: readonly string[]): Pro
           yield* (await store.readTiles(sourceId, tiles)).filter((entry) => entry !== undefined);
     },
   };
+}
+
+/** For a file of one source, which cannot say what it lacks. Throws if a region, or a download that has not ended, has gaps in it. */
+export async function assertWholeSource(
+  store: Store,
+  sourceId: string,
+  names: readonly string[] | undefined,
+): Promise<void> {
+  const context = contextOfStore(store);
+  const hasSource = ({ sources }: Pick<Job, 'sources'>): boolean => sources.some(({ id }) => id === sourceId);
+  const regions = await store.regions.list();
+  const isChosen = ({ id, name = id }: SavedRegion): boolean => !names || names.includes(id) || names.includes(name);
+  assertNoGaps(regions.filter((region) => hasSource(region) && isChosen(region)));
+  const jobs = context && !names ? await jobsOf(context, store.name) : [];
+  const unfinished = jobs.filter(
+    (job) => job.kind === 'download' && hasSource(job) && !regions.some(({ id }) => id === job.regionId),
+  );
+  assertNoGaps(unfinished.map((job) => ({ ...job, uncached: job.remaining })));
 }
 
 /** The id of the saved region that a download of this target, under this name, has made. */

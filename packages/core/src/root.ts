@@ -19,6 +19,7 @@ import type { Recovery } from './job/recovery.ts';
 import { createRecovery } from './job/recovery.ts';
 import type { StoreLimitChanges, StoreStats } from './manage/lifecycle.ts';
 import { readStats } from './manage/lifecycle.ts';
+import { wipeStoredKeys } from './migrate/wipe-keys.ts';
 import type { Planner } from './plan/target.ts';
 import { plannerSchema } from './plan/target.ts';
 import { removeAbandonedImports } from './records/staged-store.ts';
@@ -156,6 +157,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
     report: (error) => callSafely(onError, error, () => {}),
   });
   const { storage, writeBehind, lifetime, downloads } = context;
+  await wipeStoredKeys(storage);
   const flush = async (): Promise<void> => {
     await writeBehind.flush();
     await storage.backend.flush?.();
@@ -203,6 +205,7 @@ export async function openRoot(options: RootOptions): Promise<Root> {
       await Promise.all(downloads.list().map((download) => download.fail(ended)));
       await writeBehind.flush({ sweeps: false });
       context.keyring.clear();
+      context.openSources.clear();
       context.transport.forgetCookies?.();
       // Those that imports are staging too.
       for (const store of await storage.backend.listStores()) await storage.deleteStore(store);

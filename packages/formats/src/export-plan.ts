@@ -1,6 +1,7 @@
 import { type Bounds, type ExportOptions, FmtcError, type Store, type StoredSource, type TileFormat } from '@fmtc/core';
 import { decodeTile, type ImportedTile, sniffFormat } from '@fmtc/core/format';
 import {
+  assertWholeSource,
   filePartOf,
   guardStore,
   type ReadingGuard,
@@ -13,7 +14,7 @@ import { gzipSync } from 'fflate';
 import { isOnGrid, isVector } from './tileset.ts';
 import { LayerSurvey } from './vector-layers.ts';
 
-export interface TilesetExportOptions extends Pick<ExportOptions, 'regions' | 'signal' | 'onProgress'> {
+export interface TilesetExportOptions extends Pick<ExportOptions, 'regions' | 'allowGaps' | 'signal' | 'onProgress'> {
   /** Which of the store's sources, where it has several. Default: its only one. */
   sourceId?: string | undefined;
 }
@@ -107,6 +108,7 @@ export class TileExport {
         `The source "${source.id}" is on the grid ${source.grid}, which this format cannot hold. Export ${source.matrixSet ? 'a GeoPackage (.gpkg) or ' : ''}a .fmtc archive.`,
       );
     }
+    if (!options.allowGaps) await assertWholeSource(store, source.id, options.regions);
     return new TileExport(store, source, options, rules, { guard, regions });
   }
 

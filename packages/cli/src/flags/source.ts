@@ -120,3 +120,10 @@ export const styleFlags = (): Option[] =>
 
 /** For examples. */
 export const EXAMPLE_URL = "--url 'http://127.0.0.1:7070/{z}/{x}/{y}.png'";
+
+export const notSecretFlag = (): Option =>
+  flag(
+    '--not-secret <text>',
+    'a part of an address that looks like a key and is none, or its host (repeatable)',
+    values.each(String),
+  );

@@ -1,12 +1,13 @@
 import type { StoreUsage } from '../backend/backend.ts';
 import { storeNotFound } from '../backend/entry.ts';
 import type { HeldEntry } from '../backend/held-entry.ts';
+import { RESOURCE_PREFIX } from '../backend/keys.ts';
 import type { Report } from '../base/errors.ts';
 import { FmtcError } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
 import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
 import type { Schema } from '../base/validate.ts';
-import { listOf, optionsOf, text } from '../base/validate.ts';
+import { flag, listOf, optionsOf, text } from '../base/validate.ts';
 import type { LeaseServices } from '../records/leases.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import type { ReadingGuard } from '../records/reading-guard.ts';
@@ -19,14 +20,18 @@ import type { EntryRow, Reference } from './entry-rows.ts';
 import { rowOf } from './entry-rows.ts';
 import { FrameWriter } from './frames.ts';
 import type { ImportOptions } from './importer.ts';
+import type { KeyGuardOptions } from './key-guard.ts';
+import { KeyGuard } from './key-guard.ts';
 import type { RegionAllowance, StoreDescription } from './store-description.ts';
 import { narrowedTo, readDescription, splitAllowances, versionOfDescription } from './store-description.ts';
 
-export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'> {
+export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'>, KeyGuardOptions {
   /** Default: all of the root's. */
   stores?: readonly string[] | undefined;
   /** Only these saved regions, by name or id, with what they need. Default: all that the stores hold. */
   regions?: readonly string[] | undefined;
+  /** Goes on though a saved region has gaps. Default false: that is refused with `NOT_CACHED`. */
+  allowGaps?: boolean | undefined;
 }
 
 export interface ExportResult {
@@ -38,12 +43,36 @@ export interface ExportResult {
 export interface ExportServices extends LeaseServices {
   writeBehind: PendingWrites;
   report: Report;
+  listRegions(store: string): Promise<RegionGaps[]>;
+}
+
+interface RegionGaps {
+  id: string;
+  name: string | undefined;
+  total: number;
+  uncached: number;
+}
+
+/** Throws for the first of the regions to be exported that is not complete. */
+export function assertNoGaps(regions: readonly RegionGaps[]): void {
+  const { id, name = id, total, uncached } = regions.find((region) => region.uncached > 0) ?? {};
+  if (id === undefined) return;
+  throw new FmtcError(
+    'NOT_CACHED',
+    `The region ${JSON.stringify(name)} lacks ${uncached} of its ${total} tiles and files. Resume or refresh it, or export it as it is with allowGaps (--allow-gaps).`,
+  );
 }
 
 const FRAME_ENTRIES = 1000;
 const FRAME_BYTES = 2 * 1024 * 1024;
 export const exportSchema = (): Schema<ExportOptions> =>
-  optionsOf<ExportOptions>({ stores: listOf(text), regions: listOf(text), ...meterOptions });
+  optionsOf<ExportOptions>({
+    stores: listOf(text),
+    regions: listOf(text),
+    allowGaps: flag,
+    notSecret: listOf(text),
+    ...meterOptions,
+  });
 
 /** The chosen stores with their sizes, once what browsing has begun to write is in them. */
 export async function chooseStores(
@@ -114,10 +143,16 @@ export async function* archiveChunks(
   const allowances: RegionAllowance[][] = [];
   const descriptions: StoreDescription[] = [];
   const guards: ReadingGuard[] = [];
+  const keyGuard = new KeyGuard(options);
   for (const { name, regions } of stores) {
     guards.push(await guardReading(services, name, options.signal));
-    const description = await readDescription(storage, name);
-    descriptions.push(regions ? narrowedTo(description, regions) : description);
+    const whole = await readDescription(storage, name);
+    const description = regions ? narrowedTo(whole, regions) : whole;
+    const ids = new Set(description.regions.map(({ id }) => id));
+    if (!options.allowGaps) assertNoGaps((await services.listRegions(name)).filter(({ id }) => ids.has(id)));
+    keyGuard.checkSources({ sources: description.sources, resources: [] });
+    for (const { plan } of description.regions) keyGuard.checkPlan(plan);
+    descriptions.push(description);
   }
   yield writer.start(Math.max(...descriptions.map(versionOfDescription)));
   yield await writer.frame('M', {
@@ -132,6 +167,7 @@ export async function* archiveChunks(
     for await (const entries of regions ? entriesOfRegions(storage, name, regions) : storage.entries(name)) {
       meter.add(name, entries, written);
       for (const entry of entries) {
+        if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkEntry(entry);
         await add(index, entry);
         if (batch.rows.length >= FRAME_ENTRIES || batch.bytes >= FRAME_BYTES) yield await flush();
       }

@@ -8,6 +8,7 @@ import type { TransferProgress } from '../base/progress-meter.ts';
 import { meterOptions } from '../base/progress-meter.ts';
 import type { Fields } from '../base/validate.ts';
 import { oneOf, text } from '../base/validate.ts';
+import { wipeImportedKeys } from '../migrate/wipe-keys.ts';
 import { withRoom } from '../records/eviction.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import { publishStore } from '../records/publish.ts';
@@ -171,11 +172,12 @@ export class Importer {
   async finish(
     staged: StagedStore,
     { name, length, size }: ImportResult,
-    description: StoreDescription,
+    given: StoreDescription,
   ): Promise<ImportResult> {
     const services = this.#services;
     const { storage } = services;
     await this.#writing;
+    const description = await wipeImportedKeys(storage, staged.name, given);
     for (;;) {
       const result = { ...(await planImport(services, name, this.#options)), length, size };
       const { store, outcome } = result;

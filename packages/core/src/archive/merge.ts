@@ -119,7 +119,9 @@ export async function planMerge(services: MergeServices, store: string, descript
   let hasReplaced = false;
   return {
     async write(given) {
-      const entries = given.map((entry) => asImported(underOwnId(entry)));
+      // Two of its sources may be one here.
+      const byKey = new Map(given.map(underOwnId).map((entry) => [entry.key, asImported(entry)]));
+      const entries = [...byKey.values()];
       const held = await storage.stat(store, keysOf(entries));
       const wins = entries.map((entry, i) =>
         isBetter(entry, held[i] && { ...held[i], fetchedAt: believed(services, held[i].fetchedAt) }),

@@ -62,7 +62,7 @@ export class Storage {
   readonly changes: Listeners<Change>;
   /** Takes the records that a list has to leave out. */
   readonly report: Report;
-  readonly #backend: Backend;
+  #backend: Backend;
   readonly #sharers: Set<Listeners<Change>>;
   #isClosed = false;
   #unsubscribe: (() => void) | undefined;
@@ -90,6 +90,11 @@ export class Storage {
   get #open(): Backend {
     if (this.#isClosed) throw rootClosed();
     return this.#backend;
+  }
+
+  /** From now on, every call goes to the backend that `wrap` makes of the present one. */
+  wrapBackend(wrap: (backend: Backend) => Backend): void {
+    this.#backend = wrap(this.#backend);
   }
 
   /** From now on, changes made by other processes are announced too. */

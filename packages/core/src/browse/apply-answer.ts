@@ -4,6 +4,7 @@ import { mayReplace, worthOf } from '../backend/worth.ts';
 import { equalBytes } from '../base/bytes.ts';
 import type { Answer, Failure, Found } from '../http/answer.ts';
 import { entryOf, renewedExpiry } from '../http/answer.ts';
+import { underId } from '../records/source-records.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import type { PendingWrite } from './entry-batches.ts';
 import type { Copy, Members } from './store-set.ts';
@@ -71,7 +72,7 @@ function writesOf(
       entry: { ...entry, key: ownKey, pinned: copy?.pinned ?? false },
       mode: isRenewal ? 'renew' : creates ? 'create' : 'update',
       isCertain: isAsked,
-      source: source && home ? { ...source.info, id: home.id } : source?.info,
+      source: source && home ? underId(source.info, home.id, home.record) : source?.info,
       isOtherRelease: home?.holdsOther,
       fillsMark: worthOf(copy).kind === 'mark',
     };

@@ -117,7 +117,11 @@ export class EntryBatches {
       recorded.set(source.id, source);
     }
     // The backend keeps a pin that is still there. Its region may have been deleted since the entry was read.
-    const entries = writes.map(({ entry }) => ({ ...entry, pinned: false }));
+    const entries = writes.map(({ entry, source }): HeldEntry => {
+      // The source may have been given its key since this was fetched.
+      const isKeyless = source && lacksKey(source, recorded.get(source.id));
+      return { ...entry, pinned: false, standIn: isKeyless ? 'keyless' : entry.standIn };
+    });
     // A backend never lets a mark replace bytes, so a browsed tile that the server has dropped is removed first.
     await storage.delete(
       store,

@@ -59,10 +59,10 @@ export class StoreDirectory {
   /** Not a promise where it is known, which spares each tile a turn. */
   home(store: string, source: TileSource): SourceHome | Promise<SourceHome> {
     const { id, info } = source;
-    const plain = { id, readIds: [id], holdsOther: false };
+    const plain = { id, readIds: [id], holdsOther: false, otherRatios: [] };
     const kept = this.#keep(
       this.#homes,
-      `${store}\n${id}\n${info.urls[0]}`,
+      `${store}\n${id}\n${info.urls[0]}\n${info.headerNames}\n${info.isTransformed}`,
       () => homeOf(this.#storage, store, source),
       plain,
     );

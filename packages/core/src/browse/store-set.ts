@@ -10,6 +10,7 @@ import { isSavedDocument } from '../records/saved-documents.ts';
 import { checkName, storeNames } from '../records/store-records.ts';
 import type { Keyring } from '../source/keyring.ts';
 import { lacksKey } from '../source/needs.ts';
+import type { OpenSources } from '../source/open-sources.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import type { MemoryLayer } from './memory-layer.ts';
 import type { ProviderOptions, StoreStrategy } from './provider-options.ts';
@@ -66,11 +67,21 @@ export interface StoreSetServices {
   memory: MemoryLayer;
   directory: StoreDirectory;
   keyring: Keyring;
+  openSources: OpenSources;
   report: Report;
 }
 
-function isPlain({ id, readIds, holdsOther }: SourceHome, source: TileSource): boolean {
-  return id === source.id && readIds.length === 1 && !holdsOther;
+function isPlain({ id, readIds, holdsOther, wasKeyless, otherRatios }: SourceHome, source: TileSource): boolean {
+  return id === source.id && readIds.length === 1 && !holdsOther && !wasKeyless && otherRatios.length === 0;
+}
+
+/** A map that was saved at another pixel ratio is better than none. It is only read. */
+function atOtherRatios({ store, home }: Member): Member[] {
+  return (home?.otherRatios ?? []).map((id) => ({
+    store,
+    strategy: 'read',
+    home: { id, readIds: [id], holdsOther: false, otherRatios: [] },
+  }));
 }
 
 /** The stores that one provider uses. */
@@ -106,6 +117,11 @@ export class StoreSet {
     });
   }
 
+  /** The names of the stores, or `undefined` if it reads all. */
+  get names(): string[] | undefined {
+    return this.#fixed?.first.map(({ store }) => store);
+  }
+
   /** As `members`, where that needs no look at the storage and the source is under its own id alone. */
   membersAtOnce(source: TileSource | undefined): Members | undefined {
     if (!source || !this.#fixed) return this.#fixed;
@@ -130,9 +146,10 @@ export class StoreSet {
     const others = await withHomes(
       names.flatMap((store) => (strategy && !this.#named.has(store) ? { store, strategy } : [])),
     );
+    const otherRatios = [...listed, ...others].flatMap(atOtherRatios);
     return this.#areOthersFallback
-      ? { first: listed, fallback: others }
-      : { first: [...listed, ...others], fallback: [] };
+      ? { first: listed, fallback: [...others, ...otherRatios] }
+      : { first: [...listed, ...others], fallback: otherRatios };
   }
 
   /** The first of these stores that has had a source with a key which it now lacks. */
@@ -141,7 +158,7 @@ export class StoreSet {
     // Its record may still be on its way.
     if (lacksKey(source, keyring.source(source.id)?.info)) await writeBehind.settle();
     for (const { store } of [...first, ...fallback])
-      if (lacksKey(source, await directory.source(store, source.id))) return store;
+      if (lacksKey(source, (await directory.source(store, source.id)) ?? source.info)) return store;
     return undefined;
   }
 
@@ -178,6 +195,7 @@ export class StoreSet {
     for (const id of home.readIds) {
       const copy = await this.#copy(store, rekeyed(key, id));
       if (!copy) continue;
+      if (home.wasKeyless && !copy.entry.pinned) copy.entry = { ...copy.entry, standIn: 'keyless' };
       if (id !== home.id || (home.holdsOther && copy.entry.pinned)) copy.saved = 'tile';
       if (worthOf(copy.entry).isCoverage) return copy;
       if (id === home.id) mark = copy;

@@ -58,6 +58,8 @@ export interface List {
   regions: Listing[];
   /** A `Retired`. Clients never read it. */
   retired?: FileRef | undefined;
+  /** Set while a publisher removes files: for how many milliseconds others wait for that at most. */
+  pruning?: number | undefined;
 }
 
 /** By path, since when no region has needed a file. */

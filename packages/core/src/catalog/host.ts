@@ -7,6 +7,7 @@ import type { FileBytes } from '../http/ranges.ts';
 import { requestBytes } from '../http/ranges.ts';
 import type { ExchangeOptions } from '../http/request.ts';
 import type { JobSettings } from '../job/job-options.ts';
+import { withoutStoredKeys } from '../migrate/stored-keys.ts';
 import { joinUrl, withoutCredentials } from '../source/credentials.ts';
 import { plainUrl } from '../source/resource.ts';
 import type { ResourceRequest } from '../source/resource-types.ts';
@@ -80,7 +81,7 @@ export class CatalogHost {
 
   async manifest(listing: Listing, caller: Caller): Promise<Manifest> {
     const { bytes, name } = await this.#indexFile(listing.manifest, caller);
-    return parseManifest(bytes, name, listing);
+    return withoutStoredKeys(parseManifest(bytes, name, listing));
   }
 
   async page(file: FileRef, length: number, caller: Caller): Promise<Row[]> {

@@ -74,8 +74,9 @@ function checkList(list: List): List {
     version: integer(1),
     regions: listOf(listingSchema()),
     retired: fileRef(),
+    pruning: integer(0),
   };
-  check(withFields<List>(fields, ['retired']), list, 'the list');
+  check(withFields<List>(fields, ['retired', 'pruning']), list, 'the list');
   const names = new Set<string>();
   for (const { name, bounds } of list.regions) {
     if (names.has(checkName(name, 'A region'))) throw new Error(`it lists ${JSON.stringify(name)} twice`);

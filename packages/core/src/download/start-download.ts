@@ -123,6 +123,7 @@ export function startDownload(services: JobServices, store: string, options: Dow
         isWhole: total === counted.total,
       });
       await assertHasKeys(storage, store, storedSourcesOf(fitted.plan), live);
+      for (const source of live.sources) services.openSources.add(source, [store]);
       const wanted = { ...fitted, edition: calm?.stamp };
       rememberCredentials(services.keyring, sourcesOf(wanted.plan), live);
       const spec = options.disableRecovery ? wanted : await storeJob(storage, jobOwner, downloadJob, wanted);

@@ -1,5 +1,6 @@
 // What FMTC's own packages, of the same version, take from core. It is no part of the public API.
 
+export { assertNoGaps } from '../archive/export-archive.ts';
 export { ByteReader } from '../archive/io.ts';
 export { shortHash } from '../base/bytes.ts';
 export { systemClock } from '../base/clock.ts';
@@ -24,8 +25,8 @@ export { MAX_POSITIONS } from '../region/region.ts';
 export { TileExtent } from '../region/tile-extent.ts';
 export { isOnMap, TileCollector } from '../region/tile-list.ts';
 export type { RegionTiles } from '../region-tiles.ts';
-export { regionTilesOf, savedRegionIdOf } from '../region-tiles.ts';
-export { decodeText } from '../source/credentials.ts';
+export { assertWholeSource, regionTilesOf, savedRegionIdOf } from '../region-tiles.ts';
+export { decodeText } from '../source/credential-rule.ts';
 export type { FileAccess } from '../source/file-address.ts';
 export { fileAddress } from '../source/file-address.ts';
 export { givenDocument } from '../source/given-document.ts';

@@ -7,6 +7,7 @@ import type { Planners } from '../plan/planners.ts';
 import type { LeaseServices } from '../records/leases.ts';
 import type { PendingWrites } from '../records/pending-writes.ts';
 import type { Keyring } from '../source/keyring.ts';
+import type { OpenSources } from '../source/open-sources.ts';
 import type { LiveSources } from '../source/source-list.ts';
 import type { Transport } from '../transport/transport.ts';
 import type { Download } from './download.ts';
@@ -26,6 +27,7 @@ export interface JobServices extends LeaseServices {
   freeing: Freeing;
   transport: Transport;
   keyring: Keyring;
+  openSources: OpenSources;
   writeBehind: PendingWrites;
   downloads: RunningDownloads;
   lifetime: Lifetime;

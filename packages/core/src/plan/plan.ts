@@ -74,8 +74,9 @@ export function sourcesOf({ layers, resources }: Plan): SourceList {
   return { sources: layers.map(({ source }) => source), resources };
 }
 
-/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. */
-export function versionOfSource({ matrixSet, tileLimits }: SourceInfo): number {
+/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. Version 4 has aliases. */
+export function versionOfSource({ matrixSet, tileLimits, alias }: SourceInfo): number {
+  if (alias !== undefined) return 4;
   return matrixSet || tileLimits ? 2 : 1;
 }
 
@@ -84,6 +85,5 @@ export function versionOfPlan({ region, layers, resources }: Plan): number {
   const hasVersions =
     layers.some(({ document, release, isPlanned }) => document || release || isPlanned) ||
     resources.some(({ version, recipe, isPlanned }) => version || recipe || isPlanned);
-  if (hasVersions || hasTileList(region)) return 3;
-  return Math.max(1, ...layers.map(({ source }) => versionOfSource(source)));
+  return Math.max(hasVersions || hasTileList(region) ? 3 : 1, ...layers.map(({ source }) => versionOfSource(source)));
 }

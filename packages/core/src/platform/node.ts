@@ -10,6 +10,7 @@ import { withCookies } from '../transport/cookie-jar.ts';
 import { fetchTransport } from '../transport/fetch-transport.ts';
 import { agentOf, undiciTransport } from '../transport/undici-transport.ts';
 import { crc32 } from './crc32.ts';
+import { whileLocked } from './node-lock.ts';
 import { replacePath } from './node-replace.ts';
 import type { Files, Platform, ProcessId } from './platform.ts';
 import { proxyFor } from './proxy.ts';
@@ -164,6 +165,7 @@ const files: Files = {
     return found;
   },
   remove: (path) => naming(path, rm(path, { force: true })),
+  whileLocked: (path, act) => naming(path, whileLocked(path, act)),
 };
 
 const hasOwnClient = (): boolean => process.versions.bun !== undefined || process.versions.deno !== undefined;

@@ -36,6 +36,8 @@ export interface Files {
   /** The files under a folder, with `/` in their paths from it. None if there is no such folder. */
   list(folder: string): Promise<{ path: string; size: number }[]>;
   remove(path: string): Promise<void>;
+  /** Runs a short step while no other process does so for the same path. */
+  whileLocked<T>(path: string, act: () => Promise<T>): Promise<T>;
 }
 
 export type AppEvent = 'foreground' | 'background' | 'online';

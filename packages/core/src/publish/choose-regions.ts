@@ -7,13 +7,16 @@ import type { ReadingGuard } from '../records/reading-guard.ts';
 import { guardReading } from '../records/reading-guard.ts';
 import type { RegionRecord } from '../records/region-records.ts';
 import { readRegions } from '../records/region-records.ts';
+import { storeNames } from '../records/store-records.ts';
 import { savedRegionsOf } from '../upkeep/saved-regions.ts';
 
 export interface RegionChoice {
   /** Default: all of the root's. */
   stores?: readonly string[] | undefined;
-  /** The names of the regions to publish, beside those that the catalog has. Default: it gets all, and loses any other. */
+  /** The names of the regions to add or update. Default: all. */
   regions?: readonly string[] | undefined;
+  /** The names of the regions to take out of the catalog. Default: none. It keeps all that it has. */
+  withdraw?: readonly string[] | undefined;
   signal?: AbortSignal | undefined;
 }
 
@@ -47,17 +50,23 @@ function assertDistinct(regions: readonly ChosenRegion[]): void {
 /** The regions to publish, all complete, and the guards of their stores. */
 export async function chooseRegions(
   services: JobServices & Parameters<typeof chooseStores>[0],
-  { stores, regions: names, signal }: RegionChoice,
+  { stores, regions: names, withdraw = [], signal }: RegionChoice,
 ): Promise<{ regions: ChosenRegion[]; guards: ReadingGuard[]; warnings: string[] }> {
   const regions: ChosenRegion[] = [];
   const guards: ReadingGuard[] = [];
   const unfinished = new Set<string>();
-  for (const { name: store } of await chooseStores(services, stores)) {
+  const both = names?.find((name) => withdraw.includes(name));
+  if (both !== undefined)
+    throw new FmtcError('INVALID_ARGUMENT', `${JSON.stringify(both)} cannot be both published and withdrawn.`);
+  // A region may be withdrawn from a machine that has none.
+  const mayBeEmpty = withdraw.length > 0 && !names;
+  const hasStores = !mayBeEmpty || stores !== undefined || (await storeNames(services.storage)).length > 0;
+  for (const { name: store } of hasStores ? await chooseStores(services, stores) : []) {
     const guard = await guardReading(services, store, signal);
     const records = await readRegions(services.storage, store, 'refuse');
     const chosen = records
       .map((record) => ({ name: record.name ?? store, store, record }))
-      .filter(({ name }) => !names || names.includes(name));
+      .filter(({ name }) => (!names || names.includes(name)) && !withdraw.includes(name));
     for (const { spec } of await readJobs(services, store)) {
       const { label, name = store, regionId } = services.jobKinds.outline(spec);
       if (label !== 'refresh' && !records.some(({ id }) => id === regionId)) unfinished.add(name);
@@ -75,10 +84,11 @@ export async function chooseRegions(
   }
   assertDistinct(regions);
   const isLacking = (name: string): boolean => !regions.some((region) => region.name === name);
-  const absent = names?.find(isLacking) ?? (regions.length === 0 ? [...unfinished][0] : undefined);
+  const isEmpty = regions.length === 0 && !mayBeEmpty;
+  const absent = names?.find(isLacking) ?? (isEmpty ? [...unfinished][0] : undefined);
   if (absent !== undefined && unfinished.has(absent))
     throw new FmtcError('NOT_CACHED', `The region ${JSON.stringify(absent)} is incomplete. Resume its download first.`);
-  if (absent !== undefined || regions.length === 0) {
+  if (absent !== undefined || isEmpty) {
     const which = absent === undefined ? 'to publish. Download one first' : JSON.stringify(absent);
     throw new FmtcError('REGION_NOT_FOUND', `There is no saved region ${which}.`);
   }

@@ -1,8 +1,11 @@
 import type { ExportServices } from '../archive/export-archive.ts';
 import type { ImportOptions } from '../archive/importer.ts';
+import type { KeyGuardOptions } from '../archive/key-guard.ts';
+import { KeyGuard } from '../archive/key-guard.ts';
 import { equalBytes } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import { meterOptions, ProgressMeter } from '../base/progress-meter.ts';
+import { sleep } from '../base/timing.ts';
 import { check, duration, listOf, optionsOf, text } from '../base/validate.ts';
 import type { List, Listing } from '../catalog/format.ts';
 import { FORMAT_NAME, FORMAT_VERSION, LIST_PATH, MAX_LIST_BYTES, MAX_REGIONS, pathOf } from '../catalog/format.ts';
@@ -11,6 +14,7 @@ import type { JobServices } from '../job/job-kind.ts';
 import type { RegionChoice } from './choose-regions.ts';
 import { chooseRegions } from './choose-regions.ts';
 import type { CatalogDestination } from './destination.ts';
+import { writeIfUnchanged } from './destination.ts';
 import type { FileCount } from './hashed-files.ts';
 import { HashedFiles, ownFilesIn } from './hashed-files.ts';
 import { Packer } from './packer.ts';
@@ -18,7 +22,7 @@ import type { RegionIndex } from './region-index.ts';
 import { indexPublished, indexSaved, piecesOf, writeIndex } from './region-index.ts';
 import { retireFiles } from './retire.ts';
 
-export interface PublishOptions extends RegionChoice, Pick<ImportOptions, 'onProgress'> {
+export interface PublishOptions extends RegionChoice, KeyGuardOptions, Pick<ImportOptions, 'onProgress'> {
   /** Removes the files that no region has needed for this many milliseconds. Default: none is removed. */
   pruneAfter?: number | undefined;
 }
@@ -44,7 +48,7 @@ async function keptRegions(
     const index = await indexPublished(listing, tools);
     if (!isKept(listing.name)) continue;
     if (!index) {
-      const message = `The catalog has lost files of ${JSON.stringify(listing.name)}. Publish that region again too.`;
+      const message = `The catalog has lost files of ${JSON.stringify(listing.name)}. Publish that region again too, or withdraw it.`;
       throw new FmtcError('FILE_DAMAGED', message);
     }
     kept.push(index);
@@ -58,41 +62,89 @@ function encodeList(list: List): Uint8Array {
   throw new FmtcError('INVALID_ARGUMENT', `A catalog may list ${MAX_REGIONS} regions, in 32 MiB. Publish several.`);
 }
 
-/** Throws if another publisher has written the list, or removed a file, since this one began. */
-async function assertUndisturbed(
+/** How often a publisher starts over because another has come between. */
+const MOST_TRIES = 20;
+/** Milliseconds that removing files may take: at least, and for each one. */
+const PRUNING = { least: 30_000, each: 10 };
+const POLL_INTERVAL = 250;
+
+function swapList(
   destination: CatalogDestination,
-  listBytes: Uint8Array | undefined,
-  needed: ReadonlySet<string>,
-): Promise<void> {
-  const present = await ownFilesIn(destination);
-  const now = await destination.read(LIST_PATH);
-  const isSameList = now && listBytes ? equalBytes(now, listBytes) : now === listBytes;
-  if (isSameList && [...needed].every((path) => present.has(path))) return;
-  throw new FmtcError('SOURCE_CHANGED', `${destination.name} changed while it was being published to. Publish again.`);
+  expected: Uint8Array | undefined,
+  bytes: Uint8Array,
+): Promise<boolean> {
+  const headers = { contentType: 'application/json', cacheControl: 'no-cache' };
+  return (
+    destination.swap?.(LIST_PATH, expected, bytes, headers) ??
+    writeIfUnchanged(destination, LIST_PATH, expected, bytes, headers)
+  );
 }
 
-/** Writes the list last, so that a client finds the old catalog or the new one. */
+/** Reads the list once no other publisher is removing files, or once one that was has been silent for too long. */
+async function settledList(
+  { clock }: JobServices,
+  destination: CatalogDestination,
+  signal: AbortSignal | undefined,
+): Promise<{ bytes: Uint8Array | undefined; list: List | undefined }> {
+  for (const began = clock.monotonic(); ; await sleep(POLL_INTERVAL, signal)) {
+    const bytes = await destination.read(LIST_PATH);
+    const list = bytes && parseList(bytes, `${destination.name}/${LIST_PATH}`);
+    if (clock.monotonic() - began >= (list?.pruning ?? 0)) return { bytes, list };
+  }
+}
+
 export async function publish(
   services: JobServices & ExportServices,
   destination: CatalogDestination,
   options: PublishOptions,
 ): Promise<PublishResult> {
-  const fields = { stores: listOf(text), regions: listOf(text), pruneAfter: duration, ...meterOptions };
-  check(optionsOf<PublishOptions>(fields), options, 'publishCatalog');
-  const { regions, guards, warnings } = await chooseRegions(services, options);
+  const names = listOf(text);
+  const fields = { stores: names, regions: names, withdraw: names, notSecret: names, pruneAfter: duration };
+  check(optionsOf<PublishOptions>({ ...fields, ...meterOptions }), options, 'publishCatalog');
+  const chosen = await chooseRegions(services, options);
+  const keyGuard = new KeyGuard(options);
+  for (const { record } of chosen.regions) keyGuard.checkPlan(record.plan);
+  for (let tries = 0; tries < MOST_TRIES; tries++) {
+    const result = await tryToPublish(services, destination, { ...chosen, keyGuard }, options);
+    if (result) return result;
+  }
+  throw new FmtcError(
+    'SOURCE_CHANGED',
+    `${destination.name} keeps changing while it is being published to. Publish again.`,
+  );
+}
+
+/**
+ * Resolves to `undefined` if another publisher has come between. The order of the steps is what keeps a catalog whole:
+ *
+ * 1. The new files are written, and then the list, so a client finds the old catalog or the new one.
+ * 2. The list is written only if it is still the one that was read, so no other publisher's region is lost.
+ * 3. Files are removed only while the list says `pruning`. Other publishers wait for that, and then see what is gone.
+ */
+async function tryToPublish(
+  services: JobServices,
+  destination: CatalogDestination,
+  { regions, guards, warnings, keyGuard }: Awaited<ReturnType<typeof chooseRegions>> & { keyGuard: KeyGuard },
+  options: PublishOptions,
+): Promise<PublishResult | undefined> {
+  const { withdraw = [] } = options;
   const total = regions.reduce((sum, { record }) => sum + record.total, 0);
   const meter = new ProgressMeter(options, total, services.report);
-  const beforeBytes = await destination.read(LIST_PATH);
-  const before = beforeBytes && parseList(beforeBytes, `${destination.name}/${LIST_PATH}`);
+  const { bytes: beforeBytes, list: before } = await settledList(services, destination, options.signal);
   const earlier = new Map(before?.regions.map((listing) => [listing.name, listing]));
   const files = new HashedFiles(destination, await ownFilesIn(destination));
   const packer = new Packer(files);
 
-  const isKept = (name: string): boolean => options.regions?.includes(name) === false;
-  const indexes = await keptRegions([...earlier.values()], isKept, { files, packer });
+  const isKept = (name: string): boolean => !withdraw.includes(name) && !regions.some((region) => region.name === name);
+  const hasChanged = async (): Promise<boolean> =>
+    !equalBytes((await destination.read(LIST_PATH)) ?? new Uint8Array(), beforeBytes ?? new Uint8Array());
+  const indexes = await keptRegions([...earlier.values()], isKept, { files, packer }).catch(async (error) =>
+    (await hasChanged()) ? undefined : Promise.reject(error),
+  );
+  if (!indexes) return undefined;
   const byName = (a: { name: string }, b: { name: string }): number => (a.name < b.name ? -1 : 1);
   for (const region of regions.sort(byName)) {
-    indexes.push(await indexSaved(services.storage, region, { packer, meter }));
+    indexes.push(await indexSaved(services.storage, region, { packer, meter, keyGuard }));
     await packer.flush();
   }
   for (const guard of guards) await guard();
@@ -110,17 +162,34 @@ export async function publish(
     for (const file of indexFiles) needed.add(pathOf('index', file));
   }
   const { file: retired, due } = await retireFiles(files, needed, { before, now, pruneAfter: options.pruneAfter });
-  const listBytes = encodeList({ format: FORMAT_NAME, version: FORMAT_VERSION, regions: listings, retired });
-  await assertUndisturbed(destination, beforeBytes, needed);
+  const list: List = { format: FORMAT_NAME, version: FORMAT_VERSION, regions: listings, retired };
+  const listBytes = encodeList(list);
+  const isWhole = async (): Promise<boolean> => {
+    const present = await ownFilesIn(destination);
+    return [...needed].every((path) => present.has(path));
+  };
+  if (!(await isWhole())) return undefined;
   options.signal?.throwIfAborted();
   const written = { ...files.written };
-  if (!beforeBytes || !equalBytes(beforeBytes, listBytes)) {
-    await destination.write(LIST_PATH, listBytes, { contentType: 'application/json', cacheControl: 'no-cache' });
+  const isPruning = options.pruneAfter !== undefined && due.length > 0;
+  const firstBytes = isPruning
+    ? encodeList({ ...list, pruning: PRUNING.least + PRUNING.each * due.length })
+    : listBytes;
+  if (!beforeBytes || !equalBytes(beforeBytes, firstBytes) || isPruning) {
+    if (!(await swapList(destination, beforeBytes, firstBytes))) return undefined;
     written.files++;
     written.bytes += listBytes.length;
+  } else if (await hasChanged()) {
+    return undefined;
   }
-  await destination.remove(due);
-
+  try {
+    await destination.remove(due);
+  } finally {
+    if (isPruning) await swapList(destination, firstBytes, listBytes);
+  }
+  // Another publisher may have pruned just before the swap, and left the list as it found it.
+  if (!(await isWhole())) return undefined;
+  const unlisted = withdraw.filter((name) => !earlier.has(name));
   const changeOf = ({ name, version }: Listing): PublishResult['regions'][number]['change'] =>
     !earlier.has(name) ? 'added' : earlier.get(name)?.version === version ? 'unchanged' : 'updated';
   return {
@@ -128,6 +197,9 @@ export async function publish(
     withdrawn: [...earlier.keys()].filter((name) => !listings.some((each) => each.name === name)),
     written,
     removed: { files: due.length, bytes: due.reduce((sum, path) => sum + (files.sizes.get(path) ?? 0), 0) },
-    warnings,
+    warnings: [
+      ...warnings,
+      ...unlisted.map((name) => `${JSON.stringify(name)} cannot be withdrawn, as the catalog does not list it.`),
+    ],
   };
 }

@@ -1,5 +1,6 @@
+import type { KeyGuard } from '../archive/key-guard.ts';
 import { withoutPlanPaths } from '../archive/portable-plan.ts';
-import { urlOfKey } from '../backend/keys.ts';
+import { RESOURCE_PREFIX, urlOfKey } from '../backend/keys.ts';
 import type { Storage } from '../backend/storage.ts';
 import { batchesOf, keysOf, READ_LENGTH } from '../backend/storage.ts';
 import { worthOf } from '../backend/worth.ts';
@@ -34,7 +35,7 @@ export function* piecesOf({ pages }: Pick<RegionIndex, 'pages'>): Generator<Piec
 export async function indexSaved(
   storage: Storage,
   region: ChosenRegion,
-  { packer, meter }: { packer: Packer; meter: ProgressMeter },
+  { packer, meter, keyGuard }: { packer: Packer; meter: ProgressMeter; keyGuard: KeyGuard },
 ): Promise<RegionIndex> {
   const { name, store, record } = region;
   const types = new Map<string, EntryType>();
@@ -48,10 +49,12 @@ export async function indexSaved(
     const rows: Row[] = [];
     for (const keys of batchesOf(keysOf(layout.slots()), READ_LENGTH)) {
       const entries = (await storage.read(store, keys)).map((entry, i) => {
+        if (entry?.standIn === 'keyless') throw incomplete(region, 'a tile that was fetched with its key');
         if (entry && worthOf(entry).isCoverage) return entry;
         const key = itemAt(keys, i);
         throw incomplete(region, key.startsWith('t/') ? 'a tile' : urlOfKey(key));
       });
+      for (const entry of entries) if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkEntry(entry);
       const hashes = await hashAll(entries.map(({ data }) => data ?? new Uint8Array()));
       for (const [i, { data, contentType, standIn, isEmpty }] of entries.entries()) {
         const piece = data ? await packer.add(itemAt(hashes, i), data) : undefined;
@@ -61,9 +64,12 @@ export async function indexSaved(
     }
     pages.push(rows);
   }
-  // Where a release lies is each store's own matter.
+  // Where a release lies, and under which former id, is each store's own matter.
   const { layers, ...plan } = withoutPlanPaths(record.plan);
-  const placeless = layers.map(({ release: _release, ...layer }) => layer);
+  const placeless = layers.map(({ release: _release, ...layer }) => {
+    const { alias, ...source } = layer.source;
+    return { ...layer, source: { ...source, id: alias ?? source.id } };
+  });
   return { name, plan: { ...plan, layers: placeless }, allowAllMissing: record.allowAllMissing, pages };
 }
 

@@ -2,12 +2,15 @@ import { readRecord } from '../backend/records.ts';
 import type { Storage } from '../backend/storage.ts';
 import type { Plan, PlanLayer } from '../plan/plan.ts';
 import { storedIdOf } from '../plan/plan.ts';
+import { recordsNamed } from '../source/former-ids.ts';
+import { lacksKey } from '../source/needs.ts';
+import { isOtherRatioOf } from '../source/pixel-ratio.ts';
 import { releaseId } from '../source/release.ts';
 import { isNamedByTemplate, releaseOf } from '../source/source-id.ts';
 import type { SourceInfo } from '../source/source-options.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { newestFirst, readRegions } from './region-records.ts';
-import { idInStore, sourceRecords } from './source-records.ts';
+import { relatedSources, sourceRecords } from './source-records.ts';
 
 /** The ids under which a store keeps the tiles of a source: those of its saved regions first, from the newest. */
 export async function storedIdsOf(storage: Storage, store: string, id: string): Promise<string[]> {
@@ -66,15 +69,34 @@ export interface SourceHome {
   readIds: string[];
   /** True if the pinned tiles under `id` are of another template, and must stay as they are. */
   holdsOther: boolean;
+  /** The store's record under `id`. */
+  record?: SourceInfo | undefined;
+  /** True if the store has had the source only without the key that it has now. What was browsed may bear a watermark. */
+  wasKeyless?: boolean | undefined;
+  /** The ids of the same pictures at other pixel ratios. */
+  otherRatios: string[];
 }
 
 export async function homeOf(storage: Storage, store: string, source: TileSource): Promise<SourceHome> {
-  const plainId = await idInStore(storage, store, source.id);
-  const storedIds = isNamedByTemplate(source.info) ? [plainId] : await storedIdsOf(storage, store, plainId);
-  if (!source.toOptions().document) return { id: plainId, readIds: storedIds, holdsOther: false };
-  const release = releaseOf(source.info);
+  const { info } = source;
+  const related = await relatedSources(storage, store, source.id);
+  const [first, ...further] = recordsNamed(source.id, related);
+  const plainId = first?.id ?? source.id;
+  const storedIds = [
+    ...(isNamedByTemplate(info) ? [plainId] : await storedIdsOf(storage, store, plainId)),
+    // Each key had an id of its own for as long as it was not known for one.
+    ...further.flatMap((record) => (lacksKey(record, info) ? [] : record.id)),
+  ];
+  const release = source.toOptions().document && releaseOf(info);
   const id = storedIds.find((each) => each === releaseId(plainId, release)) ?? plainId;
-  const record = await readRecord(storage, store, sourceRecords.at(id));
-  const holdsOther = !!record?.urls.length && releaseOf(record) !== release;
-  return { id, readIds: holdsOther ? storedIds : [...new Set([id, ...storedIds])], holdsOther };
+  const record = related.find((each) => each.id === id);
+  const holdsOther = release !== undefined && !!record?.urls.length && releaseOf(record) !== release;
+  return {
+    id,
+    readIds: holdsOther || release === undefined ? storedIds : [...new Set([id, ...storedIds])],
+    holdsOther,
+    record,
+    wasKeyless: record && lacksKey(record, info) && !lacksKey(source, info),
+    otherRatios: related.flatMap((each) => (each.id !== id && isOtherRatioOf(each, info) ? each.id : [])),
+  };
 }

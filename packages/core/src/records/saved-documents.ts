@@ -17,15 +17,16 @@ export function isDocumentType(type: string | undefined): boolean {
 }
 
 /** Whether an entry under a plain key belongs to a saved version, as earlier releases and imported packs store those. */
-export async function isSavedDocument(
-  { data, pinned, contentType }: HeldEntry,
-  type: string | undefined,
-): Promise<boolean> {
-  if (!data || !pinned) return false;
-  if (isDocumentType(type)) return true;
-  if (formatNamed(contentType) !== 'json' || data.length > LARGEST_DOCUMENT) return false;
-  const decoded = await decodeTile(data, { maxBytes: LARGEST_DOCUMENT }).catch(() => undefined);
-  return DOCUMENT.test(new TextDecoder().decode(decoded));
+export async function isSavedDocument(entry: HeldEntry, type: string | undefined): Promise<boolean> {
+  if (!entry.data || !entry.pinned) return false;
+  return isDocumentType(type) || (await documentText(entry)) !== undefined;
+}
+
+/** The text of an entry that is a style or a TileJSON. */
+export async function documentText({ data, contentType }: HeldEntry): Promise<string | undefined> {
+  if (!data || formatNamed(contentType) !== 'json' || data.length > LARGEST_DOCUMENT) return undefined;
+  const text = new TextDecoder().decode(await decodeTile(data, { maxBytes: LARGEST_DOCUMENT }).catch(() => undefined));
+  return DOCUMENT.test(text) ? text : undefined;
 }
 
 /** The keys that a store may have a resource under: those of its saved regions first, from the newest. */

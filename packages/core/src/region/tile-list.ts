@@ -10,6 +10,28 @@ const FIRST_CAPACITY = 4096;
 /** Sorts by z, y, x. Below the zoom's own bit come y and then x, each with z bits. */
 const numberOf = ({ z, x, y }: TileCoords): number => ((1 << z) + y) * (1 << z) + x;
 
+function zoomOf(number: number): number {
+  let z = 0;
+  while (number >= 4 ** (z + 1)) z++;
+  return z;
+}
+
+function parentOf(number: number, z: number): number {
+  const size = 1 << z;
+  return numberOf({ z: z - 1, x: (number % size) >> 1, y: (Math.floor(number / size) - size) >> 1 });
+}
+
+/** The place of a number among sorted ones, or -1. */
+function placeOf(number: number, sorted: Float64Array): number {
+  let low = 0;
+  for (let high = sorted.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] ?? 0) < number) low = middle + 1;
+    else high = middle;
+  }
+  return sorted[low] === number ? low : -1;
+}
+
 function tooLong(): never {
   throw invalidRegion(
     `A list may have ${MAX_TILES} different tiles at most, in ${MAX_POSITIONS - 1} rows. Take it in parts.`,
@@ -46,13 +68,40 @@ export class TileCollector {
     this.#numbers[this.#length++] = numberOf(tile);
   }
 
+  addAll(other: TileCollector): void {
+    for (const number of other.#numbers.subarray(0, other.#length)) {
+      if (this.#length === this.#numbers.length) this.#makeRoom();
+      this.#numbers[this.#length++] = number;
+    }
+  }
+
+  /**
+   * For a list that names the ancestors of its tiles too: drops each tile that has a child in it. A list is not of that
+   * kind, and stays as it is, if one of its deepest tiles lacks its parent.
+   */
+  dropAncestors(): void {
+    this.#dropRepeats();
+    const numbers = this.#numbers.subarray(0, this.#length);
+    const deepest = zoomOf(numbers.at(-1) ?? 0);
+    const isParent = new Uint8Array(numbers.length);
+    for (let i = numbers.length - 1; i >= 0; i--) {
+      const number = numbers[i] ?? 0;
+      const z = zoomOf(number);
+      const parent = z > 0 ? placeOf(parentOf(number, z), numbers) : -1;
+      if (parent >= 0) isParent[parent] = 1;
+      else if (z === deepest) return;
+    }
+    this.#length = 0;
+    for (const [i, number] of numbers.entries()) if (!isParent[i]) numbers[this.#length++] = number;
+  }
+
   toRegion(): TileListRegion {
     this.#dropRepeats();
     const numbers = this.#numbers.subarray(0, this.#length);
     const rows: TileRow[] = [];
-    for (let from = 0, z = 0; from < numbers.length; ) {
+    for (let from = 0; from < numbers.length; ) {
       const number = numbers[from] ?? 0;
-      while (number >= 4 ** (z + 1)) z++;
+      const z = zoomOf(number);
       const size = 2 ** z;
       const first = number - (number % size);
       let until = from;

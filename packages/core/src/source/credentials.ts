@@ -1,6 +1,7 @@
 import { FmtcError } from '../base/errors.ts';
 import { SHORTEST_ECHO } from '../http/answer.ts';
 import type { CookiePolicy, RequestPolicy } from '../transport/transport.ts';
+import { decodeText, secretTest } from './credential-rule.ts';
 
 /** What a source needs in order to be let in. It is never stored, so resuming and refreshing take it again. */
 export interface Credentials {
@@ -33,36 +34,6 @@ export type RequestTransformer = {
 export interface GivenCredentials extends Credentials {
   /** For the sources and resources that had one. */
   transformRequest?: RequestTransformer;
-}
-
-/** The placeholder that stands for `user:password` in a stored template. */
-export const USER_INFO = 'userinfo';
-
-// Source ids depend on these lists: a name added later would change the id of tiles that are already stored.
-const ALWAYS_SECRET =
-  /^(access[_-]?token|token|key|api[_-]?key|subscription-key|app_(id|code)|signature|sig|secret|client_secret|password|auth|authkey|session|tk|userinfo|x-(amz|goog)-.*)$/i;
-/** The other fields of a signed URL, which change with its signature. */
-const SECRET_BESIDE: [RegExp, RegExp][] = [
-  [/[?&]signature=/i, /^(expires|policy|key-pair-id|keyname|awsaccesskeyid|googleaccessid)$/i],
-  [/[?&]sig=/i, /^(s[eprstvi]|spr|sip|srt|sk(oid|tid|[tesv]))$/i],
-];
-
-export function decodeText(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
-/** Tells the names that are credentials in a URL. In `secretParams`, `!name` says that one is not. */
-export function secretTest(url: string, secretParams: readonly string[] = []): (name: string) => boolean {
-  const patterns = [ALWAYS_SECRET, ...SECRET_BESIDE.filter(([sign]) => sign.test(url)).map(([, names]) => names)];
-  const extra = secretParams.map((name) => name.toLowerCase());
-  return (name) =>
-    extra.includes(name.toLowerCase()) ||
-    (patterns.some((pattern) => pattern.test(name)) &&
-      (name === USER_INFO || !extra.includes(`!${name.toLowerCase()}`)));
 }
 
 export interface UrlParts {
@@ -105,7 +76,7 @@ export function withoutCredentials(url: string, secretParams?: readonly string[]
   return joinUrl({
     ...parts,
     userInfo: undefined,
-    query: parts.query.filter((param) => !isSecret(splitParam(param)[0])),
+    query: parts.query.filter((param) => !isSecret(...splitParam(param))),
   });
 }
 
@@ -159,7 +130,7 @@ export function scrubber(secrets: readonly string[], secretParams?: readonly str
     const isSecret = secretTest(text, secretParams);
     return echoesOf(secrets)
       .reduce((clean, form) => clean.replaceAll(form, '***'), text)
-      .replace(/([\w.-]+)=[^&\s"']+/g, (param, name) => (isSecret(name) ? `${name}=***` : param))
+      .replace(/([\w.-]+)=([^&\s"']+)/g, (param, name, value) => (isSecret(name, value) ? `${name}=***` : param))
       .replace(/\/\/[^/\s@]+@/g, '//***@');
   };
 }
@@ -172,8 +143,8 @@ export function withoutLinkedCredentials(
 ): string {
   const isSecret = secretTest(markup.replaceAll('&amp;', '&'), secretParams);
   const blanked = markup
-    .replace(/([?&](?:amp;)?)([\w.-]+)=[^&"'<>)\s]+/g, (param, before, name) =>
-      isSecret(name) ? `${before}${name}=` : param,
+    .replace(/([?&](?:amp;)?)([\w.-]+)=([^&"'<>)\s]+)/g, (param, before, name, value) =>
+      isSecret(name, value) ? `${before}${name}=` : param,
     )
     .replace(/(:\/\/)[^/"'<>\s@]+@/g, '$1');
   const echoes = echoesOf(secrets).filter((echo) => echo.length >= SHORTEST_ECHO);

@@ -1,7 +1,9 @@
 import type { Found } from '../http/answer.ts';
 import { SHORTEST_ECHO } from '../http/answer.ts';
 import { formatNamed } from '../http/content.ts';
-import { echoesOf, secretTest, splitParam, splitUrl } from './credentials.ts';
+import type { SecretTest } from './credential-rule.ts';
+import { isSuspectName, looksRandom, REMOVED_VALUE, secretTest } from './credential-rule.ts';
+import { echoesOf, splitParam, splitUrl } from './credentials.ts';
 
 // Providers write the caller's key into a style or a TileJSON, mostly in its URLs. It is taken out before the document
 // is stored, and put in again from the request when the document is read.
@@ -16,7 +18,7 @@ export interface RequestSecrets {
   headers: ReadonlyMap<string, string>;
 }
 
-const PARAM = /([?&]|\\u0026|&amp;)([\w.-]+)=([^&"'\\\s]*)/g;
+export const PARAM: RegExp = /([?&]|\\u0026|&amp;)([\w.-]+)=([^&"'\\\s]*)/g;
 const USER_INFO = /(:\\?\/\\?\/)[^/"\s@]+@/g;
 /** Stands for a credential that was echoed outside a query. */
 const STAND_IN = /\{fmtc-credential:([\w.-]*)\}/g;
@@ -48,7 +50,10 @@ export function additionsTo(before: string, after: string): Additions {
 /** A document may well hold a word or a date that was added to its request, and must keep it. */
 function isKeyLike([name, value]: Additions[number]): boolean {
   return (
-    /auth|key|token|secret|jwt|sig|pass|session|cred|ticket/i.test(name) || /^(?=.*\d)(?!.*\.json$).{16,}$/.test(value)
+    secretTest('')(name, value) ||
+    isSuspectName(name) ||
+    looksRandom(value) ||
+    /^(?=.*\d)(?!.*\.json$).{16,}$/.test(value)
   );
 }
 
@@ -57,8 +62,10 @@ function isKeyLike([name, value]: Additions[number]): boolean {
  * the document names too, and left in, they would become part of those URLs' keys and templates.
  */
 export function withoutAddedParams(answer: Found, added: Additions, secretParams?: readonly string[]): Found {
-  const isSecret = secretTest(`?${added.map((param) => param.join('=')).join('&')}`, secretParams);
-  const values = added.filter((each) => isKeyLike(each) && !isSecret(each[0])).map(([, value]) => value);
+  const isSecret = secretTest('', secretParams);
+  // Hooks such as Mapbox's sign only their own scheme, and count on the key that the server writes into the tiles' URLs.
+  const staysIn = (name: string): boolean => isSecret(name) && /key|token/i.test(name);
+  const values = added.filter((each) => isKeyLike(each) && !staysIn(each[0])).map(([, value]) => value);
   const echoes = longEchoes(values).map((echo) => echo.replace(/[^\w]/g, '\\$&'));
   if (echoes.length === 0) return answer;
   const separator = '&amp;|&|\\\\u0026';
@@ -67,22 +74,26 @@ export function withoutAddedParams(answer: Found, added: Additions, secretParams
     'g',
   );
   const strip = (text: string): string =>
-    text.replace(pattern, (param, before, name, after) => (isSecret(name) ? param : after ? before : ''));
+    text.replace(pattern, (param, before, name, after) => (staysIn(name) ? param : after ? before : ''));
   // A match takes the separator that its neighbour would start with, so there is a pass for each.
   return rewritten(answer, (text) => values.reduce(strip, text));
+}
+
+/** A document without the parameters that `isSecret` tells, and without any other echo of the `named` values. */
+export function withBlanks(text: string, isSecret: SecretTest, named: readonly [string, string][]): string {
+  let clean = text.replace(PARAM, (param, before, name, value) =>
+    isSecret(name, value) && !value.startsWith('{') ? `${before}${name}=${isSecret(name) ? '' : REMOVED_VALUE}` : param,
+  );
+  for (const [name, value] of named)
+    for (const echo of longEchoes([value])) clean = clean.replaceAll(echo, `{fmtc-credential:${name}}`);
+  return clean;
 }
 
 /** The answer as it may be stored. */
 export function withoutEmbeddedCredentials(answer: Found, secrets: RequestSecrets, added: Additions): Found {
   return rewritten(answer, (text) => {
-    const isSecret = secretTest(text, secrets.secretParams);
-    let clean = text
-      .replace(PARAM, (param, before, name, value) =>
-        isSecret(name) && !value.startsWith('{') ? `${before}${name}=` : param,
-      )
-      .replace(USER_INFO, '$1');
-    for (const [name, value] of [...secrets.params, ...secrets.headers])
-      for (const echo of longEchoes([value])) clean = clean.replaceAll(echo, `{fmtc-credential:${name}}`);
+    const named = [...secrets.params, ...secrets.headers];
+    const clean = withBlanks(text.replace(USER_INFO, '$1'), secretTest(text, secrets.secretParams), named);
     const keys = added.filter(isKeyLike).map(([, value]) => value);
     return longEchoes(keys).reduce((each, echo) => each.replaceAll(echo, '{fmtc-credential:}'), clean);
   });
@@ -101,10 +112,11 @@ export function withEmbeddedCredentials(
     return JSON.stringify(value ?? '').slice(1, -1);
   };
   const filled = text
-    .replace(PARAM, (param, _before, name, value, at) => {
-      if (value !== '' || !isSecret(name)) return param;
+    .replace(PARAM, (param, before, name, value, at) => {
+      if (value === '' ? !isSecret(name) : value !== REMOVED_VALUE) return param;
       const url = text.slice(text.lastIndexOf('"', at) + 1, at).replaceAll('\\/', '/');
-      return param + escaped((/^(?:\w+:)?\/\/([^/]*)/.exec(url)?.[1] ?? host) === host ? params.get(name) : undefined);
+      const known = (/^(?:\w+:)?\/\/([^/]*)/.exec(url)?.[1] ?? host) === host ? params.get(name) : undefined;
+      return `${before}${name}=${escaped(known) || value}`;
     })
     .replace(STAND_IN, (_standIn, name) => escaped(params.get(name) ?? headers.get(name)));
   return { data: filled === text ? document : new TextEncoder().encode(filled), isWhole };

@@ -1,14 +1,7 @@
 import type { Naming } from '../http/answer.ts';
 import type { Address } from '../http/request.ts';
-import {
-  joinUrl,
-  scrubber,
-  secretTest,
-  splitParam,
-  splitUrl,
-  withoutCredentials,
-  withUserInfo,
-} from './credentials.ts';
+import { secretTest } from './credential-rule.ts';
+import { joinUrl, scrubber, splitParam, splitUrl, withoutCredentials, withUserInfo } from './credentials.ts';
 import type { ResourceOptions } from './resource-types.ts';
 
 export type FileAccess = Pick<
@@ -22,7 +15,7 @@ export function fileAddress(url: string, access: FileAccess): { address: Address
   const parts = splitUrl(url);
   const headers = withUserInfo(parts?.userInfo, access.headers);
   const isSecret = secretTest(url, secretParams);
-  const params = (parts?.query ?? []).map(splitParam).flatMap(([name, value]) => (isSecret(name) ? value : []));
+  const params = (parts?.query ?? []).map(splitParam).flatMap(([name, value]) => (isSecret(name, value) ? value : []));
   const plain = parts?.userInfo ? joinUrl({ ...parts, userInfo: undefined }) : url;
   return {
     address: { url: plain, userAgent, headers, credentials, referrerPolicy },

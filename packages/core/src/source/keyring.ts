@@ -1,6 +1,6 @@
 import { RecentMap } from '../base/recent-map.ts';
+import { decodeText, USER_INFO } from './credential-rule.ts';
 import type { GivenCredentials } from './credentials.ts';
-import { decodeText, USER_INFO } from './credentials.ts';
 import { hostsOf, lacksKey } from './needs.ts';
 import { addressKeyOf, secretsOf } from './resource.ts';
 import type { ResourceRequest } from './resource-types.ts';

@@ -1,4 +1,5 @@
 import { isCoordinate } from './coordinates.ts';
+import { REMOVED_VALUE } from './credential-rule.ts';
 import { isHarmlessHeader, splitUrl } from './credentials.ts';
 import { splitRelease } from './release.ts';
 import type { ResourceInfo } from './resource-types.ts';
@@ -65,11 +66,11 @@ export function needsOfResource({ url, paramNames = [], headerNames = [] }: Reso
 }
 
 /** The ways in which a source may be sending a key: in its URL, in a header, or through `transformRequest`. */
-function keysOf({ urls, headerNames = [], isTransformed }: SourceInfo, isBlank?: (name: string) => boolean): string[] {
+function keysOf({ urls, headerNames = [], isTransformed }: SourceInfo, isNoKey: (name: string) => boolean): string[] {
   return [
-    ...(placeholdersIn(urls).some((name) => !isBlank?.(name)) ? ['in the URL'] : []),
-    ...headerNames.filter((name) => !isHarmlessHeader(name)),
-    ...(isTransformed ? ['by transformRequest'] : []),
+    ...(placeholdersIn(urls).some((name) => !isNoKey(name)) ? ['in the URL'] : []),
+    ...headerNames.filter((name) => !isHarmlessHeader(name) && !isNoKey(name)),
+    ...(isTransformed && !isNoKey('transformRequest') ? ['by transformRequest'] : []),
   ];
 }
 
@@ -78,10 +79,13 @@ function keysOf({ urls, headerNames = [], isTransformed }: SourceInfo, isBlank?:
  * the same tiles; but some servers answer a request with no key by putting a watermark on them.
  */
 export function lacksKey(source: SourceInfo | TileSource, keyed: SourceInfo | undefined): boolean {
-  const had = keyed ? keysOf(keyed) : [];
   const info = 'info' in source ? source.info : source;
+  const isDisowned = (name: string): boolean =>
+    info.secretParams?.some((each) => each.toLowerCase() === `!${name.toLowerCase()}`) ?? false;
+  const had = keyed ? keysOf(keyed, isDisowned) : [];
   if (had.length === 0 || info.urls.length === 0) return false;
-  const has = keysOf(info, (name) => 'info' in source && fetcherOf(source).credentials.params?.[name] === '');
+  const values = 'info' in source ? fetcherOf(source).credentials.params : undefined;
+  const has = keysOf(info, (name) => values?.[name] === '' || values?.[name] === REMOVED_VALUE);
   const hasNothingNew = has.every((way) => had.includes(way));
   return hasNothingNew && (has.length === 0 || (had.includes('in the URL') && !has.includes('in the URL')));
 }

@@ -1,7 +1,8 @@
 import type { Schema } from '../base/validate.ts';
 import { anObject, callback, flag, listOf, oneOf, optionsOf, rule, text } from '../base/validate.ts';
 import { TILE_FORMATS } from '../http/content.ts';
-import { cleanHeaders, joinUrl, USER_INFO, withoutCredentials } from './credentials.ts';
+import { USER_INFO, withSecretNames } from './credential-rule.ts';
+import { cleanHeaders, joinUrl, withoutCredentials } from './credentials.ts';
 import { secretsOf } from './resource.ts';
 import type { ResourceInfo, ResourceRequest } from './resource-types.ts';
 import type { Recipe } from './snapshot.ts';
@@ -16,8 +17,10 @@ export function resourceInfo(request: ResourceRequest): ResourceInfo {
     ...(parts.userInfo ? [USER_INFO] : []),
   ];
   const headerNames = Object.keys(cleanHeaders(headers) ?? {});
+  const secretParams = withSecretNames(rest.secretParams, url, paramNames);
   return {
     ...rest,
+    ...(secretParams && { secretParams }),
     ...(snapshot && { version: snapshot.version }),
     url: withoutCredentials(joinUrl(parts), rest.secretParams),
     storeAs: storeAs && withoutCredentials(storeAs, rest.secretParams),

@@ -9,14 +9,13 @@ import type { Address, RequestOptions } from '../http/request.ts';
 import { noConnection, sendRequest } from '../http/request.ts';
 import { urlOf } from '../platform/runtime.ts';
 import { filePartOf, filePartUrl } from '../transport/file-readers.ts';
+import { decodeText, secretTest } from './credential-rule.ts';
 import type { TransformedRequest } from './credentials.ts';
 import {
-  decodeText,
   echoesOf,
   isHarmlessHeader,
   joinUrl,
   scrubber,
-  secretTest,
   splitParam,
   splitUrl,
   withoutCredentials,
@@ -57,7 +56,7 @@ export function secretsOf(url: string, secretParams?: readonly string[]): [name:
   const isSecret = secretTest(url, secretParams);
   return parseUrl(url, true)
     .query.map(splitParam)
-    .filter(([name]) => isSecret(name));
+    .filter(([name, value]) => isSecret(name, value));
 }
 
 /** The values of the headers that may be credentials, by lower-case name, without a scheme such as `Bearer`. */

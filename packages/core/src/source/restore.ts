@@ -1,6 +1,7 @@
 import { FmtcError } from '../base/errors.ts';
+import { USER_INFO } from './credential-rule.ts';
 import type { Credentials, GivenCredentials, RequestTransformer } from './credentials.ts';
-import { isHarmlessHeader, isPublicHeader, joinUrl, USER_INFO } from './credentials.ts';
+import { isHarmlessHeader, isPublicHeader, joinUrl } from './credentials.ts';
 import { namesRecord } from './former-ids.ts';
 import type { Keyring } from './keyring.ts';
 import type { Need } from './needs.ts';
@@ -77,7 +78,7 @@ export class SourceRestorer {
     if (supplied && (info.urls.length === 0 || canStandFor(supplied, info))) return supplied;
     const { id } = splitRelease(info.id);
     const { urls, headerNames: _names, isTransformed, ...options } = info;
-    const remembered = supplied ?? this.#keyring?.source(id);
+    const remembered = supplied ?? this.#keyring?.source(id) ?? this.#keyring?.source(info.alias ?? id);
     const known = remembered && !lacksKey(remembered, info) ? remembered : undefined;
     const owner = { hosts: hostsOf(urls), sourceId: id };
     const needs = [...needsOfSource(info), ...this.#newHeaders(owner)];

@@ -1,6 +1,7 @@
 import { shortHash } from '../base/bytes.ts';
 import { isCoordinate } from './coordinates.ts';
-import { decodeText, splitParam, splitUrl, withoutCredentials } from './credentials.ts';
+import { decodeText } from './credential-rule.ts';
+import { splitParam, splitUrl, withoutCredentials } from './credentials.ts';
 import type { SourceInfo } from './source-options.ts';
 import { WEB_MERCATOR } from './source-options.ts';
 import { PLACEHOLDER, parseUrl } from './template.ts';

@@ -51,7 +51,7 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   headers?: Record<string, string>;
   /** Changes each request before it is sent. It cannot be stored, so resuming takes it again. Default: none. */
   transformRequest?: RequestTransformer;
-  /** Further parameter or placeholder names that are credentials. `!session` says that `session` is none. Default: none. */
+  /** Names of parameters, placeholders or headers that are credentials and nothing else. `!name` says that one is none. Default: none. */
   secretParams?: readonly string[];
   /** Names your app to the server. Browsers send their own. Default: the name of this library. */
   userAgent?: string;
@@ -93,6 +93,8 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
   tileLimits?: TileLimits;
   /** The statuses that mean "no such tile". Default `[204, 404, 410]`. */
   missingStatuses?: readonly number[];
+  /** Set by a store that keeps the source's tiles under an earlier id: the id that it has today. Default: none. */
+  alias?: string | undefined;
   /** Set by `tileJsonSource`, so that a download saves the TileJSON and a refresh reads it again. Default: none. */
   document?: SourceDocument | undefined;
 }
@@ -101,6 +103,7 @@ export interface TileSourceOptions extends Credentials, RequestPolicy {
 export interface SourceInfo
   extends Pick<
       TileSourceOptions,
+      | 'alias'
       | 'file'
       | 'fallbackUrl'
       | 'secretParams'
@@ -151,6 +154,7 @@ export const policyOptions: Fields<RequestPolicy> = {
 export const recordedOptions: Fields<
   Omit<SourceInfo, 'id' | 'urls' | 'fallbackUrl' | 'headerNames' | 'isTransformed'>
 > = {
+  alias: text,
   file: text,
   secretParams: listOf(text),
   userAgent: rule((value) => typeof value === 'string' && /^[ -~]+$/.test(value), 'one line of ASCII text'),

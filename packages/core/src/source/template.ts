@@ -2,8 +2,9 @@ import { platform } from '#platform';
 import { FmtcError } from '../base/errors.ts';
 import { urlOf } from '../platform/runtime.ts';
 import { coordinateNamed, isCoordinate } from './coordinates.ts';
+import { secretTest, USER_INFO } from './credential-rule.ts';
 import type { Credentials, UrlParts } from './credentials.ts';
-import { joinUrl, secretTest, splitParam, splitUrl, USER_INFO } from './credentials.ts';
+import { joinUrl, splitParam, splitUrl } from './credentials.ts';
 import { respelt, withPlainBraces } from './template-dialects.ts';
 
 // A normal template is what a store records. It has no placeholders but coordinates and credentials, each in one spelling.
@@ -30,6 +31,8 @@ export interface NormalTemplate {
   urls: string[];
   /** The values of the credential placeholders, ready to go into a URL. */
   secrets: Map<string, string>;
+  /** The names of the parameters and placeholders that are credentials. */
+  secretNames: string[];
 }
 
 export function invalidSource(message: string): FmtcError {
@@ -86,10 +89,13 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
   const unused = new Set(params.keys());
   const isSecret = secretTest([joinUrl(parts), ...params.keys(), ''].join('=&'), options.secretParams);
   const secrets = new Map<string, string>();
+  const secretNames: string[] = [];
   let hosts = [...(options.subdomains ?? 'abc')];
 
+  const spellingOf = (name: string): string | undefined =>
+    params.has(name) ? name : [...params.keys()].find((key) => key.toLowerCase() === name.toLowerCase());
   const given = (name: string): string | undefined => {
-    const match = params.has(name) ? name : [...params.keys()].find((key) => key.toLowerCase() === name.toLowerCase());
+    const match = spellingOf(name);
     if (match === undefined) return undefined;
     unused.delete(match);
     return params.get(match);
@@ -114,14 +120,20 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
           `The URL template has the placeholder {${name}}, and no value for it. Give it one: in the source's params, a Leaflet layer's options, or --param.`,
         );
       }
-      if (!hides || !isSecret(name)) return encode(name, value);
+      if (!hides || !isSecret(name, value)) return encode(name, value);
+      secretNames.push(name);
       secrets.set(name, encode(name, value));
       return `{${name}}`;
     });
   const encodeForQuery = (_name: string, value: string): string => encodeURIComponent(value);
   const normalParam = (param: string): string => {
     const [name, written] = splitParam(param);
-    if (!isSecret(name)) return fill(param, encodeForQuery);
+    const paramNamed = (each: string): string | undefined => params.get(spellingOf(each) ?? '');
+    const value = written.includes('{')
+      ? written.replace(PLACEHOLDER, (match, each) => paramNamed(each) ?? match)
+      : (paramNamed(name) ?? written);
+    if (!isSecret(name, value)) return fill(param, encodeForQuery);
+    secretNames.push(name);
     const override = written.includes('{') ? undefined : given(name);
     const placeholder = /^\{(\w{2,})\}$/.exec(written)?.[1] ?? name;
     secrets.set(
@@ -164,5 +176,5 @@ export function normalizeTemplate(url: string, options: TemplateOptions): Normal
   } catch {
     throw invalidSource(`"${host}" is not a valid host for a URL template.`);
   }
-  return { template, urls, secrets };
+  return { template, urls, secrets, secretNames };
 }

@@ -4,14 +4,8 @@ import { FmtcError } from '../base/errors.ts';
 import { DEFAULT_MAX_TILE_BYTES, SHORTEST_ECHO } from '../http/answer.ts';
 import { DEFAULT_TIMEOUT } from '../http/request.ts';
 import type { FetchFunction } from '../transport/transport.ts';
-import {
-  decodeText,
-  joinUrl,
-  splitParam,
-  splitUrl,
-  withoutCredentials,
-  withoutLinkedCredentials,
-} from './credentials.ts';
+import { decodeText, REMOVED_VALUE } from './credential-rule.ts';
+import { joinUrl, splitParam, splitUrl, withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
 import { fetchResource, resourceUrl, secretsOf, withOrderKept } from './resource.ts';
 import { resourceInfo } from './resource-info.ts';
 import type { DocumentReader, ResourceRequest } from './resource-types.ts';
@@ -116,7 +110,9 @@ function withKeysOf(documentUrl: string, template: string, secretParams: readonl
   const keys = new Map(secretsOf(documentUrl, secretParams));
   const query = parts.query.map((param) => {
     const [name, value] = splitParam(param);
-    return keys.has(name) && (value === '' || parts.host === document.host) ? `${name}=${keys.get(name)}` : param;
+    return keys.has(name) && (value === '' || value === REMOVED_VALUE || parts.host === document.host)
+      ? `${name}=${keys.get(name)}`
+      : param;
   });
   // ArcGIS wants its token with each tile, and does not say so.
   if (

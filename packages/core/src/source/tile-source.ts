@@ -2,8 +2,9 @@ import { FmtcError } from '../base/errors.ts';
 import { check } from '../base/validate.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { toBounds } from '../region/region.ts';
+import { decodeText, withSecretNames } from './credential-rule.ts';
 import type { GivenCredentials } from './credentials.ts';
-import { decodeText, withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
+import { withoutCredentials, withoutLinkedCredentials } from './credentials.ts';
 import type { TileFetcher } from './fetcher.ts';
 import { functionFetcher, loaderFetcher, templateFetcher } from './fetcher.ts';
 import { sourceMatcher } from './match-url.ts';
@@ -50,7 +51,7 @@ function keepSecretsApart(templates: readonly NormalTemplate[], fallback: Normal
 
 /** A source of raster or vector tiles. Throws `INVALID_SOURCE` for a template that could not name every tile. */
 export function tileSource(options: TileSourceOptions): TileSource {
-  const settings = withNamedGrid(options);
+  const settings = { ...withNamedGrid(options) };
   check(sourceSchema, settings, 'tileSource', 'INVALID_SOURCE');
   if (settings.matrixSet && /\{TileMatrix\}/i.test(String(settings.url)))
     settings.tileMatrices ??= settings.matrixSet.tileMatrices.map(({ id }) => id);
@@ -83,7 +84,10 @@ export function tileSource(options: TileSourceOptions): TileSource {
           withParams((name) => names(fallbackUrl, name)),
         );
   if (fallback) keepSecretsApart(templates, fallback);
-
+  for (const { template, secretNames } of [fallback ?? [], ...templates].flat()) {
+    const secretParams = withSecretNames(settings.secretParams, template, secretNames);
+    if (secretParams) settings.secretParams = secretParams;
+  }
   let { id } = settings;
   if (id === undefined) {
     if (templates.length === 0)

@@ -1,7 +1,7 @@
 import { boxOf, type Grid } from '../region/grid.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { type Coordinate, coordinateNamed, flipped } from './coordinates.ts';
-import { USER_INFO } from './credentials.ts';
+import { USER_INFO } from './credential-rule.ts';
 import type { SourceInfo } from './source-options.ts';
 import { PLACEHOLDER } from './template.ts';
 

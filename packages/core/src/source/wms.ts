@@ -1,6 +1,7 @@
 import { anObject, check, flag, integer, oneOf, optionsOf, rule, text } from '../base/validate.ts';
 import { formatNamed } from '../http/content.ts';
-import { decodeText, joinUrl, splitParam } from './credentials.ts';
+import { decodeText } from './credential-rule.ts';
+import { joinUrl, splitParam } from './credentials.ts';
 import type { TileSourceOptions } from './source-options.ts';
 import { withNamedGrid } from './source-options.ts';
 import { parseUrl } from './template.ts';

@@ -7,6 +7,7 @@ import type { JobServices } from '../job/job-kind.ts';
 import { jobRecords } from '../job/job-records.ts';
 import type { JobSpec } from '../job/job-spec.ts';
 import { journalRecords } from '../job/journal.ts';
+import { wipedRecord } from '../migrate/wipe-keys.ts';
 import { editionRecord } from '../records/edition.ts';
 import { leftoverRecords } from '../records/leftovers.ts';
 import { metadataRecord } from '../records/metadata.ts';
@@ -27,6 +28,7 @@ function addressOf({ jobKinds }: JobServices, key: string): RecordAddress<unknow
     editionRecord,
     removalsRecord,
     stagingRecord,
+    wipedRecord,
   ];
   const families: RecordFamily<unknown>[] = [
     sourceRecords,

@@ -9,7 +9,7 @@ import {
   type TileJson,
 } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
-import { guardStore } from '@fmtc/core/internal';
+import { assertNoGaps, guardStore } from '@fmtc/core/internal';
 import { parseJson } from '@fmtc/styles/internal';
 import { PackContents, type PackedLayer, type PackedResource, type PackedTemplates } from './pack-contents.ts';
 import { PackKeys } from './pack-keys.ts';
@@ -20,7 +20,7 @@ import { PackWriter } from './pack-writer.ts';
 /** `params` and `credentialsFor` give again the API keys that its URLs had. */
 export interface PackExportOptions
   extends Pick<SourceAccess, 'params' | 'credentialsFor'>,
-    Pick<ExportOptions, 'signal' | 'onProgress'> {
+    Pick<ExportOptions, 'allowGaps' | 'signal' | 'onProgress'> {
   /** The saved regions to take, by name or id. Default: all. */
   regions?: readonly string[] | undefined;
   /** For MapLibre React Native: its `Platform.OS`. On `ios` it reads a region's name in a form of its own. Default: none. */
@@ -68,13 +68,7 @@ export async function exportPack(
       'INVALID_ARGUMENT',
       `A pack is made of saved regions, and the store "${store.name}" has none. Download one.`,
     );
-  const broken = regions.find(({ isComplete }) => !isComplete);
-  if (broken)
-    throw new FmtcError(
-      'NOT_CACHED',
-      `The region "${broken.name ?? broken.id}" lacks ${broken.uncached} of its tiles and files. Refresh it first.`,
-    );
-
+  if (!options.allowGaps) assertNoGaps(regions);
   const provider = store.provider({ loadingStrategy: 'cacheOnly', recordHitsAndMisses: false });
   const secretParams = regions
     .flatMap(({ sources, target }) => [...sources, ...target.resources])

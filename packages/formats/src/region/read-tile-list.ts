@@ -58,23 +58,31 @@ class LineSplitter {
 }
 
 /** `undefined` for a blank line. */
-function tileIn(line: string, number: number, maxZoom: number): TileCoords | undefined {
+function tileIn(line: string, number: number, maxZoom: number): (TileCoords & { listed: number }) | undefined {
   const match = LINE.exec(line);
   if (!match && BLANK.test(line)) return undefined;
   if (!match) refuse(`Line ${number} is not z/x/y, but ${JSON.stringify(line.slice(0, 40))}.`);
   const listed = Number(match[1]);
   const z = Math.min(listed, maxZoom);
   const scale = 2 ** (listed - z);
-  const tile = { z, x: Math.floor(Number(match[2]) / scale), y: Math.floor(Number(match[3]) / scale) };
+  const tile = { z, x: Math.floor(Number(match[2]) / scale), y: Math.floor(Number(match[3]) / scale), listed };
   if (listed > HIGHEST_LISTED_ZOOM || !isOnMap(tile))
     refuse(`Line ${number}: ${line.trim()} is not on the map. At zoom z, x and y run from 0 to 2^z - 1.`);
   return tile;
 }
 
-async function collect(input: ByteInput, maxZoom: number, collector: TileCollector): Promise<void> {
+/**
+ * osm2pgsql lists each changed tile together with its ancestors, zoom by zoom, and those stand only for themselves.
+ * imposm names a large polygon by one tile of a low zoom, which stands for all below it.
+ */
+async function collect(input: ByteInput, maxZoom: number): Promise<TileCollector> {
+  const collector = new TileCollector();
+  const zooms = new Set<number>();
   const lines = new LineSplitter((line): void => {
     const tile = tileIn(line, lines.number, maxZoom);
-    if (tile) collector.add(tile);
+    if (!tile) return;
+    collector.add(tile);
+    zooms.add(tile.listed);
   });
   const reader = await ByteReader.open(input, CHUNK_BYTES);
   try {
@@ -87,6 +95,11 @@ async function collect(input: ByteInput, maxZoom: number, collector: TileCollect
   } finally {
     await reader.close();
   }
+  // The collector has not seen the zooms past `maxZoom`, so they must be unbroken too.
+  let lowest = Math.max(0, ...zooms);
+  while (zooms.has(lowest - 1)) lowest--;
+  if (lowest < maxZoom) collector.dropAncestors();
+  return collector;
 }
 
 /**
@@ -99,7 +112,11 @@ export async function readTileList(
 ): Promise<TileListRegion> {
   if (!Number.isInteger(maxZoom) || maxZoom < 0)
     throw new FmtcError('INVALID_ARGUMENT', 'readTileList: maxZoom must be a whole number from 0.');
-  const collector = new TileCollector();
-  for (const each of [input].flat()) await collect(each, Math.min(maxZoom, HIGHEST_ZOOM), collector);
-  return collector.toRegion();
+  let all: TileCollector | undefined;
+  for (const each of [input].flat()) {
+    const collector = await collect(each, Math.min(maxZoom, HIGHEST_ZOOM));
+    all?.addAll(collector);
+    all ??= collector;
+  }
+  return (all ?? new TileCollector()).toRegion();
 }

@@ -1,23 +1,25 @@
 import type { CommandSpec } from '../../command-spec.ts';
 import { flag } from '../../flags/flag.ts';
 import { bucketFlags, storesFlag } from '../../flags/root.ts';
-import { credentialFlags } from '../../flags/source.ts';
+import { credentialFlags, notSecretFlag } from '../../flags/source.ts';
 import { transferFlags } from '../../flags/transfer.ts';
 import * as values from '../../flags/values.ts';
 
 export const publishCommand = (): CommandSpec => ({
   usage: 'publish <folder>',
-  summary: 'Write saved regions as a catalog of static files, into a folder or s3://bucket/prefix',
+  summary: 'Add saved regions to a catalog of static files, in a folder or s3://bucket/prefix, or update them',
   flags: [
     storesFlag(),
-    flag(
-      '--name <region>',
-      'only this region, beside those that the catalog has (repeatable; default: all, and no others)',
-      values.each(String),
-    ),
+    flag('--name <region>', 'only this region (repeatable; default: all)', values.each(String)),
+    flag('--withdraw <region>', 'take this region out of the catalog (repeatable)', values.each(String)),
+    notSecretFlag(),
     flag('--prune <duration>', 'remove the files that no region has needed for this long', values.duration),
   ],
-  examples: ['publish public/maps', 'publish s3://my-bucket/maps --store alps --prune 7d'],
+  examples: [
+    'publish public/maps',
+    'publish s3://my-bucket/maps --store alps --prune 7d',
+    'publish public/maps --withdraw Andes',
+  ],
   load: async () => (await import('./publish.ts')).publish,
 });
 

@@ -7,13 +7,16 @@ import { withRoot } from '../../with-root.ts';
 interface Flags extends RootFlags {
   store?: string[];
   name?: string[];
+  withdraw?: string[];
+  notSecret?: string[];
   prune?: number;
 }
 
 export async function publish(flags: Flags, place: string): Promise<void> {
   const destination = place.includes('://') ? await (await import('../../s3-root.ts')).s3DestinationFor(place) : place;
-  await withRoot(flags, {}, async (root) => {
-    const choice = { stores: flags.store, regions: flags.name, pruneAfter: flags.prune };
+  await withRoot(flags, { ifAbsent: flags.withdraw ? 'readAsEmpty' : 'refuse' }, async (root) => {
+    const { withdraw, notSecret } = flags;
+    const choice = { stores: flags.store, regions: flags.name, withdraw, notSecret, pruneAfter: flags.prune };
     const result = await withProgress((progress) => publishCatalog(root, destination, { ...choice, ...progress }));
     const { regions, withdrawn, written, removed, warnings } = result;
     for (const warning of warnings) tell(`warning: ${warning}`);

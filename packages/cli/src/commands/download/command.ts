@@ -3,7 +3,7 @@ import { shardFlag } from '../../flags/area.ts';
 import { downloadFlags } from '../../flags/download.ts';
 import { flag } from '../../flags/flag.ts';
 import { bucketFlags } from '../../flags/root.ts';
-import { EXAMPLE_URL } from '../../flags/source.ts';
+import { EXAMPLE_URL, notSecretFlag } from '../../flags/source.ts';
 
 export const downloadCommand = (): CommandSpec => ({
   usage: 'download',
@@ -12,6 +12,7 @@ export const downloadCommand = (): CommandSpec => ({
     ...downloadFlags(),
     shardFlag(),
     flag('--out <file>', 'write the area to a tile file or a .fmtc archive, and keep no store'),
+    notSecretFlag(),
     ...bucketFlags(),
   ],
   examples: [

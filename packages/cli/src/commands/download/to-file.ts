@@ -39,9 +39,9 @@ export async function downloadToFile(
     const fetched = await fetchInto(root, options, howToGoOn);
     if (fetched.exitCode !== EXIT.done) return fetched;
     const regionId = await savedRegionIdOf(root.store(flags.store), options, options.name);
-    inform(
-      (await writeStores(root, path, { ...flags, store: [flags.store], sourceId: undefined, name: [regionId] })).text,
-    );
+    // The sea that was left out is a gap, and was asked for.
+    const choice = { store: [flags.store], sourceId: undefined, name: [regionId], allowGaps: flags.skipSea };
+    inform((await writeStores(root, path, { ...flags, ...choice })).text);
     return fetched;
   });
   if (scratch && followed.exitCode === EXIT.done) await rm(scratch, { recursive: true });

@@ -1,6 +1,7 @@
 import type { CommandSpec } from '../../command-spec.ts';
 import { flag } from '../../flags/flag.ts';
 import { storesFlag } from '../../flags/root.ts';
+import { notSecretFlag } from '../../flags/source.ts';
 import * as values from '../../flags/values.ts';
 
 export const exportCommand = (): CommandSpec => ({
@@ -10,6 +11,8 @@ export const exportCommand = (): CommandSpec => ({
   flags: [
     storesFlag(),
     flag('--name <region>', 'only this saved region, by name or id (repeatable)', values.each(String)),
+    flag('--allow-gaps', 'go on though a saved region is not complete'),
+    notSecretFlag(),
     flag('--source-id <id>', 'which source, where the store has several and the format holds one'),
     flag(
       '--format <format>',

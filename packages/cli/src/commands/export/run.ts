@@ -17,6 +17,7 @@ async function exportNative(flags: Flags, store: Store, path: string): Promise<v
       params,
       credentialsFor,
       regions: flags.name,
+      allowGaps: flags.allowGaps,
       reactNativeOs: flags.reactNativeOs,
     }),
   );

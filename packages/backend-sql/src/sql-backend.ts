@@ -128,6 +128,7 @@ export function sqlBackend(options: SqlBackendOptions): Backend {
     },
     close: async () => leftovers,
     flush: async () => void (await driver.query('PRAGMA wal_checkpoint(PASSIVE)', []).catch(() => {})),
+    eraseDeleted: async () => void (await driver.query('VACUUM', [])),
     ...(options.driver.hasOneProcess && { locks: processLocks }),
 
     listStores: () => column(QUERIES.names, 'name'),

@@ -137,6 +137,7 @@ export function sqliteBackend(options: SqliteBackendOptions): Backend {
       const disk = path === IN_MEMORY ? undefined : statfsSync(path);
       return { used: query((reader) => reader.bytesInUse()), free: disk && disk.bavail * disk.bsize };
     },
+    eraseDeleted: () => call('vacuum', []),
     verify: ({ repair }) => call('verify', [repair]),
   };
 }

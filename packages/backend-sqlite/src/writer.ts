@@ -36,6 +36,7 @@ export interface Writer {
   /** Moves the WAL into the database, which syncs both to disk and shortens the file after deletes. */
   checkpoint(): void;
   verify(repair: boolean): StorageProblem[];
+  vacuum(): void;
   close(): void;
 }
 
@@ -208,6 +209,10 @@ export function createWriter(db: Connection, beforeCheckpoint: () => void = () =
         () => removeOnFullDisk(name, keys, keepPinned),
       ),
     checkpoint: () => room.checkpoint(),
+    vacuum() {
+      db.exec('VACUUM');
+      room.checkpoint();
+    },
     verify: (repair) =>
       repair
         ? atomically(() => verifyDatabase(db, true))

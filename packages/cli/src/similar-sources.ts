@@ -1,4 +1,5 @@
 import { type DownloadTarget, describeTarget, type SourceInfo, type Store } from '@fmtc/core';
+import { recordsNamed } from '@fmtc/core/internal';
 import { tell } from './output.ts';
 
 /** What a new edition of the same map changes: a version, a date, or a parameter that defeats caches. */
@@ -33,7 +34,7 @@ export async function tellOfSimilar(store: Store, target: DownloadTarget): Promi
   if (!target.source && !target.sources?.length) return;
   const held = await store.sources();
   for (const { source } of describeTarget(target).layers) {
-    const similar = held.some(({ id }) => id === source.id) ? undefined : held.find((each) => isSimilar(each, source));
+    const similar = recordsNamed(source.id, held).length > 0 ? undefined : held.find((each) => isSimilar(each, source));
     if (similar)
       tell(
         `warning: the store holds a near-identical source, ${similar.urls[0]}. If its tiles are the same, reuse them with --source-id ${similar.id}`,

@@ -127,13 +127,14 @@ async function host(
     const path = replacements.get(url)?.path;
     return path === undefined ? url : filesUrl + path;
   });
+  const held = (await store.sources()).filter(({ id }) => tileJsons.has(id));
   const sources: [string, StyleSource][] = [];
   for (const [name, spec] of Object.entries(copy.sources)) {
     if (!hasTiles(spec)) {
       if (!['geojson', 'image', 'video'].some((kind) => lacking.has(`${kind} ${name}`))) sources.push([name, spec]);
       continue;
     }
-    const id = await heldSourceId(spec, { provider, styleUrl }, [...tileJsons.keys()]);
+    const id = await heldSourceId(spec, { provider, styleUrl }, held);
     const tileJson = id === undefined ? undefined : tileJsons.get(id);
     if (tileJson) sources.push([name, withTileJson(spec, tileJson)]);
   }

@@ -1,4 +1,5 @@
-import type { Provider, Store } from '@fmtc/core';
+import type { Provider, SourceInfo, Store } from '@fmtc/core';
+import { recordsNamed } from '@fmtc/core/internal';
 import type { Style, StyleSource } from './style.ts';
 import { styleSource } from './style-source.ts';
 
@@ -36,11 +37,12 @@ export async function storedStyles(store: Store, provider: Provider): Promise<St
 export async function heldSourceId(
   spec: StyleSource,
   access: { provider: Provider; styleUrl: string },
-  heldIds: readonly string[],
+  held: readonly SourceInfo[],
 ): Promise<string | undefined> {
   for (const pixelRatio of [1, 2]) {
     const source = await styleSource(spec, { ...access, pixelRatio }).catch(() => undefined);
-    if (source && heldIds.includes(source.id)) return source.id;
+    const [record] = source ? recordsNamed(source.id, held) : [];
+    if (record) return record.id;
   }
   return undefined;
 }

@@ -46,14 +46,14 @@ export class Starter {
   save(target: DownloadTarget, name: string | undefined, jobId: string): Download {
     const { store, downloads } = this.#options;
     const options = { ...this.downloadOptions, ...target, name, jobId };
-    return downloads ? downloads.download(store.name, withoutHooks(options)) : store.download(options);
+    return downloads ? downloads.download(store.name, withoutLimiter(options)) : store.download(options);
   }
 
   refresh(region: string): Download {
     const { store, downloads, access } = this.#options;
     const options = { ...this.#common, ...access };
     return downloads
-      ? downloads.refresh(store.name, { ...withoutHooks(options), region })
+      ? downloads.refresh(store.name, { ...withoutLimiter(options), region })
       : store.regions.refresh(region, options);
   }
 
@@ -66,14 +66,14 @@ export class Starter {
     // The user has asked for it. A rule that the panel or its worker has is still obeyed.
     const asked = { store: store.name, anyNetwork: true, ...(evictWhenFull && { evictWhenFull }) };
     const options = { ...this.#common, ...(!isInstall && access), ...asked };
-    return downloads && !isInstall ? downloads.resume(id, withoutHooks(options)) : this.#recovery.resume(id, options);
+    return downloads && !isInstall ? downloads.resume(id, withoutLimiter(options)) : this.#recovery.resume(id, options);
   }
 }
 
-/** No function can be posted to a worker, which has these from `serveDownloads`. */
-function withoutHooks<T extends Pick<ResumeOptions, 'allowNetwork' | 'rateLimiter'>>(
-  options: T,
-): Omit<T, 'allowNetwork' | 'rateLimiter'> {
-  const { allowNetwork: _allowNetwork, rateLimiter: _rateLimiter, ...rest } = options;
+/** A worker cannot be sent this, and has its own from `serveDownloads`. */
+function withoutLimiter<T extends Pick<ResumeOptions, 'rateLimiter'>>({
+  rateLimiter: _rateLimiter,
+  ...rest
+}: T): Omit<T, 'rateLimiter'> {
   return rest;
 }

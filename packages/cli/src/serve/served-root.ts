@@ -7,6 +7,7 @@ import {
   type TileSource,
   tileSource,
 } from '@fmtc/core';
+import { recordsNamed } from '@fmtc/core/internal';
 import { type StoredStyle, storedStyles, styleFileName } from '@fmtc/styles/internal';
 import { codeOf } from '../exit-code.ts';
 import { editionsOf } from './editions.ts';
@@ -117,8 +118,9 @@ export class ServedRoot {
     const provider = this.root.provider({ stores: { [store]: 'read' }, loadingStrategy: 'cacheOnly' });
     const handler = (source: TileSource, through: Provider): FetchHandler =>
       createFetchHandler({ provider: through, routes: [{ source, path: '/{z}/{x}/{y}' }], keepEncoding: true });
+    const [proxied] = proxy ? recordsNamed(proxy.source.id, stored) : [];
     const layers = stored
-      .filter(({ id }) => id !== proxy?.source.id)
+      .filter(({ id }) => id !== proxied?.id)
       .map((source): Layer => {
         const named = tileSource({ id: source.id, load: async () => null });
         const read: Layer['read'] = (tile, keepEncoding) => provider.getTile(named, tile, { keepEncoding });
@@ -134,7 +136,7 @@ export class ServedRoot {
     if (proxy) {
       const { info } = proxy.source;
       const source = {
-        ...stored.find(({ id }) => id === info.id),
+        ...stored.find(({ id }) => id === proxied?.id),
         ...info,
         zooms: [info.minZoom ?? 0, info.maxZoom ?? 22],
         savedBounds: undefined,

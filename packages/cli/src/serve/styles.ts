@@ -26,8 +26,8 @@ export async function localStyle(
   };
   let bounds: number[] | undefined;
   const withLocalTiles = async (spec: StyleSource): Promise<StyleSource> => {
-    const heldIds = served.layers.map(({ source }) => source.id);
-    const id = await heldSourceId(spec, { provider: served.provider, styleUrl }, heldIds);
+    const sources = served.layers.map(({ source }) => source);
+    const id = await heldSourceId(spec, { provider: served.provider, styleUrl }, sources);
     const layer = served.layers.find(({ source }) => source.id === id);
     if (layer) {
       const { tiles, minzoom, maxzoom, attribution, tileSize, bounds: held } = tileJsonOf(layer, origin);

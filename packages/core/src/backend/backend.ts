@@ -153,6 +153,8 @@ export interface Backend {
   publish?(store: string, sources: readonly PublishedSource[]): Promise<void>;
   /** Fallback: the sum of the stores' sizes, and no figure for free space. */
   space?(): Promise<StorageSpace>;
+  /** Rewrites the storage so that nothing deleted can be read from it. Called once, after keys were wiped. Fallback: none. */
+  eraseDeleted?(): Promise<void>;
   /** Checks the backend's own books. With `repair`, mends them and removes entries whose bytes are bad. */
   verify?(options: { repair: boolean }): Promise<StorageProblem[]>;
 }

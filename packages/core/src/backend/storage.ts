@@ -54,6 +54,7 @@ type BackendQueries = Pick<
   | 'recordInterval'
   | 'publish'
   | 'space'
+  | 'eraseDeleted'
   | 'verify'
 >;
 

@@ -1,4 +1,5 @@
 import type { HeldEntry } from '../backend/held-entry.ts';
+import { RESOURCE_PREFIX } from '../backend/keys.ts';
 import { batchesOf } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
@@ -10,6 +11,7 @@ import { RequestGate } from '../download/request-gate.ts';
 import type { Result } from '../download/write-guard.ts';
 import type { JobControl, JobServices, JobTransfer } from '../job/job-kind.ts';
 import { DEFAULT_SETTINGS } from '../job/job-options.ts';
+import { cleanEntry } from '../migrate/stored-keys.ts';
 import { clipRanges } from '../region/ranges.ts';
 import type { Difference, Wanted } from './difference.ts';
 import { Comparer, installedEntry, installedPatch } from './difference.ts';
@@ -181,7 +183,11 @@ export class InstallTransfer implements JobTransfer {
     const replacements: HeldEntry[] = [];
     const documents: HeldEntry[] = [];
     const results: Result[] = [];
-    for (const { item, entry, replaces, ...rest } of arrivals) {
+    for (const { item, entry: fetched, replaces, ...rest } of arrivals) {
+      // The ETag is the hash in the catalog, by which an update knows the entry.
+      const entry = fetched?.key.startsWith(RESOURCE_PREFIX)
+        ? { ...(await cleanEntry(fetched)), etag: fetched.etag }
+        : fetched;
       if (entry && replaces) replacements.push(entry);
       else if (entry && !item) documents.push(entry);
       if (item) results.push({ ...rest, item, entry: replaces ? undefined : entry });

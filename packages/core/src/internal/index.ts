@@ -29,6 +29,7 @@ export { assertWholeSource, regionTilesOf, savedRegionIdOf } from '../region-til
 export { decodeText } from '../source/credential-rule.ts';
 export type { FileAccess } from '../source/file-address.ts';
 export { fileAddress } from '../source/file-address.ts';
+export { recordsNamed } from '../source/former-ids.ts';
 export { givenDocument } from '../source/given-document.ts';
 export { glyphFamilyOf } from '../source/glyph-ranges.ts';
 export type { Alignment } from '../source/grid-alignment.ts';

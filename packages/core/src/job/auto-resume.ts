@@ -13,7 +13,7 @@ import { jobLock } from './job-records.ts';
 import type { Job } from './jobs.ts';
 import type { Recovery, ResumeOptions } from './recovery.ts';
 import { networkRuleRequired, resume, storedSourceOptions } from './recovery.ts';
-import type { NetworkRule } from './running-downloads.ts';
+import { bothRules } from './running-downloads.ts';
 
 export interface AutoResumeOptions extends Omit<ResumeOptions, 'store' | 'anyNetwork'> {
   /** Called with each download that is resumed. Default: none. */
@@ -40,10 +40,6 @@ function isWorthResuming({ status, error }: Job, isFirstLook: boolean): boolean 
   );
 }
 
-function bothRules(first: NetworkRule | undefined, second: NetworkRule | undefined): NetworkRule | undefined {
-  return first && second && first !== second ? async () => (await first()) && second() : (first ?? second);
-}
-
 /** Resumes jobs now, when the network returns, and now and then, until the root closes. */
 export function keepResuming(
   services: JobServices,
@@ -51,7 +47,7 @@ export function keepResuming(
   { onResume, interval = 60_000, ...options }: AutoResumeOptions,
 ): void {
   let timer: Timer | undefined;
-  // These two have a job's store and its id.
+  // These two have the names of jobs' locks.
   const refused = new Set<string>();
   const waitingForRule = new Set<string>();
   /** Of every job that it has seen, since the plain credentials may be meant for any of them. */
@@ -59,19 +55,19 @@ export function keepResuming(
   const hasPlainCredentials = Object.keys({ ...options.params, ...options.headers }).length > 0;
   const awaited = new Set<string>();
   /** Looks again as soon as a job's owner is gone: the page before this one may be just leaving. */
-  const awaitOwner = async (id: string): Promise<void> => {
+  const awaitOwner = async (lock: string): Promise<void> => {
     const { locks } = services.storage.backend;
-    if (!locks || awaited.has(id)) return;
-    awaited.add(id);
+    if (!locks || awaited.has(lock)) return;
+    awaited.add(lock);
     try {
       // It asks instead of queueing for the lock, which a page that freezes in the queue would get and never give up.
       for (let wait = FIRST_WAIT; ; wait = Math.min(2 * wait, LONGEST_WAIT)) {
         await new Promise<void>((resolve) => startBackgroundTimer(resolve, wait));
         if (services.lifetime.closing.aborted) return;
-        if (!(await locks.isHeld(jobLock(id)))) return lookAgain();
+        if (!(await locks.isHeld(lock))) return lookAgain();
       }
     } finally {
-      awaited.delete(id);
+      awaited.delete(lock);
     }
   };
   const look = async (isFirstLook: boolean): Promise<void> => {
@@ -82,9 +78,9 @@ export function keepResuming(
       if (!needs.has(id)) needs.set(id, await needsOfJobs(services, [id]));
     for (const job of jobs) {
       const { id, store } = job;
-      const name = `${store}\n${id}`;
+      const name = jobLock(store, id);
       const isOwn = services.downloads.withId(id, store).length > 0;
-      if (job.status === 'running' && !isOwn) awaitOwner(id).catch(report);
+      if (job.status === 'running' && !isOwn) awaitOwner(name).catch(report);
       const isDue = isWorthResuming(job, isFirstLook || waitingForRule.has(name));
       if (services.lifetime.closing.aborted || isOwn || refused.has(name) || !isDue) continue;
       const ownRule = services.downloads.ruleFor(store, id);
@@ -100,7 +96,7 @@ export function keepResuming(
       if (ownRule) services.downloads.setJobRule(store, id, ownRule);
       download.done.catch((error) => {
         if (hasCode(error, 'CREDENTIALS_REQUIRED')) refused.add(name);
-        if (hasCode(error, 'JOB_RUNNING')) awaitOwner(job.id).catch(report);
+        if (hasCode(error, 'JOB_RUNNING')) awaitOwner(name).catch(report);
         else if (!hasCode(error, 'JOB_NOT_FOUND') && !hasCode(error, 'JOB_LOST')) services.report(error);
       });
       if (onResume) callSafely(() => onResume(download, job), undefined, services.report);

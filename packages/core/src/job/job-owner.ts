@@ -181,7 +181,7 @@ export class JobOwner {
     const { storage } = this.#services;
     const { id } = this.#state;
     const { key } = this.#record;
-    this.#claim = await this.#services.leases.claim(jobLock(id));
+    this.#claim = await this.#services.leases.claim(jobLock(this.store, id));
     if (!this.#claim) throw jobRunning(id);
     try {
       const expected = await this.#readText();

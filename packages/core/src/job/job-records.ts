@@ -32,7 +32,7 @@ export const jobRecords: RecordFamily<StoredJob> = recordFamily(
   plainCodec<StoredJob>(3, ({ journal }) => (journal ? 3 : 1)),
 );
 
-export const jobLock = (id: string): string => `job ${id}`;
+export const jobLock = (store: string, id: string): string => `job ${id} of ${store}`;
 
 export function jobRunning(id: string): FmtcError {
   return new FmtcError('JOB_RUNNING', `Job ${id} is running. Stop it where it runs, or wait until its lease ends.`);

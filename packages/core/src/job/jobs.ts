@@ -48,7 +48,7 @@ export async function describeJob(
   const { id, checkpoint, journal, stop, createdAt, updatedAt } = state;
   const { label, name, regionId, catalogUrl, area, sources } = jobKinds.outline(spec);
   const failed = journal?.failedCount ?? rangesLength(checkpoint.failed);
-  const isRunning = await leases.isAtWork(jobLock(id), state.owner);
+  const isRunning = await leases.isAtWork(jobLock(store, id), state.owner);
   return {
     id,
     store,

@@ -19,6 +19,10 @@ export interface RunningDownload {
 
 export type NetworkRule = NonNullable<RunOptions['allowNetwork']>;
 
+export function bothRules(first: NetworkRule | undefined, second: NetworkRule | undefined): NetworkRule | undefined {
+  return first && second && first !== second ? async () => (await first()) && second() : (first ?? second);
+}
+
 const MOST_RULES = 10_000;
 
 /** The downloads that one root is running. */

@@ -17,6 +17,7 @@ import { whileRemoving, whileRemovingAnything } from '../records/removals.ts';
 import { sourceRecords } from '../records/source-records.ts';
 import type { StoreLimits } from '../records/store-records.ts';
 import { checkName, countersRecord, limitsRecord, readLimits, requireStore } from '../records/store-records.ts';
+import type { OpenSources } from '../source/open-sources.ts';
 
 export interface StoreStats {
   /** Entries that hold bytes. */
@@ -34,6 +35,7 @@ interface ManageServices extends LeaseServices {
   writeBehind: PendingWrites;
   downloads: RunningDownloads;
   jobKinds: JobKinds;
+  openSources: OpenSources;
 }
 
 const limit = rule<number | null>(
@@ -82,7 +84,9 @@ export async function pruneStore(services: ManageServices, store: string): Promi
 export async function assertNoDownload(services: ManageServices, store: string, action: string): Promise<void> {
   const isOwn = services.downloads.list().some((download) => download.store() === store);
   const states = await readJobStates(services.storage, store);
-  const areRunning = await Promise.all(states.map(({ id, owner }) => services.leases.isAtWork(jobLock(id), owner)));
+  const areRunning = await Promise.all(
+    states.map(({ id, owner }) => services.leases.isAtWork(jobLock(store, id), owner)),
+  );
   if (!isOwn && !areRunning.includes(true)) return;
   throw new FmtcError(
     'JOB_RUNNING',
@@ -114,6 +118,7 @@ export async function stopWriters(
 export async function deleteStore(services: ManageServices, store: string): Promise<void> {
   await stopWriters(services, store, storeNotFound(store));
   await services.storage.deleteStore(store);
+  services.openSources.clear(store);
 }
 
 export async function resetStore(services: ManageServices, store: string): Promise<void> {
@@ -133,4 +138,5 @@ export async function resetStore(services: ManageServices, store: string): Promi
     // A download in another root may have ended just as this began.
     for (const family of [regionRecords, sourceRecords]) await removeRecords(storage, store, family);
   });
+  services.openSources.clear(store);
 }

@@ -16,6 +16,9 @@ import { cleanEntry, cleanEntryKey, RecordCleaner, withoutStoredKeys } from './s
 /** A store that has this record has been looked through, and holds no key of an earlier format. */
 export const wipedRecord: RecordAddress<true> = { key: 'wiped', codec: plainCodec() };
 
+/** Rewriting larger storage would keep an app from opening for many seconds. */
+const MOST_ERASED_BYTES = 256_000_000;
+
 const RECORDS_WITH_ADDRESSES = /^(source|region|plan|job|leftover)\//;
 
 /** The keys of the resources that have a credential in their address or their text. */
@@ -58,10 +61,10 @@ async function copySavedLists(storage: Storage, addresses: ReadonlyMap<string, s
   }
 }
 
-/** Resolves to what is left to do, if the store cannot be written to. */
-async function wipeStore(storage: Storage, store: string): Promise<PendingWipe | undefined> {
+/** Resolves to what is left to do if the store cannot be written to, and else to whether it had keys. */
+async function wipeStore(storage: Storage, store: string): Promise<PendingWipe | boolean> {
   const { backend } = storage;
-  if (await backend.readRecord(store, wipedRecord.key)) return undefined;
+  if (await backend.readRecord(store, wipedRecord.key)) return false;
   const keys = (await backend.listRecords(store, '')).filter((key) => RECORDS_WITH_ADDRESSES.test(key));
   const texts = await Promise.all(keys.map(async (key) => (await backend.readRecord(store, key)) ?? ''));
   const resources = await resourcesWithKeys(storage, store);
@@ -81,11 +84,15 @@ async function wipeStore(storage: Storage, store: string): Promise<PendingWipe |
   }
   // Opening does not wait for this, and storage that may only be read does without.
   if (isWhole) changeRecord(storage, store, wipedRecord, () => true).catch(() => {});
-  return undefined;
+  return swaps.length + resources.length > 0;
 }
 
 function asVersion4(record: string): string {
   return record.includes('"alias":') ? record.replace(/^\{"version":[123],/, '{"version":4,') : record;
+}
+
+async function eraseDeleted({ backend }: Storage): Promise<void> {
+  if (((await backend.space?.())?.used ?? 0) <= MOST_ERASED_BYTES) await backend.eraseDeleted?.();
 }
 
 /** Wipes the keys that earlier formats have left in a root. A store that is read-only or full is shown as if they were gone. */
@@ -93,12 +100,9 @@ export async function wipeStoredKeys(storage: Storage): Promise<void> {
   const pending = new Map<string, PendingWipe>();
   // Storage that cannot be read says so to whoever uses it next.
   const stores = await storeNames(storage).catch(() => []);
-  await Promise.all(
-    stores.map(async (store) => {
-      const left = await wipeStore(storage, store).catch(() => undefined);
-      if (left) pending.set(store, left);
-    }),
-  );
+  const results = await Promise.all(stores.map((store) => wipeStore(storage, store).catch(() => false)));
+  for (const [i, result] of results.entries()) if (typeof result === 'object') pending.set(itemAt(stores, i), result);
+  if (results.includes(true) && pending.size === 0) await eraseDeleted(storage).catch(() => {});
   if (pending.size > 0) storage.wrapBackend((backend) => asIfWiped(backend, pending));
 }
 

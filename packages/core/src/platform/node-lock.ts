@@ -1,5 +1,6 @@
 import { mkdir, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { systemClock } from '../base/clock.ts';
 import { sleep } from '../base/timing.ts';
 
 /** A lock is held for one read and one write. One that is this many milliseconds old was left by a killed process. */
@@ -19,7 +20,7 @@ export async function whileLocked<T>(path: string, act: () => Promise<T>): Promi
       if ((error as { code?: unknown }).code !== 'EEXIST') throw error;
     }
     const held = await stat(lock).catch(() => undefined);
-    await (held && Math.abs(Date.now() - held.mtimeMs) > STALE_AFTER ? unlock() : sleep(POLL_INTERVAL));
+    await (held && Math.abs(systemClock().now() - held.mtimeMs) > STALE_AFTER ? unlock() : sleep(POLL_INTERVAL));
   }
   return act().finally(unlock);
 }

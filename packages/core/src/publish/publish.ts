@@ -171,7 +171,9 @@ async function tryToPublish(
   if (!(await isWhole())) return undefined;
   options.signal?.throwIfAborted();
   const written = { ...files.written };
-  const isPruning = options.pruneAfter !== undefined && due.length > 0;
+  // No publisher needs an earlier list of retired files. Without `swap`, nothing could make one wait.
+  const isPruning =
+    destination.swap && due.some((path) => path !== (before?.retired && pathOf('index', before.retired)));
   const firstBytes = isPruning
     ? encodeList({ ...list, pruning: PRUNING.least + PRUNING.each * due.length })
     : listBytes;

@@ -103,7 +103,8 @@ export function keyLost(id: string, store: string): FmtcError {
   return new FmtcError(
     'CREDENTIALS_REQUIRED',
     `The store ${JSON.stringify(store)} knows "${id}" as a source with credentials, and it now has none. Its tiles could ` +
-      "come with a watermark, so none is saved. Give it the credentials again. If the server no longer wants one, say so with secretParams: ['!NAME'] (--secret-param).",
+      'come with a watermark, so none is saved. Give it its key, header or transformRequest again. If the server needs that ' +
+      "no longer, say so by its name, as in secretParams: ['!key'] (--secret-param '!key').",
   );
 }
 

@@ -9,7 +9,7 @@ export const REMOVED_VALUE = 'fmtc-credential';
 
 /** These are credentials whatever their values. They are matched in lower case, with no `-`, `_` or `.`. */
 const SECRET_NAMES = [
-  /^(key|sig|auth|authorization|cookie|tk|session(id)?|userinfo|app(id|code)|hdn(ts|ea)|expires)$/,
+  /^(key|sig|auth|authorization|cookie|tk|session(id)?|userinfo|app(id|code)|hdn(ts|ea))$/,
   /(token|secret|passw(or)?d|pwd|signature|hmac|credentials?|jwt)$/,
   /(api|access|auth|app|secret|session|licen[cs]e|subscription|client|private|public|user|service|developer)key/,
 ];
@@ -18,6 +18,7 @@ const SECRET_PREFIX = /^(x-(amz|goog)-|token_)/i;
 /** The other fields of a signed URL, which change with its signature. */
 const SECRET_BESIDE: [RegExp, RegExp][] = [
   [/[?&]signature=/i, /^(policy|key-pair-id|keyname|googleaccessid)$/i],
+  [/[?&](signature|sig|token|md5|hmac)=/i, /^expires$/i],
   [/[?&]sig=/i, /^(s[eprstvi]|spr|sip|srt|sk(oid|tid|[tesv]))$/i],
 ];
 /** A name with one of these words is a credential if its value could be one, as in `api=c01h3e17kjsw5evq8ndjxbda80e`. */
@@ -27,7 +28,7 @@ const SUSPECT_WORD =
 const INNOCENT_WORD = / (layer|style|map|tile|quad|cache|colou?r|sort|version|name|type) /;
 /** A JSON Web Token, as Mapbox's are too, a key of Google's or of Esri's, and Akamai's signature. */
 const SECRET_VALUE = /^(\w\w\.)?eyJ[\w-]{8,}\.[\w-]{8}|^AIza[\w-]{35}$|^AAP[KT][\w.-]{30}|~hmac=/;
-const EXPIRY = { name: /^(exp(ire|iry|iration)?|validuntil)$/, value: /^\d{10}(\d{3})?$|^\d{4}-\d\d-\d\dT/ };
+const EXPIRY = { name: /^(exp(ires?|iry|iration)?|validuntil)$/, value: /^\d{10}(\d{3})?$|^\d{4}-\d\d-\d\dT/ };
 
 export function decodeText(text: string): string {
   try {
@@ -46,7 +47,9 @@ export function looksRandom(text: string): boolean {
     const runs = part.split(/[^a-z\d]/i).filter((run) => /\d/.test(run) && /[a-z]/i.test(run));
     if (runs.some((run) => run.length >= 20 || /^[\da-f]{16,}$/i.test(run))) return true;
     // Words seldom turn from letters to digits, or to a capital that starts no word.
-    return (part.match(/\d(?=[a-zA-Z])|[a-zA-Z](?=\d)|[a-z](?=[A-Z](?![a-z]{2}))/g)?.length ?? 0) >= 4;
+    return (
+      (part.match(/\d(?=[a-zA-Z])|[a-zA-Z](?=\d)|[a-z](?=[A-Z](?![a-z]{2}))|[A-Z](?=[A-Z][a-z])/g)?.length ?? 0) >= 4
+    );
   });
 }
 

@@ -3,7 +3,6 @@ import { isSuspectName, secretTest } from './credential-rule.ts';
 import { cleanHeaders } from './credentials.ts';
 import { isDerivedId } from './former-ids.ts';
 import { hostsOf } from './needs.ts';
-import { isNamedByTemplate } from './source-id.ts';
 import { invalidSource } from './template.ts';
 import type { TileSource } from './tile-source.ts';
 import { fetcherOf } from './tile-source.ts';
@@ -23,11 +22,6 @@ interface Choices {
   hosts: string[];
 }
 
-interface Use extends Choices {
-  /** `undefined` stands for all. */
-  stores: readonly string[] | undefined;
-}
-
 function choicesOf(source: TileSource): Choices {
   const { info } = source;
   const { params = {}, headers = {} } = fetcherOf(source).credentials;
@@ -38,7 +32,8 @@ function choicesOf(source: TileSource): Choices {
     if (!NEUTRAL_HEADER.test(name) && !isSecret(name, value) && !isSuspectName(name)) values.set(name, value);
   for (const [name, value] of Object.entries(params))
     if (SESSION.test(name) && !declared.includes(name.toLowerCase())) values.set(name, String(value));
-  const hosts = isNamedByTemplate(info) ? hostsOf(info.urls) : [];
+  // A TileJSON gives its source an id, and may move it to another host.
+  const hosts = source.toOptions().id === undefined ? hostsOf(info.urls) : [];
   return { values, hosts: hosts.map((host) => host.replace(/\d+|\b[a-z]\b/g, '')) };
 }
 
@@ -52,31 +47,33 @@ function differenceOf(one: Choices, other: Choices): string | undefined {
 
 /** The sources that a root's stores are in use with. It keeps two that may have different pictures from sharing an id. */
 export class OpenSources {
-  readonly #uses = new RecentMap<Use[]>(MOST_IDS);
+  /** By store and id. `undefined` stands for all stores. */
+  readonly #uses = new Map<string | undefined, RecentMap<Choices>>();
 
   /** Throws if one of the stores has another source open under this id. An id that the app has chosen is its word. */
   add(source: TileSource, stores: readonly string[] | undefined): void {
     if (!isDerivedId(source.id) || fetcherOf(source).isRestored) return;
     const choices = choicesOf(source);
-    const uses = this.#uses.get(source.id) ?? [];
-    for (const use of uses) {
-      const isShared =
-        use.stores && stores
-          ? use.stores.some((store) => stores.includes(store))
-          : (use.stores ?? stores)?.length !== 0;
-      const name = isShared ? differenceOf(use, choices) : undefined;
+    const shared = stores?.length === 0 ? [] : stores ? [...stores, undefined] : this.#uses.keys();
+    for (const store of shared) {
+      const use = this.#uses.get(store)?.get(source.id);
+      const name = use && differenceOf(use, choices);
       if (name === undefined) continue;
       const ifSame = name === 'subdomains' ? '' : ` If it does not, list it in secretParams of both.`;
       throw invalidSource(
         `Two sources have the id "${source.id}", and differ in "${name}". If that chooses the picture, give each an id of its own.${ifSame}`,
       );
     }
-    const others = uses.filter((use) => String(use.stores) !== String(stores));
-    this.#uses.set(source.id, [...others, { ...choices, stores }]);
+    for (const store of stores ?? [undefined]) {
+      const uses = this.#uses.get(store) ?? new RecentMap(MOST_IDS);
+      uses.set(source.id, choices);
+      this.#uses.set(store, uses);
+    }
   }
 
-  /** For when stores have been emptied. */
-  clear(): void {
-    this.#uses.clear();
+  /** For when a store has been emptied, or else all of them. */
+  clear(store?: string): void {
+    if (store === undefined) this.#uses.clear();
+    else this.#uses.delete(store);
   }
 }

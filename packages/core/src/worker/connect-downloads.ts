@@ -10,17 +10,19 @@ import { keepAwakeFor } from '../job/keep-awake.ts';
 import type { DownloadSummary } from '../job/progress.ts';
 import { startingProgress } from '../job/progress.ts';
 import type { ResumeOptions } from '../job/recovery.ts';
+import type { NetworkRule } from '../job/running-downloads.ts';
 import { withCuts } from '../plan/target.ts';
 import { randomId } from '../platform/runtime.ts';
 import { absoluteUrl } from '../source/template.ts';
 import type { RefreshOptions } from '../upkeep/start-refresh.ts';
+import { Calls } from './calls.ts';
 import type { Control, MessageEndpoint, ToPage, ToWorker } from './messages.ts';
 import { openChannel } from './messages.ts';
 import { planForWorker } from './remote-planning.ts';
 
 /** Downloads that run in a worker, with the same handles as those on the page. Bad options come through `done`. */
 export interface RemoteDownloads {
-  /** As `store.download`. The options may hold no function. */
+  /** As `store.download`. The options may hold no function but `allowNetwork`. */
   download(store: string, options: DownloadOptions): Download;
   /** As `store.refresh`, or with `region` as `store.regions.refresh`. */
   refresh(store: string, options?: RefreshOptions & { region?: string | undefined }): Download;
@@ -51,7 +53,7 @@ export function connectDownloads(
     for (const deliver of waiting ?? []) deliver();
     waiting = undefined;
     if (message.type === 'call' || message.type === 'answer') {
-      planning.receive(message);
+      worker.receive(message);
     } else if (message.type === 'acknowledged') {
       calls.get(message.call)?.();
       calls.delete(message.call);
@@ -61,7 +63,16 @@ export function connectDownloads(
       runs.get(message.run)?.receive(message);
     }
   });
-  const planning = planForWorker(post);
+  const worker = new Calls(post);
+  planForWorker(worker);
+  const ruleNames = new Map<NetworkRule, string>();
+  /** The worker calls a rule by its name. The name stays, as `autoResume` asks the same rule after the download has ended. */
+  const nameOf = (rule: NetworkRule): string => {
+    const name = ruleNames.get(rule) ?? randomId();
+    ruleNames.set(rule, name);
+    worker.functions.set(name, async () => Boolean(await rule()));
+    return name;
+  };
   const fail = (run: string, error: unknown): void => runs.get(run)?.receive({ type: 'failed', run, error });
   const send = (message: ToWorker & { run: string }): void => {
     const deliver = (): void => {
@@ -134,10 +145,11 @@ export function connectDownloads(
       suspend: () => control('suspend').then(() => ended),
     };
     runs.set(run, { download, receive });
-    if (request) send(request);
+    const given: RunOptions | undefined = request?.options;
+    const allowNetwork = given?.allowNetwork && nameOf(given.allowNetwork);
+    if (request) send({ ...request, options: { ...given, allowNetwork } });
     askToPersist();
     void ended.then(onAbort(signal, download.suspend));
-    const given: RunOptions | undefined = request?.options;
     if (given?.keepAwake ?? defaults.keepAwake) keepAwakeFor(download);
     starts.emit(download);
     return download;

@@ -3,7 +3,7 @@ import type { DownloadProgress, DownloadSummary, TileEvent } from '../job/progre
 import { absoluteUrl } from '../source/template.ts';
 import type { TileSource } from '../source/tile-source.ts';
 import { tileSource } from '../source/tile-source.ts';
-import type { Call } from './remote-planning.ts';
+import type { Call } from './calls.ts';
 
 /** A `Worker`, a `MessagePort`, or the global scope of a worker. */
 export interface MessageEndpoint {

@@ -5,12 +5,14 @@ import type { DownloadOptions } from '../download/download-options.ts';
 import type { Download } from '../job/download.ts';
 import type { RunOptions } from '../job/job-options.ts';
 import type { TileEvent } from '../job/progress.ts';
+import { bothRules } from '../job/running-downloads.ts';
 import { randomId } from '../platform/runtime.ts';
 import type { Root } from '../root.ts';
 import { contextOf } from '../root.ts';
+import type { Call } from './calls.ts';
+import { Calls } from './calls.ts';
 import type { MessageEndpoint, ToPage, ToWorker } from './messages.ts';
 import { openChannel } from './messages.ts';
-import type { Call } from './remote-planning.ts';
 import { planThroughPage } from './remote-planning.ts';
 
 /** Milliseconds between reports, so that a fast download does not flood the page. */
@@ -39,7 +41,7 @@ export function serveDownloads(
   const send = openChannel<ToWorker, ToPage>(endpoint, (message) => {
     // At once, since this is the last task before the worker stops.
     if (message.type === 'page') return platform.relayFreeze(message.isFrozen);
-    if (message.type === 'call' || message.type === 'answer') return planning.receive(message);
+    if (message.type === 'call' || message.type === 'answer') return page.receive(message);
     opened
       .then((each) => handle(each, message))
       .catch((error) => {
@@ -47,7 +49,7 @@ export function serveDownloads(
       });
   });
 
-  const planning = planThroughPage(send);
+  const page = new Calls(send);
 
   function follow(run: string, download: Download): void {
     const tiles: TileEvent[] = [];
@@ -81,7 +83,7 @@ export function serveDownloads(
 
   async function handle(each: Root, message: Exclude<ToWorker, Call | { type: 'page' }>): Promise<void> {
     if (message.type === 'hello') {
-      contextOf(each).planners.onPage = planning.onPage;
+      contextOf(each).planners.onPage = planThroughPage(page);
       send({ type: 'ready' });
       for (const [run, { download }] of runs) send({ type: 'found', run, id: download.id, store: download.store });
       return;
@@ -97,7 +99,10 @@ export function serveDownloads(
         send({ type: 'report', run: message.run, progress: download.progress, tiles: tiles?.splice(0) ?? [] });
       send({ type: 'acknowledged', call: message.call });
     } else {
-      const given = { ...options, ...message.options };
+      // The page's rule comes as the name of its function.
+      const { allowNetwork: name, ...posted }: { allowNetwork?: string } = message.options;
+      const allowNetwork = bothRules(options.allowNetwork, name === undefined ? undefined : () => page.call(name));
+      const given = { ...options, ...posted, allowNetwork };
       isStarting = true;
       try {
         follow(message.run, begin(each, message, given));

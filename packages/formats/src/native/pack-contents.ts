@@ -7,7 +7,7 @@ import {
   type TileJson,
 } from '@fmtc/core';
 import { withoutCredentials } from '@fmtc/core/format';
-import { filePartOf } from '@fmtc/core/internal';
+import { filePartOf, recordsNamed } from '@fmtc/core/internal';
 import type { Style } from '@fmtc/styles';
 import {
   glyphUrl,
@@ -130,7 +130,8 @@ export class PackContents {
       for (const pixelRatio of [1, 2]) {
         const access = { provider: this.#provider, pixelRatio, secretParams: this.#secretParams };
         const id = (await sourceFrom(spec, document, access).catch(() => undefined))?.id;
-        const layer = layers.find(({ source }) => source.id === id);
+        const [record] = id === undefined ? [] : recordsNamed(id, this.#region.sources);
+        const layer = layers.find(({ source }) => source.id === record?.id);
         if (layer && !found.some((each) => each.layer === layer && each.template === naming.template))
           found.push({ layer, ...naming });
       }

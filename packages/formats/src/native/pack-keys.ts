@@ -30,10 +30,10 @@ export class PackKeys {
       return hostOf(url) ? url : home;
     };
     return text.replace(
-      /((?:[?&]|\\u0026)([\w.-]+)=)(?:\{(\w+)\})?(?=[&"\\]|$)|\{(?:fmtc-credential:)?([\w.-]+)\}/g,
-      (whole, start = '', param, placeholder, alone, at) => {
+      /((?:[?&]|\\u0026)([\w.-]+)=)(?:\{(\w+)\}|(fmtc-credential))?(?=[&"\\]|$)|\{(?:fmtc-credential:)?([\w.-]+)\}/g,
+      (whole, start = '', param, placeholder, removed, alone, at) => {
         const name = alone ?? param;
-        return this.#isSecret(name) ? start + this.#valueOf(name, urlAt(at), placeholder) : whole;
+        return removed || this.#isSecret(name) ? start + this.#valueOf(name, urlAt(at), placeholder) : whole;
       },
     );
   }

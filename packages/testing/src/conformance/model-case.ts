@@ -108,7 +108,7 @@ export async function runModel({ backend, unopened }: Session, seed: number, ste
       store.tiles.delete(x);
     },
     async removeOlder(name, store, time = clock - random(30)) {
-      await root.store(name).removeTilesOlderThan(time);
+      await root.store(name).removeTilesOlderThan(time, { keepPinned: false });
       for (const [x, { fetchedAt }] of store.tiles) if (fetchedAt < time) store.tiles.delete(x);
     },
     async limit(name, store) {

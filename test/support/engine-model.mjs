@@ -133,7 +133,7 @@ const removeSome = (world) =>
   world.pick([
     () => world.store.removeTile(world.pick(SOURCES), world.pick(TILES)),
     () => world.store.removeTiles({ ...world.pick(Object.values(AREAS)), source: world.pick(SOURCES), maxZoom: 2 }),
-    () => world.store.removeTilesOlderThan(world.time + world.pick([-HOUR, 1])),
+    () => world.store.removeTilesOlderThan(world.time + world.pick([-HOUR, 1]), { keepPinned: false }),
   ])();
 
 async function deleteRegion(world) {

@@ -236,7 +236,7 @@ const OPERATIONS = {
     effects.removesAnything = true;
     const removals = [
       () => store.removeTiles({ ...world.pick(AREAS), source: plain }),
-      () => store.removeTilesOlderThan(world.time - world.random(2) * DAY),
+      () => store.removeTilesOlderThan(world.time - world.random(2) * DAY, { keepPinned: false }),
       () => store.reset(),
     ];
     const at = world.random(removals.length);

@@ -23,6 +23,13 @@ const CHECKSUMS = {
     'installed.sqlite.gz': '95c60a07c79ff7df',
     'installed.fmtc.gz': '18350b13b03240f0',
     'indexeddb-2.json.gz': '4a957f2093ab60b5',
+    'keys.sqlite.gz': '663a488087d1adf9',
+    'keys.fmtc': '76192e49c00fcd16',
+    'keys-catalog.json.gz': 'd5b30e1c7d68fe8e',
+  },
+  4: {
+    'keys.sqlite.gz': '1670d820c736ba01',
+    'keys.fmtc': 'e11b6e267c743c1e',
   },
 };
 

@@ -271,7 +271,7 @@ describe('in Chromium', () => {
         const { core, source, store } = window.lib;
         const downloads = core.connectDownloads(new Worker('/worker.js', { type: 'module' }));
         const refused = await Promise.all(
-          [{ concurrency: 0 }, { allowNetwork() {} }].map((bad) =>
+          [{ concurrency: 0 }, { rateLimiter: { acquire() {} } }].map((bad) =>
             downloads
               .download('alps', { source: source(template), ...area, ...bad })
               .done.catch((error) => error instanceof core.FmtcError && error.code),

@@ -192,7 +192,7 @@ test("the Flutter library's archive and a newer one are refused with an explanat
   for (const input of [flutter, streamOf(flutter)])
     await expect(importArchive(root, input)).rejects.toThrow(/Flutter.*ObjectBox/);
   await root.createStore('a');
-  await expect(inspectArchive((await bytesOf(root)).with(8, 4))).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
+  await expect(inspectArchive((await bytesOf(root)).with(8, 5))).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
   await expect(importArchive(root, await bytesOf(root), { stores: ['b'] })).rejects.toThrow(
     /no store named "b". It has: "a"/,
   );

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { circle, listTiles, memoryBackend, openCatalog, publishCatalog, rectangle, tileSource } from '@fmtc/core';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -42,7 +42,7 @@ test('shared and identical tiles are stored once, and publishing again writes on
   expect(await seller.publish()).toMatchObject({ written: { files: 0 } });
 });
 
-test('a name publishes beside the others, and none withdraws what the stores no longer have', async () => {
+test('a publish keeps the regions that it does not bring, until it is told to withdraw them', async () => {
   const seller = await operator();
   await seller.seed('World', WORLD);
   await seller.seed('East', EAST);
@@ -51,7 +51,37 @@ test('a name publishes beside the others, and none withdraws what the stores no 
   expect(await seller.publish({ regions: ['World'] })).toMatchObject({
     regions: [{ name: 'East' }, { name: 'World' }],
   });
-  expect(await seller.publish()).toMatchObject({ regions: [{ name: 'World' }], withdrawn: ['East'] });
+  expect(await seller.publish()).toMatchObject({ regions: [{ name: 'East' }, { name: 'World' }], withdrawn: [] });
+  expect(await seller.publish({ withdraw: ['East', 'Typo'] })).toMatchObject({
+    regions: [{ name: 'World' }],
+    withdrawn: ['East'],
+    warnings: [expect.stringContaining('"Typo" cannot be withdrawn')],
+  });
+  expect(await publishCatalog(await rootOn(), seller.folder, { withdraw: ['World'] })).toMatchObject({ regions: [] });
+});
+
+test.each([undefined, 0])('publishers that work at once lose nothing (pruneAfter: %s)', async (pruneAfter) => {
+  const sellers = await Promise.all([1, 2, 3, 4].map(() => operator()));
+  const [{ folder }] = sellers;
+  for (const edition of [1, 2]) {
+    for (const [i, seller] of sellers.entries()) {
+      for (const tile of listTiles(worldTo(2))) seller.editions.set(tileName(tile), `${i} ${edition}`);
+      await seller.seed(`Region ${i}`, worldTo(2));
+    }
+    await Promise.all(sellers.map(({ root }) => publishCatalog(root, folder, { pruneAfter })));
+    const catalog = memoryCatalog();
+    for (const path of sellers[0].files()) catalog.files.set(path, readFileSync(`${folder}/${path}`));
+    for (const [i, { store }] of sellers.entries())
+      expect(await installed(catalog, `Region ${i}`)).toEqual(await hashesOf(store));
+  }
+});
+
+test('the lock of a publisher that was killed holds nobody up', async () => {
+  const seller = await operator();
+  await seller.seed('World', worldTo(0));
+  mkdirSync(`${seller.folder}/catalog.json.lock`, { recursive: true });
+  utimesSync(`${seller.folder}/catalog.json.lock`, 0, 0);
+  expect(await seller.publish()).toMatchObject({ regions: [{ name: 'World' }] });
 });
 
 test('files are pruned once they have not been needed for long enough, and no others', async () => {

@@ -349,8 +349,8 @@ test('204 and 404 count as progress, and are remembered', async () => {
     missing: 10,
   });
   expect(await store.download({ source, ...worldTo(2), skipExistingTiles: true }).done).toMatchObject({ existing: 21 });
-  // The last tile is missing, so one more request has to show that the server still serves.
-  expect([server.requestCount(), (await store.stats()).length]).toEqual([22, 11]);
+  // The first 404 is asked for again. The last tile is missing, so one more has to show that the server still serves.
+  expect([server.requestCount(), (await store.stats()).length]).toEqual([23, 11]);
 });
 
 test('a download in which every tile is missing is an error, and leaves no marks', async () => {

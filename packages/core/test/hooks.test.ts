@@ -45,6 +45,7 @@ test('the timeout cuts a hook short too', async () => {
   const quick = { ...worldTo(0), timeout: 10, retries: 0 };
   const { lastError } = await store.download({ source: HOOKS.transformRequest(never)[0], ...quick }).done;
   expect(lastError.message).toContain('transformRequest gave no answer');
+  await store.reset();
   const allowNetwork = vi.fn().mockImplementationOnce(never).mockReturnValue(true);
   const advance = handClock();
   const { done } = store.download({ source, ...quick, allowNetwork, timeout: HOUR });

@@ -1,4 +1,4 @@
-import { archiveStream, copyStores, importArchive, tileSource } from '@fmtc/core';
+import { archiveStream, copyStores, importArchive, listTiles, tileSource } from '@fmtc/core';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { census, HOUR, mockWorld, outcome, source, status, tile } from '../../../test/support/mock-world.ts';
@@ -69,6 +69,65 @@ describe('an outage leaves no mark', () => {
   });
 });
 
+describe('a stray 404', () => {
+  /** Answers 404 the first time that each of these paths is asked for. */
+  const straying = (paths, answer = () => tile()) => {
+    const left = new Set(paths);
+    return (request) => (left.delete(request.url.pathname) ? status(404) : answer(request));
+  };
+
+  test('leaves no hole, wherever it and up to four more fall', async () => {
+    const paths = [...listTiles(worldTo(4))].map(({ z, x, y }) => `/${z}/${x}/${y}.png`);
+    const places = fc.subarray(paths, { minLength: 1, maxLength: 5 });
+    const examples = [
+      [[paths[0]], 5],
+      [[paths.at(-1)], 5],
+      [paths.slice(100, 102), 1],
+      [paths.slice(-2), 64],
+    ];
+    await fc.assert(
+      fc.asyncProperty(places, fc.constantFrom(1, 5, 64), async (strays, concurrency) => {
+        const { net, store } = await mockWorld();
+        net.answer = straying(strays);
+        await store.download({ source, ...worldTo(4), concurrency }).done;
+        expect(await census(store, worldTo(4))).toEqual({ good: 341 });
+      }),
+      { seed: 34, numRuns: 60, examples },
+    );
+  });
+
+  test('leaves none inland on a source that has no tiles of the sea', async () => {
+    const { net, store } = await mockWorld();
+    net.answer = straying(['/5/4/20.png', '/4/1/9.png'], ({ z, x }) =>
+      z > 0 && x >= 2 ** (z - 1) ? status(404) : tile(),
+    );
+    await store.download({ source, ...worldTo(5) }).done;
+    expect(await census(store, worldTo(5))).toEqual({ good: 683, mark: 682 });
+  });
+
+  test('is a gap if the second request fails', async () => {
+    const { net, store } = await mockWorld();
+    net.answer = straying(['/2/1/1.png'], ({ url }) => (url.pathname === '/2/1/1.png' ? status(500) : tile()));
+    expect(await store.download({ source, ...worldTo(3), retries: 0 }).done).toMatchObject({
+      status: 'incomplete',
+      failed: 1,
+    });
+  });
+
+  test.each([[['sprite.png']], [['sprite.png', 'huts.png', 'logo.png']]])(
+    'leaves out none of the files %j',
+    async (names) => {
+      const { net, store } = await mockWorld();
+      net.answer = straying(names.map((name) => `/${name}`));
+      const resources = names.map((name) => ({ url: `https://tiles.example/${name}` }));
+      expect(await store.download({ source, resources, ...worldTo(1) }).done).toMatchObject({
+        status: 'completed',
+        missing: 0,
+      });
+    },
+  );
+});
+
 describe('a sparse source', () => {
   test('finishes with all its marks, at under 3% more requests', async () => {
     const shapes = {
@@ -128,7 +187,7 @@ describe('a mark', () => {
     browsing: (store) =>
       outcome(store.provider({ loadingStrategy: 'staleWhileRevalidate' }).getTile(source, { z: 1, x: 1, y: 1 })),
     refresh: (store) => store.refresh().done,
-    "a region's refresh": (store) => store.regions.refresh('trip').done,
+    "a region's refresh": (store) => store.regions.refresh('trip', { force: false }).done,
     'a gap fill': (store) => store.download({ source, ...worldTo(1), name: 'trip', skipExistingTiles: true }).done,
   };
   const lifetimes = [
@@ -164,7 +223,10 @@ describe('a mark', () => {
     const store = root.store('marks');
     expect(await store.audit(worldTo(2))).toMatchObject({ missing: 2, uncached: 16 });
     expect(await store.regions.list()).toMatchObject([{ isComplete: true, missing: 2 }]);
-    expect([await store.regions.refresh('sparse').done, net.requests.length]).toMatchObject([{ successful: 2 }, 2]);
+    expect([await store.regions.refresh('sparse', { force: false }).done, net.requests.length]).toMatchObject([
+      { successful: 2 },
+      2,
+    ]);
   });
 
   test('does not outlive a clock that is set back', async () => {

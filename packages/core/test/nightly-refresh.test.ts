@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { onSwissGrid } from '../../../test/support/grids.ts';
 import { census, HOUR, mockWorld, source, status, tile } from '../../../test/support/mock-world.ts';
+import { pbf } from '../../../test/support/moody-server.mjs';
 import { worldTo } from '../../../test/support/world.ts';
 import { rectangle, tileList, tileSource } from '../src/index.ts';
 
@@ -140,15 +141,58 @@ describe('a held tile that the server has lost', () => {
     (request) =>
       names.includes(name(request)) ? answer() : tile();
 
-  test('is kept and counted, by a refresh and by a download', async () => {
+  test('is kept and counted if it is a picture that is gone, or if the refresh says so', async () => {
     const { store, net, refresh, changed } = await seeded();
-    net.answer = losing(() => status(204), '3/4/2', '2/0/0');
+    net.answer = losing(() => status(404), '3/4/2', '2/0/0');
     expect(await refresh({ force: true })).toMatchObject({ missing: 2, kept: 2 });
     expect(await store.download({ source, ...worldTo(3), name: 'World' }).done).toMatchObject({ kept: 2 });
+    net.answer = losing(() => status(204), '3/4/2', '2/0/0');
+    expect(await refresh({ force: true, dropMissing: false })).toMatchObject({ missing: 2, kept: 2 });
     expect(await census(store, worldTo(3))).toEqual({ good: 85 });
     expect(changed).toEqual([]);
   });
 
+  const UPDATES = {
+    "the region's refresh": (store) => store.regions.refresh('World'),
+    "the store's refresh": (store) => store.refresh(),
+    'a list': (store) => store.refresh(listed('3/4/2')),
+    'the same download': (store, source) => store.download({ source, ...worldTo(3), name: 'World' }),
+    'a download with updates': (store, source) => store.download({ source, ...worldTo(3), updates: 'World' }),
+  };
+
+  describe.each(Object.keys(UPDATES))('with no option, in %s,', (way) => {
+    const vector = tileSource({ url: 'https://tiles.example/{z}/{x}/{y}.pbf' });
+    const drawn = () => status(200, pbf('good'));
+
+    async function updated(answer) {
+      const { store, net, clock } = await mockWorld();
+      net.answer = drawn;
+      await store.download({ source: vector, ...worldTo(3), name: 'World' }).done;
+      const savedAt = clock.now;
+      clock.now += 1000 * HOUR;
+      net.answer = (request) => answer(request) ?? drawn();
+      await UPDATES[way](store, vector).done.catch(() => {});
+      const [{ isComplete, updatedAt }] = await store.regions.list();
+      return { tiles: await census(store, worldTo(3), vector), isComplete, isAsOld: updatedAt === savedAt };
+    }
+
+    test.each([204, 404])('goes after a %i', async (code) => {
+      expect(await updated((request) => (name(request) === '3/4/2' ? status(code) : undefined))).toEqual({
+        tiles: { good: 84, mark: 1 },
+        isComplete: true,
+        isAsOld: way === 'a list',
+      });
+    });
+
+    test.each([
+      ['says that every tile is empty', () => status(204)],
+      ['has lost its deep zooms', ({ z }) => (z > 1 ? status(404) : undefined)],
+      ['has lost most of every zoom', ({ z, x }) => (z > 0 && x > 0 ? status(204) : undefined)],
+      ['sends a mute 200', (request) => (name(request) === '3/4/2' ? status(200, '') : undefined)],
+    ])('stays, and keeps its region as old, if the server %s', async (_outage, answer) => {
+      expect(await updated(answer)).toEqual({ tiles: { good: 85 }, isComplete: true, isAsOld: true });
+    });
+  });
   test.each([204, 404, 410])('goes with dropMissing after a %i, and leaves no gap', async (code) => {
     const { store, net, refresh, changed } = await seeded();
     net.answer = losing(() => status(code), '3/4/2');

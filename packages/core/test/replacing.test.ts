@@ -49,7 +49,7 @@ describe.each(Object.keys(WAYS))('in %s, a good tile is not replaced', (way) => 
   test.each([
     [{ params: { key: 'k' } }, {}],
     [{ params: { key: 'k' } }, { params: { key: '' } }],
-    [{ headers: { authorization: 'k' } }, { headers: { 'accept-language': 'de' } }],
+    [{ headers: { authorization: 'k' } }, { headers: { 'cache-control': 'no-cache' } }],
     [{ transformRequest: (url) => ({ url: `${url}?key=k` }) }, {}],
   ])('by one fetched without the key (%j, then %j), and the app is told', async (keyed, keyless) => {
     const { net, errors, store } = await mockWorld();
@@ -57,8 +57,11 @@ describe.each(Object.keys(WAYS))('in %s, a good tile is not replaced', (way) => 
     net.answer = ({ url, headers }) =>
       tile(url.searchParams.get('key') || headers.authorization ? 'good' : 'watermark');
     await store.download({ source: withKey, ...area }).done;
-    await WAYS[way](store, without);
-    expect([await census(store, area, withKey), errors[0].code]).toEqual([{ good: 5 }, 'CREDENTIALS_REQUIRED']);
+    const refusal = await WAYS[way](store, without);
+    expect([await census(store, area, withKey), errors[0]?.code ?? refusal]).toEqual([
+      { good: 5 },
+      'CREDENTIALS_REQUIRED',
+    ]);
   });
 });
 

@@ -79,7 +79,7 @@ describe('autoResume', () => {
 describe("a region's date", () => {
   const dateOf = async (store) => (await store.regions.list())[0].updatedAt;
   const REFRESHES = {
-    "the region's refresh": (store, options) => store.regions.refresh('trip', options),
+    "the region's refresh": (store, options) => store.regions.refresh('trip', { force: false, ...options }),
     "the store's refresh": (store, options) => store.refresh(options),
   };
 

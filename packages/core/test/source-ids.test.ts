@@ -40,6 +40,8 @@ test('and another resource', async () => {
 describe('what the first release stored', () => {
   async function released() {
     const world = await mockWorld();
+    // Its tiles are still fresh then.
+    world.clock.now = Date.UTC(2026, 0, 2);
     await importArchive(world.root, fixture('marks-and-ids.fmtc'));
     world.net.answer = () => status(200, Uint8Array.of(0, 9));
     return { ...world, store: world.root.store('ids') };

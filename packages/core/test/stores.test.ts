@@ -61,11 +61,13 @@ describe.each([
       pinned: false,
     });
     expect(await store.sources()).toMatchObject([{ id: source.id, format: 'png', zooms: [0, 1, 2, 6] }]);
-    expect(await store.removeTilesOlderThan(new Date(3000), { keepPinned: true })).toBe(1);
+    expect(await store.removeTilesOlderThan(new Date(3000))).toBe(1);
     expect(await store.removeTiles({ source, region: rectangle([1, 1, 170, 80]), minZoom: 2, maxZoom: 3 })).toBe(4);
     expect(await store.removeTile(source, row(1))).toBe(true);
     expect(await store.removeTile(source, row(1))).toBe(false);
-    expect([await store.removeTilesOlderThan(3000), (await store.stats()).length]).toEqual([17, 1]);
+    expect([await store.removeTilesOlderThan(3000, { keepPinned: false }), (await store.stats()).length]).toEqual([
+      17, 1,
+    ]);
   });
 
   test('unused entries are evicted, by a root that sweeps or on demand', async () => {

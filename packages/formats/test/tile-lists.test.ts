@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import { tileList } from '@fmtc/core';
+import { countTiles, tileList } from '@fmtc/core';
 import { expect, test } from 'vitest';
 import { scratch } from '../../../test/support/scratch.ts';
 import { readTileList } from '../src/index.ts';
@@ -59,4 +59,40 @@ test.each([
   const error = await readTileList(path).catch((each) => each);
   expect(error).toMatchObject({ code: 'INVALID_REGION', message: expect.stringMatching(message) });
   expect(error.message).toContain('expired.txt: ');
+});
+
+/** What osm2pgsql writes for one changed tile: that tile, and then each of its ancestors. */
+const withAncestors = ({ z, x, y }, minZoom) =>
+  Array.from({ length: z + 1 - minZoom }, (_, up) => `${z - up}/${x >> up}/${y >> up}`);
+const listOf = (...lines) => Buffer.from(lines.flat().join('\n'));
+const EDITS = [
+  { z: 16, x: 34_320, y: 22_966 },
+  { z: 16, x: 34_321, y: 22_966 },
+  { z: 16, x: 100, y: 200 },
+];
+
+test.each([0, 10, 15])("osm2pgsql's ancestors, from zoom %i, stand only for themselves", async (minZoom) => {
+  const list = listOf(...EDITS.map((tile) => withAncestors(tile, minZoom)));
+  expect(await readTileList(list)).toEqual(tileList(EDITS));
+  for (const maxZoom of [12, 16, 18]) {
+    const count = (region) => countTiles({ region, minZoom: 0, maxZoom });
+    expect(count(await readTileList(list, { maxZoom }))).toBe(count(tileList(EDITS)));
+  }
+});
+
+test("imposm's tile of a low zoom stands for all below it, also where a deeper one lies within it", async () => {
+  const polygon = { z: 13, x: 4270, y: 2906 };
+  const points = [
+    { z: 14, x: 8540, y: 5812 },
+    { z: 14, x: 9000, y: 6000 },
+  ];
+  const lines = (...tiles) => listOf(tiles.map(({ z, x, y }) => `${z}/${x}/${y}`));
+  expect(await readTileList(lines(polygon, ...points))).toEqual(tileList([polygon, ...points]));
+  const large = { z: 9, x: 266, y: 181 };
+  expect(
+    countTiles({ region: await readTileList(lines(large, points[0]), { maxZoom: 10 }), minZoom: 10, maxZoom: 10 }),
+  ).toBe(4);
+  expect(await readTileList([lines(polygon), listOf(withAncestors(EDITS[2], 10))])).toEqual(
+    tileList([polygon, EDITS[2]]),
+  );
 });

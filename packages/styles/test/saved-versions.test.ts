@@ -1,5 +1,6 @@
 import {
   archiveBytes,
+  connectDownloads,
   describeTarget,
   importArchive,
   listTiles,
@@ -9,7 +10,7 @@ import {
   tileJsonSource,
 } from '@fmtc/core';
 import { downloadStyle, stylePlanner, styleTarget } from '@fmtc/styles';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { outcome, pauseAt } from '../../../test/support/mock-world.ts';
 import { labelOf } from '../../../test/support/moody-server.mjs';
 import { HILLS, NIGHT, publisher, STYLE } from '../../../test/support/publisher.mjs';
@@ -21,7 +22,16 @@ const EAST = { region: rectangle([10, 10, 100, 20]), minZoom: 0, maxZoom: 3 };
 const ALL = ['base', 'hills', 'font', 'sprite'];
 const releases = (number) => Object.fromEntries(ALL.map((part) => [part, number]));
 
-async function world({ planners = [stylePlanner()], backend = memoryBackend() } = {}) {
+/** A root of another copy of core, as in a program or a worker that has not imported this package. */
+async function bareRoot(options) {
+  vi.resetModules();
+  const core = await import('@fmtc/core');
+  const root = await core.openRoot(options);
+  onTestFinished(() => root.close());
+  return { root, core };
+}
+
+async function world({ backend = memoryBackend() } = {}) {
   const server = publisher();
   const clock = { now: Date.UTC(2030, 0, 1) };
   const errors = [];
@@ -30,9 +40,9 @@ async function world({ planners = [stylePlanner()], backend = memoryBackend() } 
       fetch: server.fetch,
       now: () => clock.now++,
       onError: (error) => errors.push(error),
-      planners,
       ...more,
     });
+  const openBare = (more = {}) => bareRoot({ backend, fetch: server.fetch, now: () => clock.now++, ...more });
   const root = await open();
   const store = await root.createStore('maps');
   const start = (options = {}) =>
@@ -46,7 +56,7 @@ async function world({ planners = [stylePlanner()], backend = memoryBackend() } 
     server.requestsLeft = Infinity;
     return labels;
   };
-  return { server, clock, errors, backend, open, root, store, start, save, region, versionOf, drawOffline };
+  return { server, clock, errors, backend, open, openBare, root, store, start, save, region, versionOf, drawOffline };
 }
 
 async function pinnedKeys(store) {
@@ -128,23 +138,68 @@ describe('a saved version stays as it is', () => {
     expect(await versionOf('west')).toEqual(releases(1));
   });
 
-  test('with no planner, which is said, while its TileJSON is followed', async () => {
-    const { server, open, save, errors, versionOf } = await world({ planners: [] });
+  test('in a program that cannot read a style, which says what to add', async () => {
+    const { server, openBare, save, versionOf } = await world();
+    await save();
+    server.publish(...ALL);
+    const store = (await openBare()).root.store('maps');
+    for (const start of [() => store.regions.refresh('west'), () => store.refresh()])
+      await expect(start().done).rejects.toThrow('planners: [stylePlanner()]');
+    expect(await versionOf('west')).toEqual(releases(1));
+    await (await openBare({ planners: [stylePlanner()] })).root.store('maps').regions.refresh('west').done;
+    expect(await versionOf('west')).toEqual(releases(2));
+  });
+
+  test('when its style is gone from the server, and the refresh does not pass for done', async () => {
+    const { server, store, save, versionOf } = await world();
+    await save();
+    server.override = (path) => (path === '/day.json' ? new Response(null, { status: 404 }) : undefined);
+    await expect(store.regions.refresh('west').done).rejects.toThrow(/day.json.*stays as it is/);
+    expect(await versionOf('west')).toEqual(releases(1));
+  });
+});
+
+describe('a refresh follows a changed style with no option', () => {
+  test('after a restart', async () => {
+    const { server, open, save, versionOf } = await world();
     await save();
     server.publish(...ALL);
     await (await open()).store('maps').regions.refresh('west').done;
-    expect(await versionOf('west')).toEqual({ ...releases(1), hills: 2 });
-    expect(errors[0].message).toContain('planners: [stylePlanner()]');
+    expect(await versionOf('west')).toEqual(releases(2));
   });
 
-  test('when its style is gone from the server, which is said', async () => {
-    const { server, store, save, errors, versionOf } = await world();
+  test('in a worker that has only core', async () => {
+    const { server, openBare, save, versionOf } = await world();
     await save();
+    const { root, core } = await openBare();
+    const { port1, port2 } = new MessageChannel();
+    onTestFinished(() => port1.close());
+    core.serveDownloads(root, port1);
+    const downloads = connectDownloads(port2);
+    server.publish(...ALL);
+    expect(await outcome(downloads.refresh('maps', { region: 'west' }).done)).toBe('completed');
+    expect(await versionOf('west')).toEqual(releases(2));
     server.override = (path) => (path === '/day.json' ? new Response(null, { status: 404 }) : undefined);
-    expect(await outcome(store.regions.refresh('west', { force: true }).done)).toBe('completed');
-    expect(await versionOf('west')).toEqual(releases(1));
-    expect(errors[0].message).toContain('day.json');
+    await expect(downloads.refresh('maps', { region: 'west' }).done).rejects.toThrow('day.json');
   });
+
+  test('and only its TileJSON, in a program that has only core', async () => {
+    const { server, openBare, save, versionOf } = await world();
+    await save();
+    server.publish('hills');
+    await (await openBare()).root.store('maps').regions.refresh('west').done;
+    expect(await versionOf('west')).toEqual({ ...releases(1), hills: 2 });
+  });
+});
+
+test("offline, a map gets the newest style, though that region's tiles are as old as its neighbour's", async () => {
+  const { server, clock, save, region, drawOffline } = await world();
+  await save();
+  clock.now += 60_000;
+  server.publish('font');
+  await save({ name: 'later', skipExistingTiles: true });
+  expect((await region('later')).updatedAt).toBe((await region('west')).updatedAt);
+  expect(JSON.stringify(await drawOffline())).toMatch(/font\D+2/);
 });
 
 describe('an update leaves what a first download of the new version would', () => {
@@ -235,13 +290,12 @@ test('a download that is resumed after its release was taken down is not called 
 
 describe('a source that is empty in a version that its publisher has left', () => {
   const WAYS = {
-    'a refresh with no planner': (store) => store.regions.refresh('west', { force: true }),
     'a gap fill': (store, { target }) =>
       store.download({ ...restoreTarget(target), name: 'west', skipExistingTiles: true }),
   };
 
   test.each(Object.keys(WAYS))('is not taken for complete by %s, if it had tiles', async (way) => {
-    const { server, open, save, region } = await world({ planners: [] });
+    const { server, open, save, region } = await world();
     await save();
     const store = (await open()).store('maps');
     const saved = await region();
@@ -254,7 +308,7 @@ describe('a source that is empty in a version that its publisher has left', () =
   });
 
   test.each(Object.keys(WAYS))('stays complete through %s, if it always was', async (way) => {
-    const { server, open, save, region } = await world({ planners: [] });
+    const { server, open, save, region } = await world();
     server.override = (path) => (path.startsWith('/base/') ? new Response(null, { status: 404 }) : undefined);
     await save();
     server.publish('base');

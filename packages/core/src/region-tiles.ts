@@ -3,14 +3,14 @@ import { assertNoGaps } from './archive/export-archive.ts';
 import type { Storage } from './backend/storage.ts';
 import { batchesOf } from './backend/storage.ts';
 import { FmtcError } from './base/errors.ts';
-import type { Job } from './job/jobs.ts';
-import { jobsOf } from './job/jobs.ts';
+import { readJobs } from './job/jobs.ts';
 import { ExtentUnion, runsOf } from './plan/extent.ts';
 import type { DownloadTarget } from './plan/target.ts';
 import { planOf } from './plan/target.ts';
 import { readRegions, regionIdAmong } from './records/region-records.ts';
 import { planInStore } from './records/source-records.ts';
 import type { StoredEntry } from './records/stored-entry.ts';
+import { sumOf, survey } from './records/survey.ts';
 import { tilesIn } from './region/bands.ts';
 import type { Store } from './store.ts';
 import { contextOfStore } from './store.ts';
@@ -57,15 +57,18 @@ export async function assertWholeSource(
   names: readonly string[] | undefined,
 ): Promise<void> {
   const context = contextOfStore(store);
-  const hasSource = ({ sources }: Pick<Job, 'sources'>): boolean => sources.some(({ id }) => id === sourceId);
   const regions = await store.regions.list();
-  const isChosen = ({ id, name = id }: SavedRegion): boolean => !names || names.includes(id) || names.includes(name);
-  assertNoGaps(regions.filter((region) => hasSource(region) && isChosen(region)));
-  const jobs = context && !names ? await jobsOf(context, store.name) : [];
-  const unfinished = jobs.filter(
-    (job) => job.kind === 'download' && hasSource(job) && !regions.some(({ id }) => id === job.regionId),
-  );
-  assertNoGaps(unfinished.map((job) => ({ ...job, uncached: job.remaining })));
+  const isChosen = ({ id, name = id, sources }: SavedRegion): boolean =>
+    sources.some((source) => source.id === sourceId) && (!names || names.includes(id) || names.includes(name));
+  assertNoGaps(regions.filter(isChosen));
+  if (!context || names) return;
+  for (const { state, spec } of await readJobs(context, store.name)) {
+    const { label, name, regionId, claim } = context.jobKinds.outline(spec);
+    if (label !== 'download' || !claim || regions.some(({ id }) => id === regionId)) continue;
+    const layers = claim.layers.filter(({ source }) => source.id === sourceId);
+    const { zooms } = await survey(context, store.name, { ...claim, layers, resources: [] }, { takesAnyRelease: true });
+    assertNoGaps([{ id: state.id, name, ...sumOf(zooms) }]);
+  }
 }
 
 /** The id of the saved region that a download of this target, under this name, has made. */

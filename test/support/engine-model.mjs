@@ -69,7 +69,10 @@ class World {
     download.on('progress', ({ attempted }) => {
       if (midway && attempted >= at) acted ??= Promise.resolve().then(() => midway(download));
     });
-    const summary = await download.done.catch((error) => assert(STOPS.includes(error.code), error.stack));
+    const isKeyless = target?.sources.includes(keyless);
+    const stops = isKeyless ? ['CREDENTIALS_REQUIRED'] : STOPS;
+    const summary = await download.done.catch((error) => assert(stops.includes(error.code), error.stack));
+    assert(!(isKeyless && summary), 'A download that has lost its key was not refused');
     await acted;
     if (summary?.status === 'completed' && target && !(acted && midway.mayOutlast))
       await this.assertReadable(target, 'A completed job');
@@ -211,7 +214,11 @@ const STEPS = {
     return { dropsBrowsed: true };
   },
   async export(world) {
-    world.archive = new Uint8Array(await new Response(archiveStream(world.root)).arrayBuffer());
+    const exported = (allowGaps) => new Response(archiveStream(world.root, { allowGaps })).arrayBuffer();
+    const hasGaps = (await world.store.regions.list()).some(({ uncached }) => uncached > 0);
+    // A browser reports any error of a body as its own TypeError.
+    if (hasGaps) assert(!(await exported(false).catch(() => undefined)), 'A region with gaps was exported unasked');
+    world.archive = new Uint8Array(await exported(hasGaps));
     const backend = memoryBackend();
     const copy = await openRoot({ backend });
     await importArchive(copy, world.archive);

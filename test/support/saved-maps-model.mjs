@@ -373,7 +373,7 @@ async function step(world, log) {
     for (const tile of jobTiles)
       assert(left.includes(tile) || !jobs.includes(tile.split(' ')[0]), `A job has lost its tile: ${tile}`);
   }
-  if (world.random(10) === 0) world.archive = await archiveBytes(sides[0].root);
+  if (world.random(10) === 0) world.archive = await archiveBytes(sides[0].root, { allowGaps: true });
 }
 
 async function checkCompleted(world, { completed, removed, removesAnything }) {

@@ -137,24 +137,18 @@ describe.each(['inline', 'TileJSON'])('tiles named %s: after a new edition, a sa
     expect(await app.regions()).toEqual([{ name: 'Alps', isComplete: true }]);
   });
 
-  test('after a refresh with the planner, as the new edition', async () => {
+  test.each([
+    ['with', '#planner'],
+    ['without', ''],
+  ])('after a refresh %s the option planners, as the new edition', async (_with, hash) => {
     const app = await saveThenPublish();
     const before = await app.keys();
-    await app.reload('#planner');
+    await app.reload(hash);
     expect(await app.refresh(ALPS)).toMatchObject({ status: 'completed', failed: 0 });
     await app.restartOffline();
     await app.expectDrawn(NEW, ALPS);
     expect(await app.regions()).toEqual([{ name: 'Alps', isComplete: true }]);
     expect(await app.keys()).toHaveLength(before.length);
-  });
-
-  test('after a refresh without the planner', async () => {
-    const app = await saveThenPublish();
-    await app.reload();
-    expect(await app.refresh(ALPS)).toMatchObject({ status: 'incomplete' });
-    await app.restartOffline();
-    await app.expectDrawn(OLD, ALPS);
-    expect(await app.regions()).toEqual([{ name: 'Alps', isComplete: true }]);
   });
 
   test('after a download of another area, as does that one', async () => {

@@ -224,7 +224,7 @@ describe('in Chromium', () => {
     ['a gap fill', 'store.download({ ...lib.area, skipExistingTiles: true }).done'],
     [
       'a repair and a refresh',
-      "root.verify({ repair: true }).then(() => store.regions.refresh('World', { sources: [lib.source] }).done)",
+      "root.verify({ repair: true }).then(() => store.regions.refresh('World', { sources: [lib.source], force: false }).done)",
     ],
   ])('a lost pack costs its own tiles, shows in the region, and is mended by %s', async (_way, mend) => {
     const tab = await afterLoss(() => store.download({ ...lib.area, name: 'World' }).done.then(() => {}));

@@ -25,11 +25,15 @@ describe('a bucket', () => {
     const { root, store, source, proxy } = await seeded(4, { memoryCache: false });
     const provider = root.provider({ stores: { alps: 'read' }, recordHitsAndMisses: false });
     for (let x = 0; x < 16; x++) await provider.getTile(source, { z: 4, x, y: 3 });
-    expect(proxy.requests.splice(0).map(({ method }) => method)).toEqual(Array(16).fill('GET'));
+    const reads = proxy.requests.splice(0);
+    expect(reads.filter(isTile).map(({ method }) => method)).toEqual(Array(16).fill('GET'));
+    // The source's records are listed and read once, to learn of its key and its other pixel ratios.
+    expect(reads).toHaveLength(16 + 2);
     expect(await store.download({ source, ...worldTo(4), skipExistingTiles: true }).done).toMatchObject({
       existing: 341,
     });
-    expect(proxy.requests.filter(isTile)).toEqual([]);
+    // A listing has no expiry, so one tile is asked how long such tiles stay fresh.
+    expect(proxy.requests.filter(isTile).map(({ method }) => method)).toEqual(['HEAD']);
     expect(proxy.requests.length).toBeLessThan(40);
   });
 

@@ -47,7 +47,7 @@ test.each(['delete', 'reset', 'removeTilesOlderThan'])('%s gives disk space back
   const { server, root, store } = await setUp({ backend: sqliteBackend({ path }) });
   await store.download({ source: tileSource({ url: `${server.syntheticUrl}?bytes=20000` }), ...worldTo(5) }).done;
   expect(statSync(path).size).toBeGreaterThan(27e6);
-  await store[method](Infinity);
+  await store[method](Infinity, { keepPinned: false });
   await root.flush();
   expect(statSync(path).size + statSync(`${path}-wal`).size).toBeLessThan(500_000);
 });

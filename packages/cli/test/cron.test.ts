@@ -104,15 +104,17 @@ test('a refresh that goes on keeps the changes that it has listed, and the next 
   expect(linesOf(at('purge'))).toEqual([]);
 });
 
-test('an emptied tile is kept with a warning, until --drop-missing', async () => {
+test('an emptied tile goes, and a picture that is lost is kept with a warning, until --drop-missing', async () => {
   const { fmtc, download, failWith } = await setUp();
   await fmtc.json(...download(1));
-  failWith(204, /1\/1\/0/);
+  failWith(204, /1\/0\/1/);
+  expect(await fmtc.json('refresh', '--force')).toMatchObject({ dropped: 1 });
+  failWith(404, /1\/(1\/0|0\/1)/);
   expect((await fmtc.run('refresh', '--force', '--quiet')).stderr).toMatch(
     /^warning: kept 1 held tile .*--drop-missing/,
   );
   expect(await fmtc.json('refresh', '--force', '--drop-missing')).toMatchObject({ dropped: 1 });
-  expect(await fmtc.json('stores')).toMatchObject([{ length: 4 }]);
+  expect(await fmtc.json('stores')).toMatchObject([{ length: 3 }]);
 });
 
 test('remove takes an area at the zooms that are named, and says which region suffers', async () => {

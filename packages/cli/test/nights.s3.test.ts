@@ -80,7 +80,7 @@ test('two nights: a seed, and a refresh by a list, while a reader finds every ti
   expect(await fmtc.json('regions')).toMatchObject([{ uncached: 0 }]);
 
   proxy.fault = () => undefined;
-  server.setFault(({ path }) => (path.endsWith('/2/2/1.png') ? { type: 'status', status: 204 } : undefined));
+  server.setFault(({ path }) => (path.endsWith('/2/2/1.png') ? { type: 'status', status: 404 } : undefined));
   expect(await fmtc.json(...seed)).toMatchObject({ kept: 1 });
   expect(await fmtc.json(...night, '--drop-missing')).toMatchObject({ dropped: 1 });
   expect(readFileSync(at('purge.txt'), 'utf8')).toBe('2/2/1\n');
@@ -141,7 +141,7 @@ test.for(['style', 'protomaps'])('the bucket alone serves %s.json, which looks t
   expect(stderr).toContain(styleUrl);
 
   proxy.requests.length = 0;
-  await fmtc.json('refresh');
+  await fmtc.json('refresh', '--param', 'key=s3cret');
   expect(proxy.requests.filter(({ method, url }) => method === 'PUT' && /_styles|style\.json/.test(url))).toEqual([]);
   await server.close();
   const text = await (await fetch(styleUrl)).text();

@@ -38,7 +38,8 @@ export const downloadCases: Cases = {
         ],
         'gaps after the repair',
       );
-      assertEqual((await store.regions.refresh('world').done).successful, 1, 'tiles fetched by a refresh');
+      const refresh = store.regions.refresh('world', { force: false });
+      assertEqual((await refresh.done).successful, 1, 'tiles fetched by a refresh of what is expired or lacking');
       assertEqual((await store.refresh({ force: true }).done).successful, 17, 'tiles fetched by a forced refresh');
       assertEqual([await store.regions.delete('world'), await lacking()], [10, [10, 0]], 'tiles freed, and gaps');
       assertEqual((await store.estimate({ ...world, skipExistingTiles: true })).bytes, 40, 'the estimate for them');

@@ -34,7 +34,8 @@ describe('a bucket', () => {
     });
     // A listing has no expiry, so one tile is asked how long such tiles stay fresh.
     expect(proxy.requests.filter(isTile).map(({ method }) => method)).toEqual(['HEAD']);
-    expect(proxy.requests.length).toBeLessThan(40);
+    // Five of them tell whether the source has its key, and whether the tiles are fresh.
+    expect(proxy.requests.length).toBeLessThan(45);
   });
 
   const key = 't/a/0/0/0';

@@ -1,9 +1,9 @@
-import { archiveBytes, publishCatalog, tileJsonSource, tileSource } from '@fmtc/core';
+import { archiveBytes, memoryBackend, publishCatalog, tileJsonSource, tileSource } from '@fmtc/core';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { memoryCatalog } from '../../../test/support/memory-catalog.mjs';
 import { census, mockWorld, outcome, source, status, TEMPLATE, tile } from '../../../test/support/mock-world.ts';
-import { worldTo } from '../../../test/support/world.ts';
+import { rootOn, worldTo } from '../../../test/support/world.ts';
 import { looksRandom } from '../src/source/credential-rule.ts';
 
 const KEYS = ['9f86d081884c7d659a2feaa0c55ad015', 'c01h3e17kjsw5evq8ndjxbda80e'];
@@ -259,3 +259,20 @@ describe('two sources with one id', () => {
     expect(net.requests).toHaveLength(1);
   });
 });
+
+test.each(['mykey', 'mapKey', 'tile_token_v', 'xauth', 'passcode', 'licence'])(
+  'a plain word that a hook adds as %s is not stored where a style echoes it',
+  async (name) => {
+    const fetch = async (href) =>
+      Response.json({ version: 8, sources: { a: { tiles: [TEMPLATE + new URL(href).search] } }, layers: [] });
+    const root = await rootOn(memoryBackend(), { fetch });
+    const store = await root.createStore('alps');
+    const transformRequest = (url) => ({ url: `${url}?${name}=opensesame` });
+    await store.provider().getResource('https://tiles.example/style.json', { type: 'Style', transformRequest });
+    await root.flush();
+    const texts = [];
+    for await (const { data } of store.entries()) texts.push(Buffer.from(data).toString());
+    expect(texts).toEqual([expect.stringContaining(TEMPLATE)]);
+    expect(texts.join()).not.toContain('opensesame');
+  },
+);

@@ -47,11 +47,15 @@ export function additionsTo(before: string, after: string): Additions {
   return [...params.map(splitParam), ...segments.map((segment): [string, string] => ['', segment])];
 }
 
+/** A hook's additions are no part of an id, so here a name is in doubt if it has one of these anywhere, as `mapKey` has. */
+const KEY_LIKE_NAME = /auth|key|token|secret|jwt|sig|pass|session|cred|ticket/i;
+
 /** A document may well hold a word or a date that was added to its request, and must keep it. */
 function isKeyLike([name, value]: Additions[number]): boolean {
   return (
     secretTest('')(name, value) ||
     isSuspectName(name) ||
+    KEY_LIKE_NAME.test(name) ||
     looksRandom(value) ||
     /^(?=.*\d)(?!.*\.json$).{16,}$/.test(value)
   );

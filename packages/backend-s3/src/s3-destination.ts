@@ -1,6 +1,7 @@
 import type { CatalogDestination } from '@fmtc/core';
 import { FmtcError } from '@fmtc/core';
 import { Bucket } from './bucket.ts';
+import { Documents } from './documents.ts';
 import type { S3Location } from './location.ts';
 import { prefixOf } from './location.ts';
 
@@ -14,6 +15,7 @@ function isSame(one: Uint8Array | undefined, other: Uint8Array | undefined): boo
 export function s3Destination(location: S3Location): CatalogDestination {
   const prefix = prefixOf(location, 's3Destination');
   const bucket = new Bucket(location.client, location.bucket, prefix, 1);
+  const documents = new Documents(bucket);
   return {
     name: `s3://${location.bucket}/${prefix}`.replace(/\/$/, ''),
     async list(folder) {
@@ -33,10 +35,9 @@ export function s3Destination(location: S3Location): CatalogDestination {
         // A request that was sent twice may have been refused for its own success.
         if (attempt > 0 && isSame(held?.body, bytes)) return true;
         if (!isSame(held?.body, expected)) return false;
-        // Ceph wants an ETag without its quotes, and others want them.
-        const etag = attempt % 2 === 0 ? held?.etag : held?.etag.replaceAll('"', '');
-        const condition = etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: etag };
+        const condition = documents.unchanged(held?.etag);
         if ((await bucket.put(path, bytes, headers, condition)) !== undefined) return true;
+        documents.tryOtherQuoting(condition);
       }
       throw new FmtcError(
         'STORAGE_UNAVAILABLE',

@@ -1,4 +1,4 @@
-import type { Provider, Store } from '@fmtc/core';
+import type { Provider, SourceInfo, Store } from '@fmtc/core';
 import { decodeTile } from '@fmtc/core/format';
 import { decodeText, shortHash } from '@fmtc/core/internal';
 import { withTileJson } from './inline-tile-json.ts';
@@ -114,6 +114,7 @@ async function host(
   provider: Provider,
   { url: styleUrl, style }: StoredStyle,
   { filesUrl, tileJsons }: Host,
+  held: readonly SourceInfo[],
 ): Promise<{ style: Style; files: HostedFile[] }> {
   const replacements = new Map<string, Replacement>();
   const lacking = new Set<string>();
@@ -127,7 +128,6 @@ async function host(
     const path = replacements.get(url)?.path;
     return path === undefined ? url : filesUrl + path;
   });
-  const held = (await store.sources()).filter(({ id }) => tileJsons.has(id));
   const sources: [string, StyleSource][] = [];
   for (const [name, spec] of Object.entries(copy.sources)) {
     if (!hasTiles(spec)) {
@@ -151,8 +151,10 @@ export async function hostedStyles(
   const provider = store.provider({ strategy: 'read', loadingStrategy: 'cacheOnly', recordHitsAndMisses: false });
   const styles: { name: string; text: string }[] = [];
   const files = new Map<string, HostedFile>();
-  for (const [i, stored] of (await storedStyles(store, provider)).entries()) {
-    const hosted = await host(store, provider, stored, place);
+  const saved = await storedStyles(store, provider);
+  const held = saved.length > 0 ? (await store.sources()).filter(({ id }) => place.tileJsons.has(id)) : [];
+  for (const [i, stored] of saved.entries()) {
+    const hosted = await host(store, provider, stored, place, held);
     styles.push({ name: styleFileName(i), text: JSON.stringify(hosted.style) });
     for (const file of hosted.files) files.set(file.path, file);
   }

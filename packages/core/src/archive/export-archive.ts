@@ -167,7 +167,7 @@ export async function* archiveChunks(
     for await (const entries of regions ? entriesOfRegions(storage, name, regions) : storage.entries(name)) {
       meter.add(name, entries, written);
       for (const entry of entries) {
-        if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkEntry(entry);
+        if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkResource(entry);
         await add(index, entry);
         if (batch.rows.length >= FRAME_ENTRIES || batch.bytes >= FRAME_BYTES) yield await flush();
       }

@@ -1,5 +1,5 @@
 import type { HeldEntry } from '../backend/held-entry.ts';
-import { RESOURCE_PREFIX, urlOfKey } from '../backend/keys.ts';
+import { urlOfKey } from '../backend/keys.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Plan } from '../plan/plan.ts';
 import { sourcesOf } from '../plan/plan.ts';
@@ -46,8 +46,7 @@ export class KeyGuard {
   }
 
   /** A style or a TileJSON may name more than was saved of it. */
-  async checkEntry(entry: HeldEntry): Promise<void> {
-    if (!entry.key.startsWith(RESOURCE_PREFIX)) return;
+  async checkResource(entry: HeldEntry): Promise<void> {
     const text = await documentText(entry);
     // An attribution's links and a style's thumbnail are no addresses of a map.
     const named = text

@@ -1,5 +1,5 @@
 /** The first place in a sorted list whose item is not before the wanted one. */
-export function placeIn<T>(sorted: readonly T[], isBefore: (item: T) => boolean): number {
+export function placeIn<T>(sorted: ArrayLike<T>, isBefore: (item: T) => boolean): number {
   let low = 0;
   let high = sorted.length;
   while (low < high) {

@@ -120,8 +120,6 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
 
   const cacheLoader = new Loader(services, { ...options, loadingStrategy: 'cacheOnly' }, stores);
 
-  const admitted = new WeakSet<TileSource>();
-
   const noteUse = ({ members, copies, entry, from }: Loaded): void => {
     const isCached = entry !== undefined && from !== 'network';
     for (const copy of isCached ? copies : []) {
@@ -280,16 +278,10 @@ export function createProvider(services: StoreSetServices & NetworkServices, opt
 
   const provider: Provider = {
     getTile(source, tile, getOptions = {}) {
-      try {
-        if (!admitted.has(source)) services.openSources.add(source, stores.names);
-      } catch (error) {
-        // A map shows no tile's error, and its developer must hear of this one.
-        services.report(error);
-        return Promise.reject(error);
-      }
-      admitted.add(source);
-      return getTile(source, tile, getOptions, loader);
+      const refusal = stores.admit(source);
+      return refusal ? Promise.reject(refusal) : getTile(source, tile, getOptions, loader);
     },
+
     async getResource(url, { signal, keepEncoding, cacheOnly, withSnapshot, ...given } = {}) {
       check(resourceSchema, { ...given, url }, 'getResource');
       const plain = { ...given, url: absoluteUrl(url), storeAs: urlTransformer?.(url) ?? given.storeAs };

@@ -93,6 +93,7 @@ export class StoreSet {
   readonly #listed: Member[];
   readonly #others: StoreStrategy | null;
   readonly #areOthersFallback: boolean;
+  readonly #admitted = new WeakSet<TileSource>();
 
   constructor(
     services: StoreSetServices,
@@ -117,9 +118,21 @@ export class StoreSet {
     });
   }
 
-  /** The names of the stores, or `undefined` if it reads all. */
-  get names(): string[] | undefined {
-    return this.#fixed?.first.map(({ store }) => store);
+  /** Notes that these stores are in use with a source. Returns the error if another source has its id there. */
+  admit(source: TileSource): unknown {
+    if (this.#admitted.has(source)) return undefined;
+    try {
+      this.#services.openSources.add(
+        source,
+        this.#fixed?.first.map(({ store }) => store),
+      );
+    } catch (error) {
+      // A map shows no tile's error, and its developer must hear of this one.
+      this.#services.report(error);
+      return error;
+    }
+    this.#admitted.add(source);
+    return undefined;
   }
 
   /** As `members`, where that needs no look at the storage and the source is under its own id alone. */

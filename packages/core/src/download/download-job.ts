@@ -36,6 +36,7 @@ async function finish(services: JobServices, job: PlannedJob, calm: Calm): Promi
   if (!job.spec.settings.saveRegion) return undefined;
   return saveVersion(services, job, calm, { mayCreate: true, ...(await datesOf(services, job)) });
 }
+
 export function downloadWork(services: JobServices, job: PlannedJob): JobWork {
   const { storage, clock } = services;
   const { skipExistingTiles } = job.spec.settings;

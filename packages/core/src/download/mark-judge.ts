@@ -45,6 +45,7 @@ export class MarkJudge<T> {
   #spent = 0;
   #spentOnLone = 0;
   #hasConfirmed = false;
+
   get length(): number {
     return this.#waiting.length + this.#cleared.length;
   }

@@ -1,8 +1,6 @@
 import { readRecord } from '../backend/records.ts';
-import { countsApart, countsOf } from '../job/checkpoint.ts';
 import { clearOldVersions } from '../job/drop-job.ts';
 import type { JobServices } from '../job/job-kind.ts';
-import type { DownloadCounts } from '../job/progress.ts';
 import type { Plan } from '../plan/plan.ts';
 import { mapVersionOf } from '../plan/plan.ts';
 import { itemsKeyOf } from '../plan/request-key.ts';
@@ -24,12 +22,6 @@ export type Manner = Pick<Arrival, 'dateAfter' | 'mayCreate'> &
 
 export function isWholePlan({ spec, planItems }: Pick<PlannedJob, 'spec' | 'planItems'>): boolean {
   return spec.range[1] - spec.range[0] === planItems.total;
-}
-
-/** The counts of a job's tiles alone. */
-export function tileCountsOf({ jobOwner, spec }: PlannedJob): DownloadCounts {
-  const { checkpoint } = jobOwner.state;
-  return countsApart(checkpoint, spec.range, spec.plan.resources.length).tiles ?? countsOf(checkpoint);
 }
 
 /** A region's date is that of its oldest tile. A job that knows only some of the tiles can lower it, and no more. */

@@ -80,7 +80,7 @@ export async function chooseJobs(
   const stored: JobState[] = [];
   for (const download of downloads.list()) {
     await download.opened;
-    const job = download.store() === store ? download.job() : undefined;
+    const job = download.handle.store === store ? download.job() : undefined;
     if (!job || !isChosen(job.outline, { id: download.handle.id, createdAt: job.createdAt })) continue;
     running.push(download.handle);
     if (job.outline.claim) claims.push(job.outline.claim);

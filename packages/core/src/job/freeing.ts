@@ -71,7 +71,7 @@ export class Freeing {
     const { storage, downloads, jobKinds } = this.#services;
     // Jobs first: one that ends has written its region or its leftover by then.
     const jobs = downloads.list().flatMap((download) => {
-      const job = download.store() === store ? download.job() : undefined;
+      const job = download.handle.store === store ? download.job() : undefined;
       // A stored job counts by its record, which another root may have removed.
       return job && !job.isStored ? job.outline : [];
     });

@@ -320,7 +320,6 @@ export function runJob(services: JobServices, start: JobStart): Download {
   };
   const running: RunningDownload = {
     handle,
-    store: () => handle.store,
     opened: run.opened.catch(() => {}),
     job() {
       if (!run.job || run.job.jobOwner.isDropped) return undefined;

@@ -7,8 +7,6 @@ import type { JobOutline } from './job-spec.ts';
 
 export interface RunningDownload {
   readonly handle: Download;
-  /** Unknown for a moment while a job is being looked up. */
-  store(): string | undefined;
   /** Resolves once its job is open, or never will be. */
   readonly opened: Promise<unknown>;
   /** `undefined` until its job is open, and once that has been dropped. */
@@ -47,7 +45,9 @@ export class RunningDownloads {
 
   /** Those of a job. One that is still looking for its store may be of any. */
   withId(id: string, store: string | undefined): RunningDownload[] {
-    return this.list().filter((each) => each.handle.id === id && (each.store() ?? store) === (store ?? each.store()));
+    return this.list().filter(
+      ({ handle }) => handle.id === id && (store === undefined || (handle.store ?? store) === store),
+    );
   }
 
   ruleFor(store: string, id: string): NetworkRule | undefined {

@@ -82,7 +82,7 @@ export async function pruneStore(services: ManageServices, store: string): Promi
 
 /** Tiles written under the old name while a store moves could be left behind, so a download must stop first. */
 export async function assertNoDownload(services: ManageServices, store: string, action: string): Promise<void> {
-  const isOwn = services.downloads.list().some((download) => download.store() === store);
+  const isOwn = services.downloads.list().some((download) => download.handle.store === store);
   const states = await readJobStates(services.storage, store);
   const areRunning = await Promise.all(
     states.map(({ id, owner }) => services.leases.isAtWork(jobLock(store, id), owner)),
@@ -111,7 +111,9 @@ export async function stopWriters(
   store: string,
   error: FmtcError,
 ): Promise<void> {
-  await Promise.all(services.downloads.list().map((download) => download.store() === store && download.fail(error)));
+  await Promise.all(
+    services.downloads.list().map((download) => download.handle.store === store && download.fail(error)),
+  );
   await services.writeBehind.flush({ sweeps: false });
 }
 

@@ -49,13 +49,22 @@ export function folderDestination(root: string): CatalogDestination {
   return destination;
 }
 
+/** Whether a file still has the `expected` bytes, or is still absent. */
+export async function isUnchanged(
+  destination: CatalogDestination,
+  path: string,
+  expected: Uint8Array | undefined,
+): Promise<boolean> {
+  const held = await destination.read(path);
+  return held && expected ? equalBytes(held, expected) : held === expected;
+}
+
 /** `swap` in two steps. */
 export async function writeIfUnchanged(
   destination: CatalogDestination,
   ...[path, expected, bytes, headers]: Parameters<NonNullable<CatalogDestination['swap']>>
 ): Promise<boolean> {
-  const held = await destination.read(path);
-  if (held && expected ? !equalBytes(held, expected) : held !== expected) return false;
+  if (!(await isUnchanged(destination, path, expected))) return false;
   await destination.write(path, bytes, headers);
   return true;
 }

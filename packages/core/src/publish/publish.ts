@@ -14,7 +14,7 @@ import type { JobServices } from '../job/job-kind.ts';
 import type { RegionChoice } from './choose-regions.ts';
 import { chooseRegions } from './choose-regions.ts';
 import type { CatalogDestination } from './destination.ts';
-import { writeIfUnchanged } from './destination.ts';
+import { isUnchanged, writeIfUnchanged } from './destination.ts';
 import type { FileCount } from './hashed-files.ts';
 import { HashedFiles, ownFilesIn } from './hashed-files.ts';
 import { Packer } from './packer.ts';
@@ -136,8 +136,7 @@ async function tryToPublish(
   const packer = new Packer(files);
 
   const isKept = (name: string): boolean => !withdraw.includes(name) && !regions.some((region) => region.name === name);
-  const hasChanged = async (): Promise<boolean> =>
-    !equalBytes((await destination.read(LIST_PATH)) ?? new Uint8Array(), beforeBytes ?? new Uint8Array());
+  const hasChanged = async (): Promise<boolean> => !(await isUnchanged(destination, LIST_PATH, beforeBytes));
   const indexes = await keptRegions([...earlier.values()], isKept, { files, packer }).catch(async (error) =>
     (await hasChanged()) ? undefined : Promise.reject(error),
   );
@@ -177,7 +176,7 @@ async function tryToPublish(
   const firstBytes = isPruning
     ? encodeList({ ...list, pruning: PRUNING.least + PRUNING.each * due.length })
     : listBytes;
-  if (!beforeBytes || !equalBytes(beforeBytes, firstBytes) || isPruning) {
+  if (isPruning || !beforeBytes || !equalBytes(beforeBytes, listBytes)) {
     if (!(await swapList(destination, beforeBytes, firstBytes))) return undefined;
     written.files++;
     written.bytes += listBytes.length;
@@ -191,6 +190,7 @@ async function tryToPublish(
   }
   // Another publisher may have pruned just before the swap, and left the list as it found it.
   if (!(await isWhole())) return undefined;
+
   const unlisted = withdraw.filter((name) => !earlier.has(name));
   const changeOf = ({ name, version }: Listing): PublishResult['regions'][number]['change'] =>
     !earlier.has(name) ? 'added' : earlier.get(name)?.version === version ? 'unchanged' : 'updated';

@@ -54,7 +54,7 @@ export async function indexSaved(
         const key = itemAt(keys, i);
         throw incomplete(region, key.startsWith('t/') ? 'a tile' : urlOfKey(key));
       });
-      for (const entry of entries) if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkEntry(entry);
+      for (const entry of entries) if (entry.key.startsWith(RESOURCE_PREFIX)) await keyGuard.checkResource(entry);
       const hashes = await hashAll(entries.map(({ data }) => data ?? new Uint8Array()));
       for (const [i, { data, contentType, standIn, isEmpty }] of entries.entries()) {
         const piece = data ? await packer.add(itemAt(hashes, i), data) : undefined;

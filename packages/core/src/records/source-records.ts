@@ -98,6 +98,7 @@ async function expireBrowsed(storage: Storage, store: string, id: string): Promi
     );
   }
 }
+
 /** For a source that `lacksKey`. */
 export function keyLost(id: string, store: string): FmtcError {
   return new FmtcError(

@@ -1,3 +1,4 @@
+import { placeIn } from '../base/lists.ts';
 import type { TileCoords } from './mercator.ts';
 import { MAX_ZOOM } from './mercator.ts';
 import type { TileListRegion } from './region.ts';
@@ -23,13 +24,8 @@ function parentOf(number: number, z: number): number {
 
 /** The place of a number among sorted ones, or -1. */
 function placeOf(number: number, sorted: Float64Array): number {
-  let low = 0;
-  for (let high = sorted.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if ((sorted[middle] ?? 0) < number) low = middle + 1;
-    else high = middle;
-  }
-  return sorted[low] === number ? low : -1;
+  const place = placeIn(sorted, (each) => each < number);
+  return sorted[place] === number ? place : -1;
 }
 
 function tooLong(): never {

@@ -88,6 +88,7 @@ export function tileSource(options: TileSourceOptions): TileSource {
     const secretParams = withSecretNames(settings.secretParams, template, secretNames);
     if (secretParams) settings.secretParams = secretParams;
   }
+
   let { id } = settings;
   if (id === undefined) {
     if (templates.length === 0)

@@ -121,6 +121,7 @@ export class Replanner {
     const planned = roots.length > 0 ? await this.#plan(roots, fit) : undefined;
     const isReplaced = planned ? replacedTest(plan, fit) : () => false;
     if (!planned) await this.#assertUnchanged(roots);
+
     const kept = parts.filter(({ info }) => !isReplaced(info));
     const sources: SourceZooms[] = [];
     for (const [at, layer] of plan.layers.entries()) {

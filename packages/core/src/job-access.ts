@@ -6,7 +6,7 @@ import { jobsOf } from './job/jobs.ts';
 import type { Recovery } from './job/recovery.ts';
 import { createRecovery } from './job/recovery.ts';
 import type { NetworkRule } from './job/running-downloads.ts';
-import { itemsKeyOf } from './plan/request-key.ts';
+import { itemsKeyOf, requestKeyOf } from './plan/request-key.ts';
 import type { DownloadTarget, Planner } from './plan/target.ts';
 import { planOf } from './plan/target.ts';
 import type { Store } from './store.ts';
@@ -44,6 +44,11 @@ export function jobAccessOf(store: Store): StoreJobs {
 /** Those that a store's root is running, for any store. */
 export function runningDownloadsOf(store: Store): Download[] {
   return (contextOfStore(store)?.downloads.list() ?? []).map(({ handle }) => handle);
+}
+
+/** The id that a download's region gets, unless another region has it. */
+export function regionIdOf(target: DownloadTarget, name: string | undefined): string {
+  return requestKeyOf(planOf(target).plan, name);
 }
 
 /** The same for the same download, so that starting it again goes on with its job. */

@@ -36,6 +36,7 @@ const QUEUED = [
   'maxTileBytes',
   'maxReportInterval',
   'evictWhenFull',
+  'waitForNetwork',
 ] as const satisfies (keyof EnqueueRefreshOptions)[];
 
 export async function refreshOrder(store: Store, given: EnqueueRefreshOptions): Promise<Omit<Order, 'createdAt'>> {

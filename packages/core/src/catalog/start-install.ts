@@ -47,7 +47,7 @@ export function startInstall(
     store,
     total,
     run: options,
-    async open() {
+    async open(services) {
       await services.writeBehind.settle();
       await requireStore(storage, store);
       const wanted: InstallSpec = {

@@ -107,7 +107,7 @@ export function startDownload(services: JobServices, store: string, options: Dow
     store,
     total,
     run: options,
-    async open(isStopped) {
+    async open(services, isStopped) {
       await services.writeBehind.settle();
       await requireStore(storage, store);
       const jobOwner = new JobOwner(services, store, id, range);

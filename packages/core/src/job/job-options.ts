@@ -39,6 +39,8 @@ export interface TransferOptions {
   maxReportInterval?: number;
   /** When the storage is full, makes room by evicting what was only browsed, from any store. Default true. */
   evictWhenFull?: boolean;
+  /** While no request is answered, waits for the connection to return, however long that takes. Default false: it stops. */
+  waitForNetwork?: boolean;
 }
 
 /** What belongs to one run of a job, and cannot be stored. */
@@ -98,6 +100,7 @@ export const DEFAULT_SETTINGS: JobSettings = {
   maxTileBytes: DEFAULT_MAX_TILE_BYTES,
   maxReportInterval: 1000,
   evictWhenFull: true,
+  waitForNetwork: false,
   skipExistingTiles: false,
   skipSeaTiles: false,
   allowAllMissing: false,
@@ -130,6 +133,7 @@ export const runOptions: Fields<TransferOptions & RunOptions> = {
   maxTileBytes: integer(1, 2 ** 30),
   maxReportInterval: finite,
   evictWhenFull: flag,
+  waitForNetwork: flag,
   signal: anObject(),
   allowNetwork: callback(),
   rateLimiter: anObject(),

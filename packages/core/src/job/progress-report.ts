@@ -15,6 +15,7 @@ interface RunState {
   /** Items that the server says it lacks, and that have no verdict yet. */
   undecided: number;
   meter: RateMeter;
+  connection: DownloadProgress['connection'];
   transfer: { queuedForRetry: number; isCapped: boolean; isHeld: boolean } | undefined;
 }
 
@@ -51,10 +52,11 @@ export function progressOf(state: RunState): DownloadProgress {
     attempted,
     remaining: total - attempted,
     queuedForRetry: transfer?.queuedForRetry ?? 0,
-    percentage: total > 0 ? (100 * attempted) / total : status === 'completed' ? 100 : 0,
+    percentage: total > 0 ? (100 * (attempted - failed)) / total : status === 'completed' ? 100 : 0,
     elapsed,
     tilesPerSecond,
     isRateCapped: transfer?.isCapped ?? false,
+    connection: state.connection,
     isThrottled: transfer?.isHeld ?? false,
     estimatedTotalTime: timeLeft === undefined ? undefined : elapsed + timeLeft,
     estimatedRemainingTime: timeLeft,

@@ -65,7 +65,7 @@ export interface DownloadProgress extends DownloadCounts {
   attempted: number;
   remaining: number;
   queuedForRetry: number;
-  /** 0–100. */
+  /** 0–100. Failed tiles are no progress, so only a download that lacks nothing reaches 100. */
   percentage: number;
   /** Milliseconds of this run, without pauses. */
   elapsed: number;
@@ -75,6 +75,8 @@ export interface DownloadProgress extends DownloadCounts {
   isRateCapped: boolean;
   /** True while the server has asked it to wait. */
   isThrottled: boolean;
+  /** `weak`: no answer has come for some seconds. `lost`: with `waitForNetwork`, it is waiting for the connection to return. */
+  connection: 'good' | 'weak' | 'lost';
   /** Milliseconds; `undefined` until there is a rate to go by. */
   estimatedTotalTime: number | undefined;
   estimatedRemainingTime: number | undefined;
@@ -123,6 +125,7 @@ export function startingProgress(): DownloadProgress {
     tilesPerSecond: 0,
     isRateCapped: false,
     isThrottled: false,
+    connection: 'good',
     estimatedTotalTime: undefined,
     estimatedRemainingTime: undefined,
   };

@@ -67,7 +67,7 @@ export function resume(
     store: options.store,
     isResume: true,
     run: options,
-    async open() {
+    async open(services) {
       const found = await findJob(services.storage, id, options.store);
       const stored = found && (await readSpec(services, found.store, id));
       if (!stored) throw jobNotFound(id);

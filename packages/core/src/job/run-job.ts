@@ -3,8 +3,10 @@ import { FmtcError, hasCode, messageOf } from '../base/errors.ts';
 import type { Timer } from '../base/timing.ts';
 import { callHook, onAbort, sleep, startTimer } from '../base/timing.ts';
 import type { Item } from '../plan/plan-items.ts';
+import type { Transport } from '../transport/transport.ts';
 import { cancelJob } from './cancel-job.ts';
 import { countsOf } from './checkpoint.ts';
+import { Connection } from './connection.ts';
 import type { Download } from './download.ts';
 import { DownloadEmitter } from './download.ts';
 import { dropJob } from './drop-job.ts';
@@ -27,7 +29,8 @@ export interface JobStart {
   isResume?: boolean;
   total?: number;
   run: RunOptions;
-  open(isStopped: () => boolean): Promise<OpenJob>;
+  /** The job is to use these services, whose requests go through its connection. */
+  open(services: JobServices, isStopped: () => boolean): Promise<OpenJob>;
 }
 
 /** One run of a job, from opening it to leaving it finished or resumable. */
@@ -45,6 +48,7 @@ class JobRun implements JobControl {
   readonly #services: JobServices;
   readonly #start: JobStart;
   readonly #speed: RateMeter;
+  readonly #connection: Connection;
   #lastError: FmtcError | undefined;
   #failed = { negativeResponse: 0, failedRequest: 0 };
   #tally = emptyTally();
@@ -67,7 +71,11 @@ class JobRun implements JobControl {
     const { closing } = services.lifetime;
     this.emitter = new DownloadEmitter(services.report);
     const stopListening = onAbort(start.run.signal, () => this.stop('suspended'));
-    this.opened = closing.aborted ? Promise.reject(closing.reason) : start.open(() => this.isStopped);
+    this.#connection = new Connection(services.transport, services.clock, this);
+    const transport: Transport = { ...services.transport, send: (request) => this.#connection.send(request) };
+    this.opened = closing.aborted
+      ? Promise.reject(closing.reason)
+      : start.open({ ...services, transport }, () => this.isStopped);
     this.done = this.#run().finally(stopListening);
   }
 
@@ -81,6 +89,7 @@ class JobRun implements JobControl {
       failed: this.#failed,
       undecided: this.#final ? 0 : (transfer?.undecided ?? 0),
       meter: this.#speed,
+      connection: this.#connection.state,
       transfer,
     });
   }
@@ -95,6 +104,10 @@ class JobRun implements JobControl {
 
   get signal(): AbortSignal {
     return this.#stopping.signal;
+  }
+
+  waitsForNetwork(): boolean {
+    return this.job?.spec.settings.waitForNetwork === true;
   }
 
   async untilNetworkAllowed(): Promise<void> {
@@ -127,7 +140,8 @@ class JobRun implements JobControl {
   get #status(): DownloadStatus {
     if (this.#final) return this.#final;
     if (this.isPaused) return 'paused';
-    if (this.#isWaitingForNetwork || this.#transfer?.isWaitingForNetwork) return 'waitingForNetwork';
+    if (this.#isWaitingForNetwork || this.#transfer?.isWaitingForNetwork || this.#connection.state === 'lost')
+      return 'waitingForNetwork';
     return this.#transfer ? 'running' : 'starting';
   }
 
@@ -205,7 +219,7 @@ class JobRun implements JobControl {
     // This timer also keeps the process alive while the download is paused.
     const tell = (): void => {
       this.#reportTimer = startTimer(tell, spec.settings.maxReportInterval);
-      if (this.#transfer) this.emitter.progress.emit(this.progress);
+      if (this.#transfer || this.#connection.state !== 'good') this.emitter.progress.emit(this.progress);
     };
     tell();
 

@@ -54,7 +54,7 @@ export function startRefresh<S extends RefreshSpec>(
     id,
     store,
     run: options,
-    async open(isStopped) {
+    async open(services, isStopped) {
       await services.writeBehind.settle();
       await requireStore(services.storage, store);
       const calm = await withRoom(services.storage, settings.evictWhenFull, () =>

@@ -52,10 +52,8 @@ function mapDeep(value: unknown, replace: (each: object) => unknown): unknown {
 function pack(value: object): unknown {
   if (value instanceof Error) {
     const { code, status, message, cause } = value as FmtcError;
-    const packedCause = cause instanceof FmtcError ? pack(cause) : undefined;
-    return {
-      packedError: { code: value instanceof FmtcError ? code : undefined, status, message, cause: packedCause },
-    };
+    const isOwn = value instanceof FmtcError;
+    return { packedError: { isOwn, code, status, message, cause: isOwn && cause instanceof Error && pack(cause) } };
   }
   if (!('toOptions' in value)) return undefined;
   const options = (value as TileSource).toOptions();
@@ -68,8 +66,9 @@ function pack(value: object): unknown {
 function unpack(value: object): unknown {
   if ('packedSource' in value) return tileSource(value.packedSource as object);
   if (!('packedError' in value)) return undefined;
-  const { code, status, message, cause } = value.packedError as Partial<FmtcError> & { message: string };
-  return code ? new FmtcError(code, message, { status, cause: cause ? unpack(cause) : undefined }) : new Error(message);
+  const { isOwn, code, status, message, cause } = value.packedError as FmtcError & { isOwn: boolean };
+  if (!isOwn) return Object.assign(new Error(message), { code });
+  return new FmtcError(code, message, { status, cause: cause ? unpack(cause) : undefined });
 }
 
 /** Listens on an endpoint, and returns the function that sends. */

@@ -3,6 +3,9 @@ import { FmtcError } from '@fmtc/core/backend';
 /** What is thrown once a connection has been dropped under a call, as Safari does in a background tab. */
 const CONNECTION_LOST = /UnknownError|InvalidStateError|DatabaseClosedError/;
 
+/** WebKit says only this, in an UnknownError, when the disk fills up before the quota does. */
+const DISK_FULL = /Unable to store record in object store$/m;
+
 /** An error, and those that Dexie has wrapped in it. */
 export function chainOf(error: unknown): Error[] {
   return error ? [error as Error, ...chainOf((error as { inner?: unknown }).inner)] : [];
@@ -10,7 +13,7 @@ export function chainOf(error: unknown): Error[] {
 
 export function translate(errors: readonly Error[], name: string): FmtcError {
   const options = { cause: errors[0] };
-  if (errors.some((each) => each.name === 'QuotaExceededError')) {
+  if (errors.some(({ name, message }) => name === 'QuotaExceededError' || DISK_FULL.test(message))) {
     return new FmtcError(
       'STORAGE_FULL',
       "The browser's storage for this site is full. Delete a store or free disk space, then resume.",

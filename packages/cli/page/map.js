@@ -39,7 +39,7 @@ function styleFor({ tiles, minzoom, maxzoom, bounds, attribution, format, tileSi
 
 let map;
 
-async function show({ kind, url, document: documentUrl }) {
+async function show({ kind, url, document: documentUrl, focus }) {
   const found = await getJson(documentUrl);
   const style = kind === 'style' ? found : styleFor(found);
   const sources = Object.values(style.sources);
@@ -49,12 +49,12 @@ async function show({ kind, url, document: documentUrl }) {
   map = new MapLibreMap({
     container: 'map',
     style,
-    bounds: style.metadata?.['fmtc:bounds'],
+    bounds: focus ?? style.metadata?.['fmtc:bounds'],
     fitBoundsOptions: { padding: 40 },
   });
   map.addControl(new NavigationControl());
-  // Below its first zoom a source shows nothing.
-  map.setZoom(Math.max(map.getZoom(), Math.min(22, ...sources.map(({ minzoom = 0 }) => minzoom))));
+  // Between two zooms pictures are blurred, and below its first zoom a source shows nothing.
+  map.setZoom(Math.max(Math.floor(map.getZoom()), Math.min(22, ...sources.map(({ minzoom = 0 }) => minzoom))));
   map.once('idle', () => document.body.setAttribute('data-ready', ''));
 }
 

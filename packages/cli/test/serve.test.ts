@@ -153,3 +153,18 @@ test('the map page shows the store, loads nothing from elsewhere, and runs no st
   expect(loaded.filter((each) => !each.startsWith(url) && !each.startsWith('blob:'))).toEqual([]);
   expect(loaded).toContainEqual(expect.stringMatching(/\/3\/4\/2\.png$/));
 });
+
+test.skipIf(lacks('chromium'))('the page opens on the most detailed region, at a whole zoom', async () => {
+  const origin = await tileServer();
+  const at = scratch();
+  const fmtc = cli(at('fmtc.db'));
+  await fmtc.json('download', ...AREA, '--url', origin.rasterUrl);
+  await fmtc.json('download', '--bbox', '5,45,11,48', '--zoom', '0-8', '--url', origin.rasterUrl);
+  const page = await (await openBrowser(at('profile'), { viewport: { width: 1280, height: 800 } })).newPage();
+  const zooms = [];
+  page.on('request', (request) => zooms.push(Number(/(\d+)\/\d+\/\d+\.png$/.exec(request.url())?.[1] ?? 0)));
+  await page.goto((await fmtc.serve()).url);
+  await page.waitForSelector('body[data-ready]', { state: 'attached' });
+  // The region fits at nearly zoom 8, whose tiles would be shrunk.
+  expect(Math.max(...zooms)).toBe(7);
+});

@@ -1,8 +1,11 @@
 import {
+  type Bounds,
   createFetchHandler,
   type FetchHandler,
   type Provider,
   type Root,
+  regionBounds,
+  type SavedRegion,
   type StoredSource,
   type TileSource,
   tileSource,
@@ -27,6 +30,8 @@ export interface Listing {
   url: string;
   /** TileJSON or a style. */
   document: string;
+  /** Where the page opens it. Absent if no saved region has it. */
+  focus: Bounds | undefined;
 }
 
 /** For backends that tell nothing of changes: milliseconds for which a store's list of sources is kept. */
@@ -34,6 +39,14 @@ const MAX_AGE = 60_000;
 
 const isOnWebMercator = ({ matrixSet, grid = 'EPSG:3857' }: StoredSource): boolean =>
   !matrixSet && grid === 'EPSG:3857';
+
+/** The bounds of the region that goes deepest. Those of all together may be mostly empty. East is never less than west. */
+function focusOf(regions: readonly SavedRegion[]): Bounds | undefined {
+  const [deepest] = regions.toSorted((a, b) => b.maxZoom - a.maxZoom);
+  if (!deepest) return undefined;
+  const [west, south, east, north] = regionBounds(deepest.region);
+  return [west, south, east < west ? east + 360 : east, north];
+}
 
 /** What a root has to serve, kept up to date. */
 export class ServedRoot {
@@ -85,9 +98,11 @@ export class ServedRoot {
     const listings: Listing[] = [];
     for (const { name } of await this.root.listStores()) {
       const served = await this.served(name);
-      for (const index of (await served?.styles())?.keys() ?? []) {
+      const regions = served ? await this.root.store(name).regions.list() : [];
+      for (const [index, style] of (await served?.styles())?.entries() ?? []) {
         const url = `${origin}/${encodeURIComponent(name)}/${styleFileName(index)}`;
-        listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url });
+        const focus = focusOf(regions.filter(({ target }) => target.resources.some((each) => each.url === style.url)));
+        listings.push({ title: `${name} (${styleFileName(index)})`, kind: 'style', url, document: url, focus });
       }
       // The page's map is Web Mercator.
       for (const layer of served?.layers.filter(({ source }) => isOnWebMercator(source)) ?? []) {
@@ -97,6 +112,7 @@ export class ServedRoot {
           kind: 'tiles',
           url: templateOf(layer, origin),
           document: `${baseOf(layer, origin)}/tiles.json`,
+          focus: focusOf(regions.filter(({ sources }) => sources.some(({ id }) => id === layer.source.id))),
         });
       }
     }

@@ -10,7 +10,7 @@ import { findProgram } from './system-programs.mjs';
 // Each browser is started as a person would start it. Under automation they turn off the back/forward cache, and
 // WebKit keeps nothing on disk.
 
-function firefoxPreferences(proxyPort) {
+function firefoxPreferences(proxyPort, quota) {
   const off = `app.normandy.enabled app.update.auto app.update.enabled browser.aboutwelcome.enabled
     browser.newtabpage.enabled browser.region.update.enabled browser.safebrowsing.downloads.enabled
     browser.safebrowsing.malware.enabled browser.safebrowsing.phishing.enabled browser.search.update
@@ -22,6 +22,7 @@ function firefoxPreferences(proxyPort) {
   return {
     ...Object.fromEntries(off.split(/\s+/).map((name) => [name, false])),
     'browser.startup.homepage_override.mstone': 'ignore',
+    'dom.quotaManager.temporaryStorage.fixedLimit': quota ? quota / 1000 : -1,
     'network.dns.disablePrefetch': true,
     'network.proxy.type': 1,
     'network.proxy.http': '127.0.0.1',
@@ -36,6 +37,12 @@ function firefoxPreferences(proxyPort) {
   };
 }
 
+/** The start of a command that runs the rest with a disk of this many bytes at `folder`. WebKit's quota follows its disk. */
+function onSmallDisk(folder, bytes) {
+  const mountAndRun = `mkdir -p "$0" && mount -t tmpfs -o size=${bytes} none "$0" && exec "$@"`;
+  return ['unshare', '--map-root-user', '--mount', 'sh', '-c', mountAndRun, folder];
+}
+
 const COMMANDS = {
   Chromium: (home) => [
     findProgram('chromium'),
@@ -46,15 +53,16 @@ const COMMANDS = {
     '--window-size=800,700',
     `--user-data-dir=${home}`,
   ],
-  WebKit: (_home, proxyPort) => [
+  WebKit: (home, proxyPort, quota) => [
+    ...(quota ? onSmallDisk(join(home, 'data'), quota) : []),
     findProgram('xvfb-run'),
     '-a',
     findProgram('MiniBrowser'),
     `--proxy=http://127.0.0.1:${proxyPort}`,
     '--ignore-host=127.0.0.1',
   ],
-  Firefox(home, proxyPort) {
-    const lines = Object.entries(firefoxPreferences(proxyPort)).map(
+  Firefox(home, proxyPort, quota) {
+    const lines = Object.entries(firefoxPreferences(proxyPort, quota)).map(
       ([name, value]) => `user_pref("${name}", ${JSON.stringify(value)});\n`,
     );
     writeFileSync(join(home, 'user.js'), lines.join(''));
@@ -80,12 +88,15 @@ function signalGroup(leader, signal) {
   }
 }
 
-/** Opens a URL on loopback, with all of the browser's storage in `home`. A proxy refuses every other address. */
-export async function startBrowser(name, home, url) {
+/**
+ * Opens a URL on loopback, with all of the browser's storage in `home`. A proxy refuses every other address.
+ * `quota` limits the storage of Firefox and WebKit, in bytes.
+ */
+export async function startBrowser(name, home, url, quota = undefined) {
   mkdirSync(home, { recursive: true });
   const proxy = createServer((socket) => socket.destroy()).unref();
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
-  const [command, ...args] = COMMANDS[name](home, proxy.address().port);
+  const [command, ...args] = COMMANDS[name](home, proxy.address().port, quota);
   const env = {
     PATH: process.env.PATH,
     HOME: home,

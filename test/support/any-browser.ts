@@ -80,9 +80,9 @@ class Tab {
     await this.#send({ code: `location.replace(${JSON.stringify(href)})`, isLast: true });
   }
 
-  async restart() {
+  async restart(quota = undefined) {
     await this.#browser.stop();
-    await this.#start();
+    await this.#start(quota);
   }
 
   async close() {
@@ -91,10 +91,10 @@ class Tab {
     rmSync(this.#home, { recursive: true, force: true, maxRetries: 5 });
   }
 
-  async #start() {
+  async #start(quota = undefined) {
     const shown = this.#next();
     this.#launch = `?${randomUUID()}`;
-    this.#browser = await startBrowser(this.#name, this.#home, this.#site.url + this.#launch);
+    this.#browser = await startBrowser(this.#name, this.#home, this.#site.url + this.#launch, quota);
     if (!(await Promise.race([shown, this.#browser.exited])).isNew) throw new Error(`${this.#name} did not start.`);
   }
 

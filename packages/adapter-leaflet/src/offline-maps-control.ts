@@ -1,7 +1,7 @@
 import { joinTargets } from '@fmtc/adapter-shared';
 import { FmtcError } from '@fmtc/core';
 import { offlineMapsPanel, type PanelOptions } from '@fmtc/ui/internal';
-import { Control, type ControlPosition, DomEvent, type Layer, type Map as LeafletMap } from 'leaflet';
+import { Control, type ControlPosition, DomEvent, GridLayer, type Layer, type Map as LeafletMap } from 'leaflet';
 import type { OfflineLayer } from './offline-layer.ts';
 
 export interface OfflineMapsControlOptions extends PanelOptions {
@@ -22,13 +22,16 @@ export function offlineMapsControl(options: OfflineMapsControlOptions): Control 
   if (given && !given.every(isOffline))
     throw new FmtcError('INVALID_ARGUMENT', 'The layer of offlineMapsControl must be one or more offline layers.');
   let map: LeafletMap | undefined;
+  const offlineLayers = (): (Layer & OfflineLayer)[] => {
+    const shown: Layer[] = [];
+    map?.eachLayer((layer) => shown.push(layer));
+    return shown.filter(isOffline).filter((layer) => given?.includes(layer) ?? true);
+  };
   const panel = offlineMapsPanel(options, {
     zoom: () => map?.getZoom() ?? 0,
-    target(zooms) {
-      const shown: Layer[] = [];
-      map?.eachLayer((layer) => shown.push(layer));
-      const layers = shown.filter(isOffline).filter((layer) => given?.includes(layer) ?? true);
-      return joinTargets(layers.map((layer) => layer.downloadTarget(zooms)));
+    target: (zooms) => joinTargets(offlineLayers().map((layer) => layer.downloadTarget(zooms))),
+    redraw() {
+      for (const layer of offlineLayers()) if (layer instanceof GridLayer) layer.redraw();
     },
     fit: ([west, south, east, north]) =>
       map?.fitBounds([

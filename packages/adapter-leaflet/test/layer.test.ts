@@ -358,6 +358,22 @@ describe('in Chromium', () => {
       expect(await page.getByRole('button').textContent()).not.toBe(`Download ${tiles} tiles`);
     });
 
+    it("has a control that waits for a lost network, and can be read under the page's styles", async () => {
+      const { server, page, url } = await setUp();
+      await page.addStyleTag({ content: 'button:enabled { color: white; background: none }' });
+      await page.evaluate(async (url) => {
+        await show(offlineTileLayer(url, { provider }), { zoom: 0 });
+        downloadControl({ store, layer, maxZoom: 2, downloadOptions: { retries: 0 } }).addTo(map);
+      }, url);
+      expect(await page.getByRole('button').evaluate((button) => getComputedStyle(button).color)).toBe('rgb(0, 0, 0)');
+      server.setFault(() => ({ type: 'reset' }));
+      await page.getByRole('button').click();
+      const status = () => page.getByRole('status').textContent();
+      await expect.poll(status).toBe('Waiting for the network');
+      server.setFault(undefined);
+      await expect.poll(status).toBe('Saved for offline use');
+    });
+
     it('has a control that asks first, and shows its labels and errors as text', async () => {
       const { server, page, url } = await setUp();
       await page.evaluate(async (url) => {

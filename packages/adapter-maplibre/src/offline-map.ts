@@ -4,6 +4,7 @@ import { addressOf, hasTiles, isWebUrl } from '@fmtc/styles/internal';
 import type { AddProtocolAction, Map as MapLibreMap, MapOptions, RequestParameters } from 'maplibre-gl';
 import { type DataUrls, trackDataUrls } from './data-urls.ts';
 import { RequestRouter, type RouterOptions } from './request-router.ts';
+import { trackStyleLoad } from './style-load.ts';
 import { videosOfMap } from './videos.ts';
 
 /** What `import * as maplibregl from 'maplibre-gl'` gives. Passing it in keeps this package free of the DOM. */
@@ -33,6 +34,7 @@ export interface OfflineRequests {
 interface Attachment {
   router: RequestRouter;
   dataUrls: DataUrls;
+  untilStyled(): Promise<void>;
 }
 
 const ATTACHMENT: unique symbol = Symbol('attachment');
@@ -41,15 +43,20 @@ type AttachedMap = MapLibreMap & { [ATTACHMENT]?: Attachment };
 export const mapOf = (handle: MapHandle): AttachedMap => ('getMap' in handle ? handle.getMap() : handle);
 export const attachmentOf = (map: AttachedMap): Attachment | undefined => map[ATTACHMENT];
 
+export function reloadTiles(map: MapLibreMap): void {
+  const { sources = {} } = (map.getStyle() as Style | undefined) ?? {};
+  for (const [name, spec] of Object.entries(sources)) if (hasTiles(spec)) map.refreshTiles?.(name);
+}
+
 function attach(map: AttachedMap, router: RequestRouter): void {
   if (map[ATTACHMENT]?.router === router) return;
-  map[ATTACHMENT] = { router, dataUrls: trackDataUrls(map) };
+  map[ATTACHMENT] = { router, dataUrls: trackDataUrls(map), untilStyled: trackStyleLoad(map) };
   const liveStyle = (): Style | undefined => map.getStyle() as Style | undefined;
   let filledAt = 0;
   const fillGaps = (): void => {
     if (filledAt === router.gaps) return;
     filledAt = router.gaps;
-    for (const [name, spec] of Object.entries(liveStyle()?.sources ?? {})) if (hasTiles(spec)) map.refreshTiles?.(name);
+    reloadTiles(map);
   };
   const liveVideos = (): string[] => videosOfMap(map);
   router.liveVideos.add(liveVideos);

@@ -1,5 +1,6 @@
 import { offlineMapsPanel, type PanelOptions } from '@fmtc/ui/internal';
 import type { IControl, Map as MapLibreMap } from 'maplibre-gl';
+import { reloadTiles } from './offline-map.ts';
 import { onViewChange } from './view-changes.ts';
 import { downloadTarget, type ViewOptions } from './view-target.ts';
 
@@ -13,6 +14,7 @@ export function offlineMapsControl(options: OfflineMapsControlOptions): IControl
   const panel = offlineMapsPanel(options, {
     zoom: () => Math.max(0, map?.getZoom() ?? 0),
     target: (zooms) => map && downloadTarget(map, { ...zooms, glyphRanges, fontStacks, leaveOut, includeSources }),
+    redraw: () => map && reloadTiles(map),
     fit: (bounds) => map?.fitBounds(bounds),
   });
   panel.element.classList.add('maplibregl-ctrl');

@@ -54,7 +54,7 @@ function boundsOf(map: MapLibreMap): Region {
 
 /**
  * All that a map needs over an area, with the sources and layers that it has now. Zooms are the map's own; by default
- * the area is what the map shows.
+ * the area is what the map shows. It waits for the map's style, and rejects if that fails or the map is removed.
  */
 export async function downloadTarget(
   handle: MapHandle,
@@ -64,7 +64,7 @@ export async function downloadTarget(
   const attachment = attachmentOf(map);
   if (!attachment)
     throw new FmtcError('INVALID_ARGUMENT', 'The map must come from offlineMap, or be attached to offlineRequests.');
-  if (!map.getStyle()) await map.once('style.load');
+  await attachment.untilStyled();
   const zoom = Math.max(0, map.getZoom());
   const { minZoom = Math.min(zoom, options.maxZoom ?? zoom), maxZoom = Math.max(zoom, minZoom) } = options;
   const isView = !options.region && minZoom <= zoom && zoom <= maxZoom;

@@ -4,6 +4,7 @@ import Control from 'ol/control/Control.js';
 import type { EventsKey } from 'ol/events.js';
 import type OlMap from 'ol/Map.js';
 import { unByKey } from 'ol/Observable.js';
+import type Source from 'ol/source/Source.js';
 import type { OfflineSource } from './options.ts';
 
 /** What both controls take. */
@@ -16,6 +17,12 @@ export interface MapControlOptions {
 
 const isOffline = (source: unknown): source is OfflineSource =>
   typeof (source as OfflineSource | null)?.downloadTarget === 'function';
+
+/** The offline sources of all of a map's layers. */
+export function offlineSourcesOf(map: OlMap | null): Source[] {
+  const sources = new Set(map?.getAllLayers().flatMap((layer) => layer.getSource() ?? []));
+  return [...sources].filter(isOffline);
+}
 
 /** Gives the function that plans the view of a map for a control. `caller` names that in messages. */
 export function viewPlanner(

@@ -1,7 +1,7 @@
 import { offlineMapsPanel, type PanelOptions } from '@fmtc/ui/internal';
 import type Control from 'ol/control/Control.js';
 import { getUserProjection, transformExtent } from 'ol/proj.js';
-import { type MapControlOptions, mapControl, viewPlanner } from './map-control.ts';
+import { type MapControlOptions, mapControl, offlineSourcesOf, viewPlanner } from './map-control.ts';
 
 export interface OfflineMapsControlOptions extends PanelOptions, MapControlOptions {}
 
@@ -11,6 +11,9 @@ export function offlineMapsControl(options: OfflineMapsControlOptions): Control 
   const panel = offlineMapsPanel(options, {
     zoom: () => control.getMap()?.getView().getZoom() ?? 0,
     target: (zooms) => planView(control.getMap(), zooms),
+    redraw() {
+      for (const source of offlineSourcesOf(control.getMap())) source.refresh();
+    },
     fit(bounds) {
       const view = control.getMap()?.getView();
       view?.fit(transformExtent(bounds, 'EPSG:4326', getUserProjection() ?? view.getProjection(), 8));

@@ -22,7 +22,7 @@ export interface DownloadPanelOptions {
   minZoom?: number;
   /** The deepest map zoom to download. The present zoom is always included. Default: the present zoom. */
   maxZoom?: number;
-  /** Passed to `store.download`, such as `concurrency` or `skipExistingTiles`. Default: `keepAwake` alone. */
+  /** Passed to `store.download`, such as `concurrency` or `skipExistingTiles`. Default: `keepAwake` and `waitForNetwork`. */
   downloadOptions?: Omit<DownloadOptions, keyof DownloadTarget>;
   /** Above this many tiles, the size is estimated and shown first. Default 1,000. */
   estimateAbove?: number;
@@ -45,7 +45,7 @@ export interface DownloadPanel {
 type Planned = DownloadTarget | undefined;
 
 const BUTTON =
-  'font:inherit;width:auto;height:auto;min-width:44px;min-height:44px;padding:0 10px;flex:auto;overflow-wrap:normal;cursor:pointer';
+  'color:revert;background:revert;font:inherit;width:auto;height:auto;min-width:44px;min-height:44px;padding:0 10px;flex:auto;overflow-wrap:normal;cursor:pointer';
 
 function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
@@ -121,10 +121,10 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
     meter.hidden = !download;
     main.textContent = !download ? labels.download(tiles) : download.isPaused ? labels.resume : labels.pause;
     if (!download) return;
-    const { attempted, total, percentage, status: state } = download.progress;
+    const { attempted, failed, total, percentage, connection, status: state } = download.progress;
     bar.value = percentage / 100;
-    count.textContent = labels.progress(Math.max(0, attempted - files), Math.max(0, total - files));
-    say(state === 'waitingForNetwork' ? labels.waiting : '');
+    count.textContent = labels.progress(Math.max(0, attempted - failed - files), Math.max(0, total - files));
+    say(state === 'waitingForNetwork' || connection === 'weak' ? labels.waiting : '');
   }
 
   function show(target: Planned): void {
@@ -169,7 +169,7 @@ export function downloadPanel(options: DownloadPanelOptions, plan: () => Planned
   /** The same view has the same job, so after a reload it goes on with that, and does not start another beside it. */
   function start(target: DownloadTarget): Download {
     files = filesIn(target);
-    const options = { keepAwake: true, ...downloadOptions, ...target };
+    const options = { keepAwake: true, waitForNetwork: true, ...downloadOptions, ...target };
     const jobId = options.jobId ?? jobIdOf(store.name, target, options.name);
     return runningDownloadsOf(store).find(({ id }) => id === jobId) ?? store.download({ ...options, jobId });
   }

@@ -1,4 +1,5 @@
-// A page with no bundler, as an app would write it. Its query names the library, the tiles and any catalog.
+// A page with no bundler, as an app would write it. Its query names the library, the tiles, any catalog, and whether
+// downloads run in a worker.
 
 const query = Object.fromEntries(new URLSearchParams(location.search));
 const MAPS = {
@@ -66,10 +67,14 @@ const MAPS = {
 async function main() {
   const violations = [];
   document.addEventListener('securitypolicyviolation', ({ violatedDirective }) => violations.push(violatedDirective));
-  const root = await FMTC.openRoot({ backend: FMTC.indexedDbBackend(), autoResume: true, onError() {} });
+  const root = await FMTC.openRoot({ backend: FMTC.indexedDbBackend(), autoResume: !query.worker, onError() {} });
   const store = await root.createStore('maps');
+  // A test may keep the panel's first reading of the store waiting.
+  const { exists } = store;
+  store.exists = () => Promise.resolve(window.storeIsSlow?.promise).then(exists);
   const catalog = query.catalog && (() => FMTC.openCatalog(root, query.catalog));
-  const options = { store, catalog, downloadOptions: { retries: 0 }, ...JSON.parse(query.options ?? '{}') };
+  const downloads = query.worker && FMTC.connectDownloads(new Worker('/worker.js'));
+  const options = { store, catalog, downloads, downloadOptions: { retries: 0 }, ...JSON.parse(query.options ?? '{}') };
   window.lib = { root, store, violations, ...MAPS[query.library](store.provider({ strategy: 'read' }), options) };
 }
 

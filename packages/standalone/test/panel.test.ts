@@ -1,62 +1,9 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { openBrowser, openTab } from '../../../test/support/browser.ts';
-import { operator, staticHost } from '../../../test/support/catalogs.ts';
-import { needsPrograms } from '../../../test/support/programs.ts';
-import { scratch } from '../../../test/support/scratch.ts';
-import { holdRequests, tileServer, worldTo } from '../../../test/support/world.ts';
-import { LIBRARIES, serveSite } from './site.ts';
+import { describe, expect, test } from 'vitest';
+import { tileServer } from '../../../test/support/world.ts';
+import { catalogOf, holdAfter, PHONE, panelPages } from './panel-page.ts';
+import { LIBRARIES } from './site.ts';
 
-const PHONE = { width: 360, height: 640 };
-
-needsPrograms('chromium');
-
-let site;
-beforeAll(async () => {
-  site = await serveSite();
-});
-afterAll(() => site.close());
-
-async function setUp(
-  library,
-  { query = {}, context = {}, prepare = async (_browser) => {}, title = 'Offline maps' } = {},
-) {
-  const server = await tileServer();
-  const browser = await openBrowser(scratch()('profile'), { viewport: PHONE, ...context });
-  await prepare(browser);
-  const url = `${site.url}app?${new URLSearchParams({ library, tiles: server.syntheticUrl, ...query })}`;
-  const openPage = async () => {
-    const page = await openTab(browser, url);
-    const button = (name) => page.getByRole('button', { name, exact: true });
-    const panel = page.getByRole('dialog', { name: title });
-    const open = () => button(title).click();
-    await open();
-    const text = () => expect.poll(() => panel.innerText());
-    const propose = async (name) => {
-      await button('Save what I see').click();
-      await page.getByLabel('Name').fill(name);
-      await text().toMatch(/About \d/);
-    };
-    const reload = () => page.reload().then(open);
-    return { page, button, panel, text, open, propose, reload, click: (name) => button(name).click() };
-  };
-  return { server, browser, openPage, ...(await openPage()) };
-}
-
-/** Holds the requests of a download back after its first tiles. */
-function holdAfter(server, count) {
-  const before = server.requestCount();
-  return holdRequests(server, () => server.requestCount() > before + count);
-}
-
-async function catalogOf(...names) {
-  const seller = await operator();
-  const publish = async () => {
-    for (const name of names) await seller.seed(name, worldTo(3));
-    await seller.publish();
-  };
-  await publish();
-  return { seller, publish, host: await staticHost(seller.folder) };
-}
+const { setUp, origin } = panelPages();
 
 describe.each(Object.keys(LIBRARIES))('the panel in %s, from two script tags', (library) => {
   test('saves the view, and shows, renames, updates and deletes it', async () => {
@@ -94,7 +41,7 @@ describe.each(Object.keys(LIBRARIES))('the panel in %s, from two script tags', (
   });
 
   test('keeps a pause through a reload, goes on with one job, and frees the space on cancel', async () => {
-    const { server, page, text, click, propose, reload } = await setUp(library);
+    const { server, page, text, click, cancel, propose, reload } = await setUp(library);
     await propose('Alps');
     holdAfter(server, 20);
     await click('Save');
@@ -108,7 +55,7 @@ describe.each(Object.keys(LIBRARIES))('the panel in %s, from two script tags', (
     await reload();
     await text().toMatch(/Alps\s+Downloading:/);
     expect(await page.evaluate(() => lib.root.recovery.list())).toHaveLength(1);
-    await click('Cancel: Alps');
+    await cancel('Alps');
     await text().toMatch(/None yet.*Storage used: 0 kB/s);
   });
 
@@ -141,7 +88,7 @@ describe.each(Object.keys(LIBRARIES))('the panel in %s, from two script tags', (
 });
 
 test("says what has gone wrong in a user's words, and nothing of a cancelled download stays", async () => {
-  const { server, page, panel, text, click, propose } = await setUp('leaflet', {
+  const { server, page, panel, text, click, cancel, propose } = await setUp('leaflet', {
     query: { options: '{"maxZoom":18}' },
   });
   await propose('Alps');
@@ -156,9 +103,9 @@ test("says what has gone wrong in a user's words, and nothing of a cancelled dow
   await text().toMatch(/Stopped at 9\d%\s+The map service has a problem/);
   server.setFault(() => ({ type: 'reset' }));
   await click('Resume: Alps');
-  await text().toContain('There is no connection');
+  await text().toContain('No connection');
   expect(await panel.innerText()).not.toMatch(/http|127|[A-Z]_[A-Z]|500/);
-  await click('Cancel: Alps');
+  await cancel('Alps');
   await text().toMatch(/None yet.*Storage used: 0 kB/s);
 });
 
@@ -166,8 +113,7 @@ test('says that the storage is full, and goes on once there is room', async () =
   let setQuota;
   const prepare = async (browser) => {
     const devtools = await browser.newCDPSession(await browser.newPage());
-    setQuota = (quotaSize) =>
-      devtools.send('Storage.overrideQuotaForOrigin', { origin: site.url.slice(0, -1), quotaSize });
+    setQuota = (quotaSize) => devtools.send('Storage.overrideQuotaForOrigin', { origin: origin(), quotaSize });
     await setQuota(300_000);
   };
   const tiles = `${(await tileServer()).syntheticUrl}?bytes=20000`;
@@ -258,7 +204,7 @@ test.each([
     await panel.locator('.fmtc-actions').waitFor();
     await expectSound('list');
     await panel.locator('.fmtc-wide').click();
-    await panel.locator('[type=submit][aria-disabled=false]').waitFor();
+    await expect.poll(() => panel.locator('.fmtc-size').innerText()).toMatch(/\d/);
     await expectSound('form');
     holdAfter(server, 20);
     await panel.locator('[type=submit]').click();

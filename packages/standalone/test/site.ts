@@ -18,8 +18,15 @@ const POLICY = [
   "style-src 'self'",
   'connect-src http://127.0.0.1:*',
   'img-src blob: data:',
-  'worker-src blob:',
+  "worker-src 'self' blob:",
 ].join('; ');
+
+const WORKER = `
+  import { indexedDbBackend } from '@fmtc/backend-indexeddb';
+  import { enableInstalls, openRoot, serveDownloads } from '@fmtc/core';
+  const opening = openRoot({ backend: indexedDbBackend(), autoResume: true, onError() {} });
+  opening.then(enableInstalls);
+  serveDownloads(opening, self);`;
 
 /** Serves `/app?library=NAME` under a strict Content Security Policy. `lang` and `dir` go to its root element. */
 export function serveSite() {
@@ -37,7 +44,8 @@ export function serveSite() {
       <link rel="stylesheet" href="/${library}.css"><link rel="stylesheet" href="/app.css"><div id="map"></div>
       <script src="/${library}.js"></script><script src="/fmtc-${library}.js"></script><script src="/app.js"></script>`);
   };
-  const css = (_request, response) =>
-    response.writeHead(200, { 'content-type': 'text/css' }).end('body{margin:0}#map{position:fixed;inset:0}');
-  return servePage({ modules: {}, files, routes: { '/app': page, '/app.css': css } });
+  // The blend mode of Leaflet's tiles makes axe skip its check of contrast.
+  const styles = 'body{margin:0}#map{position:fixed;inset:0}#map img{mix-blend-mode:normal}';
+  const css = (_request, response) => response.writeHead(200, { 'content-type': 'text/css' }).end(styles);
+  return servePage({ modules: { '/worker.js': WORKER }, files, routes: { '/app': page, '/app.css': css } });
 }

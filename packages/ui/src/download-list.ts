@@ -1,5 +1,5 @@
 import type { Download, Job } from '@fmtc/core';
-import { type Problem, problemOf } from './problem.ts';
+import { catalogProblemOf, type Problem, problemOf } from './problem.ts';
 import type { DownloadItem } from './snapshot.ts';
 
 /** What is known of a download before its job has been stored. */
@@ -80,7 +80,7 @@ export class DownloadList {
         return { isCompleted: status === 'completed' };
       },
       // Then it shows as running elsewhere.
-      (error) => (error?.code === 'JOB_RUNNING' ? {} : { problem: problemOf(error) }),
+      (error) => (error?.code === 'JOB_RUNNING' ? {} : { problem: this.#problemOf(id, error) }),
     );
     if (outcome.problem) this.#problems.set(id, outcome.problem);
     await this.#events.onEnd(id, this.#purposeOf(id), outcome);
@@ -88,6 +88,10 @@ export class DownloadList {
     this.#handles.delete(id);
     this.#purposes.delete(id);
     this.#events.onProgress();
+  }
+
+  #problemOf(id: string, error: unknown): Problem {
+    return this.#purposeOf(id)?.installs === undefined ? problemOf(error) : catalogProblemOf(error);
   }
 
   /** `undefined` for a download that is not known to be the store's. */
@@ -111,14 +115,16 @@ export class DownloadList {
       const live = this.#handles.get(id)?.progress;
       const state = this.#stateOf(id, job);
       const stored = { progress: job?.total ? 1 - job.remaining / job.total : 0, bytes: job?.bytes ?? 0 };
-      const problem = this.#problems.get(id) ?? (job?.error && problemOf(job.error));
-      const { name, regionId, installs } = this.#purposeOf(id) ?? {};
+      const problem = this.#problems.get(id) ?? (job?.error && this.#problemOf(id, job.error));
+      const { name, regionId, installs, isUpdate = false } = this.#purposeOf(id) ?? {};
       return {
         id,
         name,
         regionId,
         installs,
         state,
+        isUpdate,
+        connection: live?.connection ?? 'good',
         ...(live?.attempted ? { progress: live.percentage / 100, bytes: live.bytes } : stored),
         problem: state === 'stopped' ? problem : undefined,
       };

@@ -1,29 +1,44 @@
 import { countDownload, type DownloadOptions, type DownloadTarget, type Store } from '@fmtc/core';
 import { sleep } from '@fmtc/core/internal';
 import { type Problem, problemOf } from './problem.ts';
-import { savesTheSame } from './same-target.ts';
+import { overlapOf } from './same-target.ts';
 import type { Draft } from './snapshot.ts';
 
-const SAMPLES = 30;
+const TILE_SAMPLES = 45;
+/** Enough for each range of one font. */
+const FILE_SAMPLES = 105;
+/** Milliseconds for one sample. A user is watching. */
+const SAMPLE_TIMEOUT = 8000;
 /** Milliseconds for which a changed area must stand before its size is estimated. */
 const REST = 300;
+/** An area that has this much in common with another shows that one's size until it has its own. */
+const ALIKE = 0.5;
 /** Trying would not help with these. */
 const FINAL: readonly Problem[] = ['forbidden', 'noMap', 'tooLarge'];
+/** These may pass by themselves. */
+const PASSING: readonly Problem[] = ['offline', 'server'];
 
 export type Proposal = DownloadTarget | undefined | Promise<DownloadTarget | undefined>;
 
+/** An area that can be saved, or why there is none. */
+export type Choice = DownloadTarget | Problem;
+
+const UNSIZED: Draft = { size: undefined, problem: undefined, isSaved: false, canSave: true };
+
+const draftWith = (problem: Problem): Draft => ({ ...UNSIZED, problem, canSave: !FINAL.includes(problem) });
+
 interface Sizing {
   target: DownloadTarget;
-  bytes: Promise<number>;
+  draft: Promise<Draft>;
   controller: AbortController;
 }
 
 /** The area that the user may save next, and its size. */
 export class Drafts {
   draft: Draft | undefined;
-  #target: DownloadTarget | undefined;
+  /** The latest proposal, and what it has come to once that is known. */
+  #latest: { choosing: Promise<Choice>; choice?: Choice } | undefined;
   #sizing: Sizing | undefined;
-  #proposals = 0;
   readonly #store: Store;
   readonly #options: Partial<DownloadOptions>;
   readonly #maxTiles: number;
@@ -36,55 +51,90 @@ export class Drafts {
     this.#onChange = onChange;
   }
 
-  /** What is found out about an earlier proposal is dropped, unless that has the same tiles. */
+  /** True if the size is unknown for a reason that may pass. */
+  get isWorthRetrying(): boolean {
+    return this.#sizing !== undefined && PASSING.some((problem) => problem === this.draft?.problem);
+  }
+
+  /** The draft stays as it is until more is known, so that it can be saved while the map moves. */
   async propose(proposal: Proposal): Promise<void> {
-    const own = ++this.#proposals;
-    let target: DownloadTarget | undefined;
-    const settle = (size: number | undefined, problem?: Problem): void => {
-      if (own !== this.#proposals) return;
-      const canSave = target !== undefined && (problem ? !FINAL.includes(problem) : size !== undefined);
-      this.#target = canSave ? target : undefined;
-      this.draft = { size, problem, canSave };
-      this.#onChange();
-    };
-    settle(undefined);
+    const own: { choosing: Promise<Choice>; choice?: Choice } = { choosing: this.#choose(proposal) };
+    this.#latest = own;
+    if (!this.draft) this.#show({ ...UNSIZED, canSave: false });
+    const choice = await own.choosing;
+    if (own !== this.#latest) return;
+    own.choice = choice;
+    if (typeof choice === 'string') {
+      this.#dropSizing();
+      return this.#show({ ...UNSIZED, problem: choice, canSave: false });
+    }
+    const earlier = this.#sizing;
+    const overlap = earlier ? overlapOf(earlier.target, choice) : 0;
+    // An estimate of much the same area is left to end, or a moving map would never get one.
+    if (overlap >= ALIKE) await earlier?.draft;
+    else this.#show(UNSIZED);
+    if (overlap < 1 && own === this.#latest) await this.#size(choice, earlier ? REST : 0);
+  }
+
+  /** Estimates again. The problem stays on show meanwhile. */
+  async retry(): Promise<void> {
+    const earlier = this.#sizing;
+    await earlier?.draft;
+    if (earlier && earlier === this.#sizing && this.isWorthRetrying) await this.#size(earlier.target, 0);
+  }
+
+  /** Ends the draft, and gives what was proposed last. */
+  take(): Choice | Promise<Choice> | undefined {
+    const latest = this.#latest;
+    this.#latest = undefined;
+    this.#dropSizing();
+    this.#show(undefined);
+    return latest?.choice ?? latest?.choosing;
+  }
+
+  #show(draft: Draft | undefined): void {
+    this.draft = draft;
+    this.#onChange();
+  }
+
+  async #choose(proposal: Proposal): Promise<Choice> {
     try {
-      target = await proposal;
-      if (own !== this.#proposals) return;
+      const target = await proposal;
       const count = target ? countDownload(target) : 0;
-      if (!target || count === 0) return settle(undefined, 'noMap');
-      if (count > this.#maxTiles) return settle(undefined, 'tooLarge');
-      settle(await this.#bytesOf(target));
+      if (!target || count === 0) return 'noMap';
+      return count > this.#maxTiles ? 'tooLarge' : target;
     } catch (error) {
-      settle(undefined, problemOf(error));
+      return problemOf(error);
     }
   }
 
-  /** Ends the draft, and gives its target if that may be saved. */
-  take(): DownloadTarget | undefined {
-    const target = this.#target;
-    this.#proposals++;
+  #dropSizing(): void {
     this.#sizing?.controller.abort();
     this.#sizing = undefined;
-    this.#target = undefined;
-    this.draft = undefined;
-    this.#onChange();
-    return target;
   }
 
-  #bytesOf(target: DownloadTarget): Promise<number> {
-    const earlier = this.#sizing;
-    if (earlier && savesTheSame(earlier.target, target)) return earlier.bytes;
-    earlier?.controller.abort();
+  async #size(target: DownloadTarget, wait: number): Promise<void> {
+    this.#dropSizing();
     const controller = new AbortController();
-    const bytes = this.#estimate(target, earlier ? REST : 0, controller.signal);
-    this.#sizing = { target, bytes, controller };
-    return bytes;
+    const estimating = this.#estimate(target, wait, controller.signal).catch((error) => draftWith(problemOf(error)));
+    this.#sizing = { target, draft: estimating, controller };
+    const draft = await estimating;
+    if (!controller.signal.aborted) this.#show(draft);
   }
 
-  async #estimate(target: DownloadTarget, wait: number, signal: AbortSignal): Promise<number> {
+  async #estimate(target: DownloadTarget, wait: number, signal: AbortSignal): Promise<Draft> {
     await sleep(wait, signal);
-    const { bytes } = await this.#store.estimate({ ...this.#options, ...target, maxRequests: SAMPLES, signal });
-    return bytes;
+    const store = this.#store;
+    const { uncached, evictable, resources } = await store.audit({ ...target, signal });
+    if (uncached + evictable === 0) return { ...UNSIZED, size: 0, isSaved: true };
+    const maxRequests = TILE_SAMPLES + Math.min(resources.total - resources.cached, FILE_SAMPLES);
+    const { bytes } = await store.estimate({
+      timeout: SAMPLE_TIMEOUT,
+      ...this.#options,
+      ...target,
+      maxRequests,
+      signal,
+    });
+    return { ...UNSIZED, size: bytes };
   }
 }

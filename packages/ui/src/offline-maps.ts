@@ -1,8 +1,9 @@
 import type { Download, Planner, SavedRegion } from '@fmtc/core';
-import { jobAccessOf } from '@fmtc/core/internal';
+import { jobAccessOf, regionIdOf } from '@fmtc/core/internal';
 import { coalesced } from './coalesced.ts';
 import { DownloadList, type Outcome, type Purpose } from './download-list.ts';
-import { Drafts, type Proposal } from './drafts.ts';
+import { type Choice, Drafts, type Proposal } from './drafts.ts';
+import { freeName, isNameTaken } from './names.ts';
 import { problemOf } from './problem.ts';
 import { type CatalogGiver, Shelf } from './shelf.ts';
 import type { Notice, OfflineMapsSnapshot } from './snapshot.ts';
@@ -31,11 +32,15 @@ export interface OfflineMaps {
   /** Makes an area the draft, and estimates its size. An area of the same tiles as the last keeps that one's estimate. */
   propose(target: Proposal): Promise<void>;
   dropDraft(): void;
-  /** Starts to download the draft, if it can be saved. That ends the draft, so a second call does nothing. */
+  /**
+   * Starts to download the draft, if it can be saved. That ends the draft, so a second call does nothing. A name that
+   * another area has gets a number.
+   */
   save(name?: string): void;
   /** Starts to install a region of the catalog. */
   install(name: string): void;
   update(regionId: string): void;
+  /** A name that is taken is refused. */
   rename(regionId: string, name: string): Promise<void>;
   /** The bytes that deleting it would free, or `undefined` if that cannot be told. */
   freedBy(regionId: string): Promise<number | undefined>;
@@ -54,7 +59,8 @@ const MAX_TILES = 250_000;
 const PROGRESS_INTERVAL = 200;
 const READING_INTERVAL = 500;
 const OTHER_TAB_INTERVAL = 2000;
-
+/** Milliseconds before an estimate that has failed is tried again. */
+const ESTIMATE_INTERVAL = 3000;
 /** Gives a function that has `act` run after `ms`, unless that is planned already. */
 function soon(act: () => unknown, ms: number): () => void {
   let isPlanned = false;
@@ -77,7 +83,8 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
   const listeners = new Set<{ listener: () => void }>();
   const starter = new Starter(options, recovery);
   const shelf = new Shelf(store, options.catalog);
-  const drafts = new Drafts(store, starter.downloadOptions, maxTiles, publish);
+  const drafts = new Drafts(store, starter.downloadOptions, maxTiles, onDraft);
+  const estimateAgain = soon(() => listeners.size > 0 && drafts.retry(), ESTIMATE_INTERVAL);
   const list = new DownloadList({ onProgress: soon(publish, PROGRESS_INTERVAL), onEnd });
   let isLoaded = false;
   let used = 0;
@@ -88,13 +95,15 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
 
   function takeSnapshot(): OfflineMapsSnapshot {
     const listed = list.items();
-    const downloads = listed.map(({ installs: _installs, regionId, ...item }) => ({
-      ...item,
-      regionId: regions.find(({ id }) => id === regionId)?.id,
-    }));
+    const downloads = listed.map(({ installs, ...item }) => {
+      const regionId = regions.find(({ id }) => id === item.regionId)?.id;
+      // An install saves its region only at its end.
+      return { ...item, regionId, isUpdate: regionId !== undefined && (item.isUpdate || installs !== undefined) };
+    });
     const problems = [...downloads, notice?.type === 'problem' ? notice : undefined].map((each) => each?.problem);
     const storage = { used, isFull: problems.includes('full') };
-    return { isLoaded, regions, downloads, catalog: shelf.catalogItems(listed), draft: drafts.draft, storage, notice };
+    const catalog = isLoaded ? shelf.catalogItems(listed) : [];
+    return { isLoaded, regions, downloads, catalog, draft: drafts.draft, storage, notice };
   }
 
   function publish(): void {
@@ -102,6 +111,11 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
     if (JSON.stringify(next) === JSON.stringify(snapshot)) return;
     snapshot = next;
     for (const { listener } of [...listeners]) listener();
+  }
+
+  function onDraft(): void {
+    if (drafts.isWorthRetrying) estimateAgain();
+    publish();
   }
 
   function tell(next: Notice | undefined): void {
@@ -144,7 +158,7 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
   const lookAgain = soon(readIfWatched, OTHER_TAB_INTERVAL);
 
   async function reload(): Promise<void> {
-    await Promise.all([read(), shelf.openCatalog()]);
+    await Promise.all([read(), shelf.openCatalog().catch(() => {})]);
     regions = shelf.regionItems();
     publish();
     await compare();
@@ -153,12 +167,18 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
   async function onEnd(id: string, purpose: Purpose | undefined, { isCompleted, problem }: Outcome): Promise<void> {
     const region = regions.find((each) => each.id === purpose?.regionId);
     const isUpdate = purpose?.isUpdate === true;
+    if (problem === 'withdrawn' && purpose?.installs !== undefined) {
+      shelf.withdrawn.add(purpose.installs);
+      // What an install has brought is kept for its user to decide on, since the catalog may come back.
+      if (!list.handleOf(id)?.progress.bytes) await discard(id).catch(complain);
+    }
     await read();
     void compare();
     if (!purpose) return;
     if (isCompleted) notice = { type: isUpdate ? 'updated' : 'saved', name: region?.name ?? purpose.name };
-    // A job that is still there shows its own problem.
-    else if (problem && !list.jobs.some((job) => job.id === id)) notice = { type: 'problem', problem };
+    // A job that is still there shows its own problem, and so does a withdrawn region.
+    else if (problem && !list.jobs.some((job) => job.id === id) && !(region && problem === 'withdrawn'))
+      notice = { type: 'problem', problem };
   }
 
   function start(begin: () => Download, purpose?: Purpose): void {
@@ -184,6 +204,32 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
     const { catalog } = shelf;
     if (catalog)
       start(() => starter.install(catalog, name), { name, regionId, installs: name, isUpdate: regionId !== undefined });
+  }
+
+  function save(choice: Choice | undefined, wanted: string | undefined): void {
+    if (choice === undefined) return;
+    if (typeof choice === 'string') {
+      tell({ type: 'problem', problem: choice });
+      return;
+    }
+    // The same area under the same name is the same map.
+    const isTaken = (name: string): boolean =>
+      isNameTaken(takeSnapshot(), name, [regionIdOf(choice, name), starter.jobIdOf(choice, name)]);
+    const name = wanted && freeName(wanted, isTaken);
+    const id = starter.jobIdOf(choice, name);
+    if (list.handleOf(id)) resume(id);
+    else start(() => starter.save(choice, name, id), { name });
+  }
+
+  function updateFromCatalog(region: SavedRegion): void {
+    const listedName = shelf.listedNameOf(region);
+    regions = shelf.regionItems();
+    if (listedName === undefined) tell({ type: 'problem', problem: 'withdrawn' });
+    else install(listedName, region.id);
+  }
+
+  function discard(id: string): Promise<void> {
+    return recovery.cancel(id, { discard: true, store: store.name });
   }
 
   async function change(act: () => Promise<unknown>): Promise<void> {
@@ -214,12 +260,11 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
     propose: (target) => drafts.propose(target),
     dropDraft: () => void drafts.take(),
     save(given) {
-      const target = drafts.draft?.canSave ? drafts.take() : undefined;
-      if (!target) return;
+      const choice = drafts.draft?.canSave ? drafts.take() : undefined;
       const name = given?.trim() || undefined;
-      const id = starter.jobIdOf(target, name);
-      if (list.handleOf(id)) resume(id);
-      else start(() => starter.save(target, name, id), { name });
+      // A browser lets a page keep the screen on only during a tap, so nothing is awaited that need not be.
+      if (choice instanceof Promise) void choice.then((chosen) => save(chosen, name));
+      else save(choice, name);
     },
     install: (name) => install(name),
     update(regionId) {
@@ -227,17 +272,20 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
       const begun = takeSnapshot().downloads.find((each) => each.regionId === regionId);
       if (begun) return resume(begun.id);
       if (!region) return;
-      const listedName = shelf.listedNameOf(region);
-      if (listedName !== undefined) install(listedName, regionId);
-      else if (!region.catalog) start(() => starter.refresh(regionId), { name: region.name, regionId, isUpdate: true });
+      if (!region.catalog) start(() => starter.refresh(regionId), { name: region.name, regionId, isUpdate: true });
+      else if (shelf.catalog) updateFromCatalog(region);
+      else shelf.openCatalog().then(() => updateFromCatalog(region), complain);
     },
-    rename: (regionId, name) =>
-      change(() =>
-        store.regions.rename(regionId, name.trim()).catch((error) => {
-          if (error.code !== 'INVALID_ARGUMENT') throw error;
-          tell({ type: 'problem', problem: 'name' });
-        }),
-      ),
+    rename: (regionId, given) =>
+      change(async () => {
+        const name = given.trim();
+        const refuse = (): void => tell({ type: 'problem', problem: 'name' });
+        const isNew = regions.find(({ id }) => id === regionId)?.name !== name;
+        if (isNew && isNameTaken(snapshot, name, [])) return refuse();
+        await store.regions
+          .rename(regionId, name)
+          .catch((error) => (error.code === 'INVALID_ARGUMENT' ? refuse() : Promise.reject(error)));
+      }),
     freedBy: (regionId) =>
       store.regions.freedBy(regionId).then(
         ({ size }) => size,
@@ -246,6 +294,7 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
     delete: (regionId) =>
       change(async () => {
         const { name } = regions.find(({ id }) => id === regionId) ?? {};
+        for (const each of snapshot.downloads) if (each.regionId === regionId) await list.handleOf(each.id)?.suspend();
         const { size: freed } = await store.regions.freedBy(regionId);
         await store.regions.delete(regionId);
         notice = { type: 'deleted', name, freed };
@@ -258,7 +307,7 @@ export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
       tell(undefined);
       await change(async () => {
         await list.handleOf(id)?.cancel({ discard: true });
-        await recovery.cancel(id, { discard: true, store: store.name });
+        await discard(id);
       });
       list.cancelling.delete(id);
       publish();

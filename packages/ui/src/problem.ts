@@ -1,4 +1,5 @@
 import type { FmtcErrorCode } from '@fmtc/core';
+import { isCorsError } from '@fmtc/core/internal';
 
 /** What has gone wrong, as far as an end user can do anything about it. */
 export type Problem =
@@ -12,6 +13,7 @@ export type Problem =
   | 'busy'
   | 'changed'
   | 'removed'
+  | 'withdrawn'
   | 'oldApp'
   | 'storage'
   | 'name'
@@ -50,6 +52,12 @@ export function problemOf(error: unknown): Problem {
   const { code, status, cause }: { code?: FmtcErrorCode; status?: number; cause?: { code?: unknown } } = Object(error);
   if (code === 'DOWNLOAD_STOPPED' && cause?.code !== undefined) return problemOf(cause);
   if (status === 401 || status === 403) return 'access';
-  if (status !== undefined && code === 'NO_CONNECTION') return 'server';
+  if (code === 'NO_CONNECTION' && (status !== undefined || isCorsError(error))) return 'server';
   return (code && BY_CODE[code]) || 'unknown';
+}
+
+/** For the error of opening a catalog, or of installing from it. */
+export function catalogProblemOf(error: unknown): Problem {
+  const { code, status }: { code?: FmtcErrorCode; status?: number } = Object(error);
+  return code === 'REGION_NOT_FOUND' || status === 404 || status === 410 ? 'withdrawn' : problemOf(error);
 }

@@ -1,6 +1,7 @@
-import type { Catalog, CatalogStatus, SavedRegion, Store } from '@fmtc/core';
+import type { Catalog, CatalogRegion, CatalogStatus, SavedRegion, Store } from '@fmtc/core';
 import { regionBounds } from '@fmtc/core';
 import type { ListedDownload } from './download-list.ts';
+import { catalogProblemOf } from './problem.ts';
 import type { CatalogItem, RegionItem } from './snapshot.ts';
 
 /** A function is called again at each `reload`, so that new versions show in an app that stays open. */
@@ -11,6 +12,10 @@ export class Shelf {
   /** Oldest first. */
   regions: readonly SavedRegion[] = [];
   catalog: Catalog | undefined;
+  /** True if there is no catalog where there should be one. */
+  #isGone = false;
+  /** The names that installs have found to be withdrawn since the catalog was opened. */
+  readonly withdrawn: Set<string> = new Set();
   #statuses: readonly CatalogStatus[] = [];
   /** The saved regions for which `#statuses` hold. */
   #compared: string | undefined;
@@ -24,11 +29,17 @@ export class Shelf {
     if (giver instanceof Promise) giver.catch(() => {});
   }
 
-  /** A catalog that cannot be had leaves the saved regions as they are. */
+  /** If it rejects, what was known of the catalog still holds. */
   async openCatalog(): Promise<void> {
-    const open = async (): Promise<Catalog | undefined> =>
-      typeof this.#giver === 'function' ? this.#giver() : this.#giver;
-    this.catalog = (await open().catch(() => undefined)) ?? this.catalog;
+    if (!this.#giver) return;
+    try {
+      this.catalog = (await (typeof this.#giver === 'function' ? this.#giver() : this.#giver)) ?? this.catalog;
+    } catch (error) {
+      if (catalogProblemOf(error) !== 'withdrawn') throw error;
+      this.catalog = undefined;
+    }
+    this.#isGone = !this.catalog;
+    this.withdrawn.clear();
     this.#compared = undefined;
   }
 
@@ -40,14 +51,24 @@ export class Shelf {
     this.#compared = state;
   }
 
+  get #listed(): CatalogRegion[] {
+    return (this.catalog?.regions ?? []).filter(({ name }) => !this.withdrawn.has(name));
+  }
+
   get #state(): string {
     return this.regions.flatMap(({ id, updatedAt, catalog }) => (catalog ? `${id} ${updatedAt}` : [])).join();
   }
 
   /** The name under which the catalog lists a saved region, if it does. */
   listedNameOf({ catalog: origin }: SavedRegion): string | undefined {
-    const { url, regions = [] } = this.catalog ?? {};
-    return origin?.url === url ? regions.find(({ name }) => name === origin?.name)?.name : undefined;
+    return origin?.url === this.catalog?.url ? this.#listed.find(({ name }) => name === origin?.name)?.name : undefined;
+  }
+
+  #standingOf(region: SavedRegion): Pick<RegionItem, 'canUpdate' | 'isWithdrawn'> {
+    if (!region.catalog || this.listedNameOf(region) !== undefined) return { canUpdate: true, isWithdrawn: false };
+    const isWithdrawn = this.#isGone || region.catalog.url === this.catalog?.url;
+    // A catalog that has not answered yet is asked again by the update.
+    return { canUpdate: !isWithdrawn && !this.catalog && this.#giver !== undefined, isWithdrawn };
   }
 
   regionItems(): RegionItem[] {
@@ -56,15 +77,15 @@ export class Shelf {
       const { id, name, size, updatedAt, isComplete } = region;
       const status = statuses.find(({ regionId }) => regionId === id);
       const update = status?.state === 'outdated' ? { size: status.downloadSize } : undefined;
-      const canUpdate = !region.catalog || this.listedNameOf(region) !== undefined;
-      return { id, name, bounds: regionBounds(region.region), size, updatedAt, isComplete, canUpdate, update };
+      const bounds = regionBounds(region.region);
+      return { id, name, bounds, size, updatedAt, isComplete, ...this.#standingOf(region), update };
     });
     return items.reverse();
   }
 
   catalogItems(downloads: readonly ListedDownload[]): CatalogItem[] {
     const installed = new Set(this.regions.map((region) => this.listedNameOf(region)));
-    return (this.catalog?.regions ?? [])
+    return this.#listed
       .filter(({ name }) => !installed.has(name))
       .map(({ name, bounds, size, updatedAt }) => {
         const downloadId = downloads.find(({ installs }) => installs === name)?.id;

@@ -1,4 +1,4 @@
-import type { Bounds } from '@fmtc/core';
+import type { Bounds, DownloadProgress } from '@fmtc/core';
 import type { Problem } from './problem.ts';
 
 /** A download, an update or an install that has not completed. */
@@ -9,7 +9,11 @@ export interface DownloadItem {
   regionId: string | undefined;
   /** `elsewhere`: it runs in another tab, which alone can pause it. `stopped`: it was cut short, or has a `problem`. */
   state: 'running' | 'waiting' | 'paused' | 'stopped' | 'elsewhere' | 'cancelling';
-  /** From 0 to 1. */
+  /** True if its region has been saved before, and stays as it is until this has completed. */
+  isUpdate: boolean;
+  /** While it is `lost`, the state is `waiting`, and the download goes on by itself once it is back. */
+  connection: DownloadProgress['connection'];
+  /** From 0 to 1. Failed tiles do not count. */
   progress: number;
   /** Fetched so far. */
   bytes: number;
@@ -24,8 +28,10 @@ export interface RegionItem {
   size: number;
   updatedAt: number;
   isComplete: boolean;
-  /** False for one that came from a catalog which is not at hand. */
+  /** False for one that came from another catalog, or is withdrawn. */
   canUpdate: boolean;
+  /** True if its catalog no longer offers it, or is gone. */
+  isWithdrawn: boolean;
   /** Set if its catalog has a newer version. Its size is unknown with no network. */
   update: { size: number | undefined } | undefined;
 }
@@ -42,9 +48,12 @@ export interface CatalogItem {
 
 /** An area that may be saved. */
 export interface Draft {
-  /** `undefined` while it is being estimated, or if there is a `problem`. */
+  /** The bytes to download. `undefined` while they are being estimated, or if there is a `problem`. */
   size: number | undefined;
   problem: Problem | undefined;
+  /** True if all of it has been saved already, under whatever name. */
+  isSaved: boolean;
+  /** It need not have a size for this. */
   canSave: boolean;
 }
 
@@ -56,7 +65,7 @@ export type Notice =
 
 /** Never changed: the model makes a new one. */
 export interface OfflineMapsSnapshot {
-  /** False until the store has been read. */
+  /** False until the store has been read. Until then the lists are empty, and `storage` means nothing. */
   isLoaded: boolean;
   /** The newest first, as are `downloads`. */
   regions: readonly RegionItem[];

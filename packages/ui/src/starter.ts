@@ -14,7 +14,7 @@ export interface StartOptions {
   store: Store;
   /** Runs downloads and updates in a worker, and shows that worker's own. Installs run on the page. Default: none. */
   downloads?: RemoteDownloads | undefined;
-  /** For every download, such as `concurrency` or `allowNetwork`. Default: `keepAwake` and `skipExistingTiles`. */
+  /** For every download, such as `concurrency` or `allowNetwork`. Default: `keepAwake`, `waitForNetwork` and `skipExistingTiles`. */
   downloadOptions?: Omit<DownloadOptions, keyof DownloadTarget> | undefined;
   /** For resuming and updating: credentials that the map has not used in this root. Default: none. */
   access?: Pick<ResumeOptions, 'params' | 'headers' | 'sources' | 'transformRequest' | 'credentialsFor'> | undefined;
@@ -31,11 +31,16 @@ export class Starter {
   constructor(options: StartOptions, recovery: Recovery) {
     this.#options = options;
     this.#recovery = recovery;
-    this.downloadOptions = { keepAwake: true, skipExistingTiles: true, ...options.downloadOptions };
+    this.downloadOptions = {
+      keepAwake: true,
+      waitForNetwork: true,
+      skipExistingTiles: true,
+      ...options.downloadOptions,
+    };
     const { concurrency, rateLimit, retries, retryDelay, timeout, evictWhenFull } = this.downloadOptions;
-    const { allowNetwork, rateLimiter, keepAwake } = this.downloadOptions;
+    const { allowNetwork, waitForNetwork, rateLimiter, keepAwake } = this.downloadOptions;
     const transfer = { concurrency, rateLimit, retries, retryDelay, timeout, evictWhenFull };
-    this.#common = { ...transfer, allowNetwork, rateLimiter, keepAwake };
+    this.#common = { ...transfer, allowNetwork, waitForNetwork, rateLimiter, keepAwake };
   }
 
   /** The same area under the same name has the same job. */

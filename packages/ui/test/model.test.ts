@@ -134,6 +134,7 @@ test.each([
   [new FmtcError('DOWNLOAD_STOPPED', '', { cause: new FmtcError('NO_CONNECTION', '') }), 'offline'],
   [new FmtcError('NEGATIVE_RESPONSE', '', { status: 403 }), 'access'],
   [new FmtcError('NO_CONNECTION', '', { status: 503 }), 'server'],
+  [new FmtcError('NO_CONNECTION', '', { cause: Object.assign(new Error(), { code: 'CORS' }) }), 'server'],
   [{ code: 'STORAGE_FULL' }, 'full'],
   [new TypeError('x'), 'unknown'],
   [null, 'unknown'],
@@ -145,4 +146,32 @@ test.each(['de-CH', 'fr_CA', 'ES'])('%s has every word in a language of its own'
   const english = textsOf(labelsFor('en'));
   const same = textsOf(labelsFor(locale)).filter((text) => english.includes(text));
   expect(same.filter((text) => !['Name', 'Standard', 'Pause'].includes(text))).toEqual([]);
+});
+
+test('a save that comes before the latest area is known saves that area', async () => {
+  const { store, source } = await setUp();
+  const { model, snapshot } = watched({ store });
+  await model.propose({ source, ...worldTo(0) });
+  void model.propose(Promise.resolve({ source, ...worldTo(2) }));
+  model.save('World');
+  await snapshot().toMatchObject({ regions: [{ name: 'World' }] });
+  expect(await store.regions.list()).toMatchObject([{ maxZoom: 2 }]);
+});
+
+test('a map that moves on keeps a size, and an area that was only browsed is not called saved', async () => {
+  const { server, store, source } = await setUp();
+  const { model } = watched({ store });
+  const from = (west) => ({ source, region: rectangle([west, 40, west + 40, 60]), minZoom: 0, maxZoom: 6 });
+  await model.propose(from(0));
+  const sizes = [];
+  model.subscribe(() => sizes.push(model.getSnapshot().draft?.size));
+  const asked = server.requestCount();
+  await Promise.all([3, 6, 9].map((west) => model.propose(from(west))));
+  expect(server.requestCount()).toBeGreaterThan(asked);
+  expect(sizes).not.toContain(undefined);
+
+  await store.provider().getTile(source, { z: 0, x: 0, y: 0 });
+  await expect.poll(() => store.stats()).toMatchObject({ length: 1 });
+  await model.propose({ source, ...worldTo(0) });
+  expect(model.getSnapshot().draft).toMatchObject({ size: 0, isSaved: false, canSave: true });
 });

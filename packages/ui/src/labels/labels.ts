@@ -20,14 +20,23 @@ export interface OfflineMapsLabels {
   detailedHint: string;
   estimating: string;
   estimate(size: string): string;
+  /** In place of the size, for an area that saved maps cover. */
+  alreadySaved: string;
+  /** In place of the size, for an area of which browsing has brought all. */
+  nothingToDownload: string;
   /** Follows the size of a download of over 300 MB. */
   largeDownload: string;
   save: string;
   cancel: string;
   savedMaps: string;
+  loading: string;
   noSavedMaps: string;
   incomplete: string;
   updateAvailable(size: string | undefined): string;
+  /** These stand before and after the problem of an update that has stopped. */
+  notUpdated: string;
+  stillWorks: string;
+  cancelUpdate: string;
   show: string;
   rename: string;
   update: string;
@@ -38,10 +47,15 @@ export interface OfflineMapsLabels {
   moreMaps: string;
   install: string;
   downloading(share: string, size: string): string;
+  /** While `allowNetwork` says no. */
   waiting: string;
+  noConnection(share: string): string;
+  weakConnection: string;
   paused(share: string): string;
   stopped(share: string): string;
   elsewhere(share: string): string;
+  confirmCancel: string;
+  discard: string;
   cancelling: string;
   pause: string;
   resume: string;

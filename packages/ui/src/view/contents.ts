@@ -22,7 +22,7 @@ function section(key: string, heading: string, rows: Shape[]): Child[] {
 /** All that the open panel shows. */
 export function contentsOf(screen: Screen, snapshot: OfflineMapsSnapshot, close: () => void): Child[] {
   const { labels } = screen;
-  const { regions, downloads, catalog, notice } = snapshot;
+  const { isLoaded, regions, downloads, catalog, notice } = snapshot;
   const isNew = ({ id, regionId }: (typeof downloads)[number]): boolean =>
     regionId === undefined && !catalog.some(({ downloadId }) => downloadId === id);
   const saved = [
@@ -56,9 +56,11 @@ export function contentsOf(screen: Screen, snapshot: OfflineMapsSnapshot, close:
       { key: 'body', class: 'fmtc-body' },
       saveForm(screen, snapshot.draft),
       ...section('saved-maps', labels.savedMaps, saved),
-      snapshot.isLoaded && saved.length === 0 && h('p', { key: 'none', class: 'fmtc-quiet' }, labels.noSavedMaps),
+      (!isLoaded || saved.length === 0) &&
+        h('p', { key: 'none', class: 'fmtc-quiet' }, isLoaded ? labels.noSavedMaps : labels.loading),
       ...(offered.length > 0 ? section('more-maps', labels.moreMaps, offered) : []),
     ),
-    h('p', { key: 'foot', class: 'fmtc-foot fmtc-quiet' }, labels.storageUsed(screen.size(snapshot.storage.used))),
+    isLoaded &&
+      h('p', { key: 'foot', class: 'fmtc-foot fmtc-quiet' }, labels.storageUsed(screen.size(snapshot.storage.used))),
   ];
 }

@@ -6,7 +6,8 @@ import { contentsOf, noticeText } from './contents.ts';
 import { h, patch } from './dom.ts';
 import { icon } from './icons.ts';
 import { homeOf, inherit, place } from './placement.ts';
-import { button, type Detail, type Screen, type Task } from './screen.ts';
+import { button, type Detail, openerOf, type Screen, type Task } from './screen.ts';
+import { secondTapGuard } from './second-tap.ts';
 import { adoptStyles, PHONE } from './styles.ts';
 import { type WordOptions, wordsFor } from './words.ts';
 
@@ -28,6 +29,8 @@ export interface MapBinding {
   target(zooms: { minZoom: number; maxZoom: number }): Proposal;
   /** East is never less than west. */
   fit(bounds: Bounds): void;
+  /** Loads the tiles of its offline layers again. */
+  redraw(): void;
 }
 
 export interface OfflineMapsPanel {
@@ -50,6 +53,8 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
   const element = box('fmtc-opener');
   const panel = box('fmtc-panel');
   let task: Task | undefined;
+  /** The versions of the saved maps that the map has drawn. */
+  let drawn: string[] | undefined;
   let stops: (() => void)[] = [];
 
   function box(look: string): HTMLElement {
@@ -81,6 +86,17 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
     // The button that had the focus has gone.
     if (hadFocus && !panel.contains(focused()))
       ((row?.isConnected && row.querySelector('button')) || panel).focus({ preventScroll: true });
+  }
+
+  function onSnapshot(): void {
+    const { isLoaded, regions, downloads } = model.getSnapshot();
+    const versions = regions.map(({ id, updatedAt, isComplete }) => `${id} ${updatedAt} ${isComplete}`);
+    if (versions.some((version) => drawn?.includes(version) === false)) map.redraw();
+    if (isLoaded) drawn = versions;
+    // A download may end while the question about it is open.
+    const asked = task?.type === 'cancel' ? task.downloadId : undefined;
+    if (asked !== undefined && !downloads.some(({ id }) => id === asked)) task = undefined;
+    render();
   }
 
   async function targetFor(detail: Detail): Promise<Awaited<Proposal>> {
@@ -147,15 +163,10 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
     event.stopPropagation();
     if (event.key !== 'Escape') return;
     event.preventDefault();
-    if (task) setTask(undefined, task.type === 'save' ? 'save-view' : `${task.type} ${task.regionId}`);
+    if (task) setTask(undefined, openerOf(task));
     else close();
   });
-  // The first tap of two may have put another button under the finger.
-  const dropSecondTap = (event: MouseEvent): void => {
-    if (event.detail < 2 || !(event.target as Element).closest('button')) return;
-    event.preventDefault();
-    event.stopPropagation();
-  };
+  const dropSecondTap = secondTapGuard();
   for (const each of [panel, element]) each.addEventListener('click', dropSecondTap, true);
   // In fullscreen the panel lies within the map.
   for (const type of ['click', 'dblclick', 'mousedown', 'pointerdown', 'touchstart', 'wheel'])
@@ -177,7 +188,7 @@ export function offlineMapsPanel(options: PanelOptions, map: MapBinding): Offlin
       document.addEventListener('fullscreenchange', () => panel.isConnected && open(), { signal });
       const root = element.getRootNode();
       const removeStyles = adoptStyles(root instanceof ShadowRoot ? root : document);
-      stops = [removeStyles, model.subscribe(render), () => listening.abort()];
+      stops = [removeStyles, model.subscribe(onSnapshot), () => listening.abort()];
     },
     detach,
     update: propose,

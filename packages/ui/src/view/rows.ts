@@ -1,34 +1,8 @@
 import type { CatalogItem, DownloadItem, RegionItem } from '../snapshot.ts';
 import { type Child, h, type Shape } from './dom.ts';
+import { downloadParts, stoppedUpdateParts } from './download-parts.ts';
 import { icon } from './icons.ts';
-import { button, isolated, nameField, nameForm, type Screen } from './screen.ts';
-
-function progressText({ labels, share, size }: Screen, { state, progress, bytes }: DownloadItem): string {
-  if (state === 'running') return labels.downloading(share(progress), size(bytes));
-  return state === 'waiting' || state === 'cancelling' ? labels[state] : labels[state](share(progress));
-}
-
-function downloadParts(screen: Screen, download: DownloadItem, name: string): Child[] {
-  const { labels, model } = screen;
-  const { id, state, progress, problem } = download;
-  const action = (key: string, label: string, onclick: () => unknown, look?: string): Shape =>
-    button({ key: `${key} ${id}`, class: look, 'aria-label': labels.actionOn(label, name), onclick }, label);
-  // One button pauses and resumes, so that the focus stays where it is.
-  const toggle =
-    state === 'running' || state === 'waiting'
-      ? action('toggle', labels.pause, () => model.pause(id))
-      : action('toggle', labels.resume, () => model.resume(id));
-  const cancel = action('cancel', labels.cancel, () => model.cancel(id));
-  return [
-    h('progress', { value: progress, 'aria-label': name }),
-    h('p', { key: 'progress', class: 'fmtc-quiet' }, progressText(screen, download)),
-    problem && h('p', { key: 'problem', class: 'fmtc-problem', role: 'alert' }, labels.problems[problem]),
-    problem === 'full' && action('room', labels.makeRoom, () => model.resume(id, { makeRoom: true }), 'fmtc-wide'),
-    state !== 'elsewhere' &&
-      state !== 'cancelling' &&
-      h('div', { key: 'controls', class: 'fmtc-buttons' }, toggle, cancel),
-  ];
-}
+import { button, isolated, nameField, nameForm, question, type Screen } from './screen.ts';
 
 function row(key: string, name: string, ...children: Child[]): Shape {
   return h('li', { key, class: 'fmtc-card' }, h('strong', {}, isolated(name)), ...children);
@@ -64,28 +38,8 @@ function renameForm({ labels, model, setTask }: Screen, { id }: RegionItem, name
   );
 }
 
-function deleteQuestion(
-  { labels, model, size, setTask }: Screen,
-  { id }: RegionItem,
-  freed: number | undefined,
-): Child[] {
-  const remove = (): void => {
-    void model.delete(id);
-    setTask(undefined, 'saved-maps');
-  };
-  return [
-    h('p', { key: 'question', role: 'alert' }, labels.confirmDelete(freed === undefined ? undefined : size(freed))),
-    h(
-      'div',
-      { key: 'answers', class: 'fmtc-buttons' },
-      button({ key: 'keep', onclick: () => setTask(undefined, `delete ${id}`) }, labels.keep),
-      button({ class: 'fmtc-danger', onclick: remove }, labels.delete),
-    ),
-  ];
-}
-
-function regionActions(screen: Screen, region: RegionItem, name: string): Shape {
-  const { id, canUpdate, update } = region;
+function regionActions(screen: Screen, region: RegionItem, name: string, canUpdate: boolean): Shape {
+  const { id, update } = region;
   const { labels, model, setTask } = screen;
   const action = (verb: 'show' | 'rename' | 'update' | 'delete', onclick: () => void): Shape => {
     const look = verb === 'update' && update ? 'fmtc-due' : undefined;
@@ -107,20 +61,43 @@ function regionActions(screen: Screen, region: RegionItem, name: string): Shape 
   );
 }
 
-export function regionRow(screen: Screen, region: RegionItem, download: DownloadItem | undefined): Shape {
+/** Why a saved map is not up to date, if there is a reason. */
+function updateNote({ labels }: Screen, region: RegionItem, stopped: DownloadItem | undefined): Child {
+  if (!stopped && !region.isWithdrawn) return undefined;
+  const problem = region.isWithdrawn ? 'withdrawn' : stopped?.problem;
+  const sentences = [
+    problem !== 'withdrawn' && labels.notUpdated,
+    problem && labels.problems[problem],
+    region.isComplete && labels.stillWorks,
+  ];
+  const look = problem === 'withdrawn' ? 'fmtc-quiet' : 'fmtc-problem';
+  return h('p', { key: 'note', class: look, role: stopped && 'alert' }, sentences.filter(Boolean).join(' '));
+}
+
+/** Whatever its download does, a saved map can be shown, renamed and deleted. */
+function regionParts(screen: Screen, region: RegionItem, name: string, download: DownloadItem | undefined): Child[] {
   const { labels, size } = screen;
-  const { id, name = labels.unnamed, isComplete, update } = region;
-  const task = screen.task?.type !== 'save' && screen.task?.regionId === id ? screen.task : undefined;
+  const { isComplete, canUpdate, update } = region;
+  if (download && !(download.isUpdate && download.state === 'stopped'))
+    return [...downloadParts(screen, download, name), regionActions(screen, region, name, false)];
+  const updateSize = update?.size === undefined ? undefined : size(update.size);
+  return [
+    !isComplete && h('p', { key: 'gaps', class: 'fmtc-problem' }, labels.incomplete),
+    update && h('p', { key: 'update', class: 'fmtc-due' }, labels.updateAvailable(updateSize)),
+    updateNote(screen, region, download),
+    ...(download ? stoppedUpdateParts(screen, download, name) : []),
+    regionActions(screen, region, name, canUpdate),
+  ];
+}
+
+export function regionRow(screen: Screen, region: RegionItem, download: DownloadItem | undefined): Shape {
+  const { labels, model, size, task } = screen;
+  const { id, name = labels.unnamed } = region;
   const parts = (): Child[] => {
-    if (task?.type === 'rename') return [renameForm(screen, region, name)];
-    if (task?.type === 'delete') return deleteQuestion(screen, region, task.freed);
-    if (download) return downloadParts(screen, download, name);
-    const updateSize = update?.size === undefined ? undefined : size(update.size);
-    return [
-      !isComplete && h('p', { key: 'gaps', class: 'fmtc-problem' }, labels.incomplete),
-      update && h('p', { key: 'update', class: 'fmtc-due' }, labels.updateAvailable(updateSize)),
-      regionActions(screen, region, name),
-    ];
+    if (task?.type === 'rename' && task.regionId === id) return [renameForm(screen, region, name)];
+    if (task?.type !== 'delete' || task.regionId !== id) return regionParts(screen, region, name, download);
+    const text = labels.confirmDelete(task.freed === undefined ? undefined : size(task.freed));
+    return question(screen, task, text, labels.delete, () => model.delete(id));
   };
   return row(id, name, facts(screen, region), ...parts());
 }

@@ -9,6 +9,7 @@ const LARGE_BYTES = 300e6;
 function sizeText({ labels, size }: Screen, draft: Draft | undefined): string {
   if (draft?.problem) return labels.problems[draft.problem];
   if (draft?.size === undefined) return labels.estimating;
+  if (draft.size === 0) return draft.isSaved ? labels.alreadySaved : labels.nothingToDownload;
   const estimate = labels.estimate(size(draft.size));
   return draft.size > LARGE_BYTES ? `${estimate}. ${labels.largeDownload}` : estimate;
 }

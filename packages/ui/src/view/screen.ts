@@ -1,3 +1,4 @@
+import { MAX_NAME_LENGTH } from '@fmtc/core/internal';
 import type { OfflineMaps } from '../offline-maps.ts';
 import type { RegionItem } from '../snapshot.ts';
 import { type Child, h, type Shape } from './dom.ts';
@@ -9,7 +10,8 @@ export type Detail = 'basic' | 'standard' | 'detailed';
 export type Task =
   | { type: 'save'; detail: Detail }
   | { type: 'rename'; regionId: string }
-  | { type: 'delete'; regionId: string; freed?: number | undefined };
+  | { type: 'delete'; regionId: string; freed?: number | undefined }
+  | { type: 'cancel'; downloadId: string };
 
 /** What the parts of the panel draw with. */
 export interface Screen extends Words {
@@ -19,8 +21,6 @@ export interface Screen extends Words {
   setTask(task: Task | undefined, focus?: string): void;
   show(region: RegionItem): void;
 }
-
-export const MAX_NAME_LENGTH = 200;
 
 export function button(attributes: Shape['attributes'], ...children: Child[]): Shape {
   return h('button', { type: 'button', ...attributes }, ...children);
@@ -44,4 +44,33 @@ export function nameForm(attributes: Shape['attributes'], onName: (name: string)
 export function nameField(label: string, attributes: Shape['attributes']): Shape {
   const input = { type: 'text', name: 'name', maxlength: MAX_NAME_LENGTH, autocomplete: 'off', dir: 'auto' };
   return h('label', { class: 'fmtc-field' }, h('span', {}, label), h('input', { ...input, ...attributes }));
+}
+
+/** The key of the button that opens a task. It gets the focus back when the task is left. */
+export function openerOf(task: Task): string {
+  if (task.type === 'save') return 'save-view';
+  return `${task.type} ${task.type === 'cancel' ? task.downloadId : task.regionId}`;
+}
+
+/** Asks before something is lost. The key of the harmless answer is `keep`. */
+export function question(
+  { labels, setTask }: Screen,
+  task: Task,
+  text: string,
+  yes: string,
+  act: () => unknown,
+): Child[] {
+  const confirm = (): void => {
+    act();
+    setTask(undefined, 'saved-maps');
+  };
+  return [
+    h('p', { key: 'question', role: 'alert' }, text),
+    h(
+      'div',
+      { key: 'answers', class: 'fmtc-buttons' },
+      button({ key: 'keep', onclick: () => setTask(undefined, openerOf(task)) }, labels.keep),
+      button({ class: 'fmtc-danger', onclick: confirm }, yes),
+    ),
+  ];
 }

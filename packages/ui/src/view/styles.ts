@@ -22,10 +22,13 @@ function palette(scheme: 0 | 1): string {
 }
 
 const rules = (): string => `
+.fmtc-panel{all:initial}
 .fmtc-ui{${palette(0)}color-scheme:light;color:var(--_text);font:15px/1.35 var(--fmtc-font,system-ui,sans-serif)}
 @media (prefers-color-scheme:dark){.fmtc-ui:not([data-theme=light]){${palette(1)}color-scheme:dark}}
 .fmtc-ui[data-theme=dark]{${palette(1)}color-scheme:dark}
-.fmtc-ui :where(:not(svg,path)){all:revert;box-sizing:border-box}
+.fmtc-ui :where(:not(path)){all:revert;box-sizing:border-box}
+.fmtc-ui ::before,.fmtc-ui ::after{all:revert}
+.fmtc-ui path{fill:inherit;stroke:inherit;stroke-width:inherit}
 .fmtc-ui :where(h2,h3,p,ul,fieldset,legend){margin:0;padding:0;border:0;min-width:0}
 .fmtc-ui svg{flex:none;width:22px;height:22px;fill:none;stroke:currentColor;stroke-width:1.8;stroke-linecap:round;stroke-linejoin:round}
 .fmtc-ui button{display:inline-flex;align-items:center;justify-content:center;gap:6px;min-width:44px;min-height:44px;margin:0;padding:0 14px;border:1px solid var(--_border);border-radius:10px;background:var(--_background);color:inherit;font:inherit;font-weight:600;cursor:pointer;touch-action:manipulation}
@@ -79,7 +82,8 @@ const rules = (): string => `
 /** A sheet that is made by script passes a Content Security Policy that forbids inline styles. Returns the function that removes it. */
 export function adoptStyles(root: Document | ShadowRoot): () => void {
   const sheet = new CSSStyleSheet();
-  sheet.replaceSync(rules());
+  // Important rules in a layer win over all of a page's own, however specific or important those are.
+  sheet.replaceSync(`@layer{${rules().replace(/([^;{}\s])([;}])/g, '$1!important$2')}}`);
   root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
   return () => {
     root.adoptedStyleSheets = root.adoptedStyleSheets.filter((each) => each !== sheet);

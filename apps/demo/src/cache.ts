@@ -5,7 +5,9 @@ import { notify } from './dom.ts';
 import { isOffline, storeName } from './state.ts';
 
 export const backend: IndexedDbBackend = indexedDbBackend({ name: DATABASE });
-export const root: Root = await openRoot({ backend, onError: notify }).catch((error) => {
+/** The map writes to a store for a moment after that has been renamed or deleted, until the app has followed. */
+const onError = (error: unknown): unknown => Object(error).code === 'STORE_NOT_FOUND' || notify(error);
+export const root: Root = await openRoot({ backend, onError }).catch((error) => {
   notify(error);
   throw error;
 });

@@ -4,11 +4,14 @@ export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
 
 let noticeTimer: ReturnType<typeof setTimeout> | undefined;
 
-/** Shows a message, or an error's, over the map. */
+/** Shows a message, or an error's, for a while. */
 export function notify(message: unknown): void {
   const notice = byId('notice');
   notice.textContent = message instanceof Error ? message.message : String(message);
+  // What the user has just pressed stays in view, as the notice takes its room.
+  const isNew = notice.hidden;
   notice.hidden = false;
+  if (isNew) document.querySelector('aside :focus')?.scrollIntoView({ block: 'nearest' });
   clearTimeout(noticeTimer);
   noticeTimer = setTimeout(() => {
     notice.hidden = true;

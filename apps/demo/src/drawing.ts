@@ -2,6 +2,7 @@ import { circle, line, type Position, polygon, type Region, rectangle, regionOut
 import type { Feature } from 'geojson';
 import { byId, handler } from './dom.ts';
 import { Cell, camera, region, sketch, view } from './state.ts';
+import { widthOf, withWidth } from './width.ts';
 
 interface Tool {
   hint: string;
@@ -101,12 +102,14 @@ export function setUpDrawing(): void {
   byId('finish').onclick = finish;
   byId('abandon').onclick = () => choose(undefined);
   // By keyboard: the arrow keys move the map under the crosshair, and Enter picks the point.
-  byId('map').addEventListener(
-    'keydown',
-    ({ key, target }) => key === 'Enter' && !(target as Element).closest('a, button') && addCentre(),
-  );
+  byId('map').addEventListener('keydown', (event) => {
+    if (event.key !== 'Enter' || (event.target as Element).closest('a, button')) return;
+    // The last point moves the focus into the form, which this key would then submit.
+    event.preventDefault();
+    addCentre();
+  });
   addEventListener('keydown', ({ key }) => key === 'Escape' && choose(undefined));
   buffer.onChange((radius) => {
-    if (region.value?.type === 'line') region.value = { ...region.value, radius };
+    if (region.value && widthOf(region.value) !== undefined) region.value = withWidth(region.value, radius);
   });
 }

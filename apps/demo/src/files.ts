@@ -1,7 +1,9 @@
 import {
   archiveStream,
   exportArchive,
+  type ImportResult,
   importArchive,
+  multi,
   type Region,
   regionBounds,
   type Store,
@@ -37,19 +39,30 @@ export async function exportStore(store: Store): Promise<void> {
   notify(`Exported ${suggestedName}.`);
 }
 
+const hasMaps = async (name: string): Promise<boolean> => (await root.store(name).regions.list()).length > 0;
+
+/** A store with saved maps takes its name back from one that has only been browsed into, and is joined with that. */
+async function nameAfterImport({ name, store, outcome }: ImportResult): Promise<string> {
+  const isBusy = (await root.recovery.list()).some((job) => job.store === name);
+  if (outcome !== 'renamed' || isBusy || (await hasMaps(name)) || !(await hasMaps(store))) return store;
+  await importArchive(root, archiveStream(root, { stores: [name] }), { as: store, onConflict: 'merge' });
+  await root.store(name).delete();
+  await root.store(store).rename(name);
+  return name;
+}
+
 async function importStores(file: File): Promise<void> {
   const results = await importArchive(root, file, { onConflict: 'rename', onProgress: showProgress('Importing') });
-  notify(
-    results.map(({ store, outcome, length }) => `${store}: ${outcome}, ${formatCount(length, 'tile')}.`).join(' '),
-  );
-  // Setting it, even to itself, has the map look again.
-  storeName.value = `${storeName.value}`;
+  const names = await Promise.all(results.map(nameAfterImport));
+  notify(results.map(({ length }, i) => `Imported ${formatCount(length, 'tile')} into “${names[i]}”.`).join(' '));
+  // The panel lists the maps of the store that is in use.
+  storeName.value = names[0] ?? storeName.value;
 }
 
 /** A file's lines and points get the form's buffer, and its polygons are taken as they are. */
 async function regionIn(file: File): Promise<Region> {
   const { readRegion } = await import('@fmtc/formats');
-  return readRegion(file).catch(() => readRegion(file, { buffer: buffer.value }));
+  return readRegion(file).catch(async () => multi([await readRegion(file, { buffer: buffer.value })]));
 }
 
 async function openFile(file: File | undefined): Promise<void> {

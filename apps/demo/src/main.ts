@@ -40,7 +40,7 @@ const showMap = coalesced(async () => {
       downloads,
       catalog: demoCatalog,
       downloadOptions: { allowNetwork },
-      theme: 'light',
+      locale: navigator.language,
       onShow: fillForm,
     },
     provider: createProvider(),

@@ -25,9 +25,11 @@ export class Cell<T> {
   }
 }
 
+const keyOf = (name: string): string => `fmtc-demo ${name}`;
+
 /** A cell that outlives a reload. */
 function remembered<T>(name: string, initial: T): Cell<T> {
-  const key = `fmtc-demo ${name}`;
+  const key = keyOf(name);
   const cell = new Cell<T>(JSON.parse(localStorage.getItem(key) ?? 'null') ?? initial);
   cell.onChange((value) => localStorage.setItem(key, JSON.stringify(value)));
   return cell;
@@ -41,7 +43,10 @@ export const camera: Cell<Camera> = remembered<Camera>('camera', {
 export const isOffline: Cell<boolean> = remembered('offline', false);
 /** The store that browsing and downloads write to. All stores are read. */
 export const storeName: Cell<string> = remembered('store', 'My maps');
-
+// Another tab may rename or delete that store, so all tabs use the same one.
+addEventListener('storage', ({ key, newValue }) => {
+  if (key === keyOf('store') && newValue !== null) storeName.value = JSON.parse(newValue);
+});
 export const view: Cell<MapView | undefined> = new Cell<MapView | undefined>(undefined);
 export const region: Cell<Region | undefined> = new Cell<Region | undefined>(undefined);
 /** What is drawn on the map besides the region: a shape in the making, or gaps. */

@@ -32,9 +32,10 @@ describe('the demo', () => {
     from = site,
     viewport = { width: 1000, height: 620 },
     server = undefined,
+    context = {},
   } = {}) {
     server ??= await tileServer();
-    const browser = await openBrowser(at('profile'), { viewport });
+    const browser = await openBrowser(at('profile'), { viewport, ...context });
     await browser.addInitScript(() => {
       localStorage['fmtc-demo camera'] ??= '{"center":[12,46],"zoom":4}';
     });
@@ -48,17 +49,17 @@ describe('the demo', () => {
   }
 
   /** The middle of the map, once its library has drawn every tile. Two equal pictures do not show that: one tile may be late. */
-  async function settled(page) {
+  async function settled(page, clip = { x: 100, y: 140, width: 400, height: 380 }) {
     await page.waitForSelector('#map > [aria-busy="false"]');
     await page.waitForFunction(() =>
       [...document.querySelectorAll('.leaflet-tile-loaded')].every(({ style }) => style.opacity === '1'),
     );
-    const picture = await page.screenshot({ clip: { x: 100, y: 140, width: 400, height: 380 } });
+    const picture = await page.screenshot({ clip });
     expect(comparePixels(picture, picture).colours).toBeGreaterThan(20);
     return picture;
   }
 
-  test('it installs the catalog that lies beside it, and offers an update', async () => {
+  async function demoWithCatalog() {
     const seller = await operator();
     cpSync(`${repository}apps/demo/dist`, `${seller.folder}/dist`, { recursive: true });
     const publish = async () => {
@@ -68,6 +69,11 @@ describe('the demo', () => {
     await publish();
     const own = await serveDemo(seller.folder);
     onTestFinished(() => own.close());
+    return { seller, publish, own };
+  }
+
+  test('it installs the catalog that lies beside it, and offers an update', async () => {
+    const { seller, publish, own } = await demoWithCatalog();
     const { page, click, text, openPanel } = await setUp({ from: own });
     await openPanel();
     await text(PANEL).toMatch(/Your mapsAlps255 kB.*Show/);
@@ -161,6 +167,7 @@ describe('the demo', () => {
     await page.getByLabel('Up to zoom').fill('7');
     await click(/^Download$/);
     await click('Cancel: Unnamed map');
+    await page.getByRole('button', { name: 'Discard' }).press('Enter');
     await text(PANEL).not.toContain('Unnamed map');
   });
 
@@ -324,5 +331,151 @@ describe('the demo', () => {
         [document.documentElement, document.querySelector('aside')].map((each) => each.scrollWidth - each.clientWidth),
       ),
     ).toEqual([0, 0]);
+  });
+
+  test('a reload before the first install has a job does not lose it', async () => {
+    const { own } = await demoWithCatalog();
+    const browser = await openBrowser(scratch()('profile'), { serviceWorkers: 'block' });
+    const page = await browser.newPage();
+    // The first visit never stores its job.
+    await page.addInitScript(() => {
+      if (sessionStorage.isLater) return;
+      sessionStorage.isLater = true;
+      const { request } = navigator.locks;
+      navigator.locks.request = (name, ...rest) => {
+        window.isStuck ||= name.includes('install-');
+        return name.includes('install-') ? new Promise(() => {}) : request.call(navigator.locks, name, ...rest);
+      };
+    });
+    await page.goto(`${own.resolvedUrls.local[0]}?tiles=${(await tileServer()).url}`);
+    await page.waitForFunction(() => window.isStuck);
+    await page.reload();
+    await page.getByRole('button', { name: 'Offline maps' }).click();
+    await expect.poll(() => page.textContent(PANEL)).toMatch(/Your mapsAlps255 kB.*Show/);
+  });
+
+  test('the form works on after a vector map is left before its style arrives, or has none', async () => {
+    const { server, page, click, text } = await setUp();
+    await click('This view');
+    const release = holdRequests(server, ({ path }) => path === '/style.json');
+    await page.getByLabel('Vector').check();
+    await expect.poll(() => server.requests.some(({ path }) => path === '/style.json')).toBe(true);
+    await page.getByLabel('Leaflet').check();
+    await text('#count').toMatch(/^[\d,]+ tiles$/);
+    await click('Estimate');
+    await text('#count').toContain('to fetch');
+    server.setFault(({ path }) => (path === '/style.json' ? { type: 'reset' } : undefined));
+    release();
+    await page.getByLabel('Vector').check();
+    await text('#count').toContain('This map has not loaded');
+    await page.getByLabel('OpenLayers').check();
+    await text('#count').toMatch(/^[\d,]+ tiles$/);
+  });
+
+  test("Enter on a shape's last point counts it, and starts nothing", async () => {
+    const { page, click, text, openPanel } = await setUp();
+    await page.evaluate(() => addEventListener('submit', () => Object.assign(window, { isSubmitted: true })));
+    await click('This view');
+    await click('Rectangle');
+    await page.mouse.click(200, 200);
+    await page.keyboard.press('Enter');
+    await text('#count').toMatch(/^[\d,]+ tiles$/);
+    await openPanel();
+    await text(PANEL).toContain('None yet');
+    expect(await page.evaluate(() => window.isSubmitted)).toBeUndefined();
+  });
+
+  async function downloadView({ page, click, text }, name) {
+    await click('This view');
+    await page.getByLabel('Up to zoom').fill('4');
+    await page.getByLabel('Name', { exact: true }).fill(name);
+    await click(/^Download$/);
+    await text('#notice').toContain('ready for offline use');
+  }
+
+  test('the gaps are found again when the store is emptied', async () => {
+    const demo = await setUp();
+    const { page, click, text } = demo;
+    page.on('dialog', (dialog) => dialog.accept());
+    await downloadView(demo, 'Alps');
+    await click('Find gaps');
+    await text('#count').toContain('Covered');
+    await click('Empty: My maps');
+    await text('#count').toMatch(/\d+ of \d+ tiles not in “My maps”/);
+  });
+
+  test('a tab follows the store that another renames', async () => {
+    const demo = await setUp();
+    const { browser, page, click, text, openPanel } = demo;
+    const other = await browser.newPage();
+    await other.goto(page.url());
+    other.on('dialog', (dialog) => dialog.accept('Trip'));
+    await other.getByRole('button', { name: 'Rename: My maps' }).click();
+    await page.bringToFront();
+    await text('#stores [aria-current]').toMatch(/^Trip/);
+    await click('Zoom in');
+    expect(await page.textContent('#notice')).toBe('');
+    await downloadView(demo, 'Alps');
+    await openPanel();
+    await text(PANEL).toMatch(/Alps.*Show/);
+    await text('#stores').not.toContain('My maps');
+  });
+
+  test('a store that is exported, deleted and imported has its name and its maps again', async () => {
+    const demo = await setUp();
+    const { at, page, click, text, openPanel } = demo;
+    page.on('dialog', (dialog) => dialog.accept());
+    await downloadView(demo, 'Alps');
+    const [saved] = await Promise.all([page.waitForEvent('download'), click('Export')]);
+    await saved.saveAs(at('copy.fmtc'));
+    const map = await page.waitForSelector('#map > div');
+    await click('Delete: My maps');
+    await map.waitForElementState('hidden');
+    await settled(page);
+    await page.setInputFiles('#file', at('copy.fmtc'));
+    await text('#notice').toContain('into “My maps”.');
+    await settled(page);
+    await openPanel();
+    await text(PANEL).toMatch(/Alps.*Show/);
+    await expect.poll(() => page.locator('#stores strong').allTextContents()).toEqual(['My maps']);
+  });
+
+  test.each([
+    ['a track and a waypoint', '<trk><trkseg><trkpt lon="7.7" lat="46"/><trkpt lon="8" lat="46.5"/></trkseg></trk>'],
+    ['one waypoint', ''],
+  ])('a GPX file with %s has the slider for its width', async (_contents, track) => {
+    const { page, text } = await setUp();
+    const buffer = Buffer.from(`<gpx><wpt lon="9" lat="46"/>${track}</gpx>`);
+    await page.setInputFiles('#file', { name: 'walk.gpx', mimeType: 'application/gpx+xml', buffer });
+    await text('#count').toMatch(/^\d+ tiles/);
+    const count = async () => Number.parseInt(await page.textContent('#count'), 10);
+    const narrow = await count();
+    await page.getByLabel('Each side').fill('30');
+    await expect.poll(count).toBeGreaterThan(narrow);
+  });
+
+  test('on a phone a notice hides nothing, and the panel follows the language and the dark mode', async () => {
+    const context = { locale: 'de-DE', colorScheme: 'dark' };
+    const { server, page, click, text } = await setUp({ viewport: { width: 360, height: 640 }, context });
+    await settled(page, { x: 0, y: 100, width: 360, height: 250 });
+    const boxOf = (selector) => page.locator(selector).boundingBox();
+    const map = await boxOf('#map');
+    holdRequests(server);
+    await click('This view');
+    await click(/^Download$/);
+    await text('#notice').toContain('Downloading');
+    const [notice, aside] = await Promise.all(['#notice', 'aside'].map(boxOf));
+    expect(await boxOf('#map')).toEqual(map);
+    expect(notice.y).toBeGreaterThanOrEqual(aside.y + aside.height - 1);
+    expect((await boxOf('#start')).y).toBeLessThan(notice.y - 30);
+    expect(notice.y + notice.height).toBeLessThanOrEqual(641);
+    if (process.env.FMTC_SCREENSHOTS)
+      await page.screenshot({ path: `${process.env.FMTC_SCREENSHOTS}/demo-notice.png` });
+    await click('Offline-Karten');
+    await text(PANEL).toContain('Ihre Karten');
+    const main = page.getByRole('button', { name: 'Diesen Ausschnitt speichern' });
+    await main.hover();
+    expect(await main.evaluate((button) => getComputedStyle(button).backgroundColor)).toBe('rgb(111, 211, 176)');
+    if (process.env.FMTC_SCREENSHOTS) await page.screenshot({ path: `${process.env.FMTC_SCREENSHOTS}/demo-dark.png` });
   });
 });

@@ -272,7 +272,7 @@ test('limits narrow a source on any grid', () => {
     expect(countDownload({ ...world, source: tileSource({ ...options, grid }) })).toBe(7);
 });
 
-test('only what holds a grid has version 2, which the first release refuses by name', async () => {
+test('sources and archives have the newest version, with a grid or without', async () => {
   const { root, backend, store, target } = await onSwissGrid();
   const versions = async () => [
     (await archiveBytes(root))[8],
@@ -286,7 +286,7 @@ test('only what holds a grid has version 2, which the first release refuses by n
   ];
   await store.download({ ...SWISS_AREA, source: tileSource({ id: 'plain', load: async () => new Uint8Array([1]) }) })
     .done;
-  expect(await versions()).toEqual([1, 1]);
+  expect(await versions()).toEqual([4, 4]);
   await store.download(target).done;
-  expect(await versions()).toEqual([2, 1, 2]);
+  expect(await versions()).toEqual([4, 4, 4]);
 });

@@ -1,4 +1,4 @@
-import { archiveBytes, memoryBackend, rectangle, tileSource } from '@fmtc/core';
+import { archiveBytes, memoryBackend, rectangle } from '@fmtc/core';
 import { expect, test } from 'vitest';
 import { mockWorld, outcome, pauseAt, source } from '../../../test/support/mock-world.ts';
 import { worldTo } from '../../../test/support/world.ts';
@@ -63,14 +63,6 @@ test.each([
   expect((await root.verify({ repair: true })).problems).toEqual([]);
   expect(errors[0].message).toContain(key);
   expect(await backend.readRecord('alps', key)).toBeDefined();
-});
-
-test("a record's version comes from what it means, not from words in it", async () => {
-  const { store, backend } = await mockWorld();
-  const options = { ...source.toOptions(), vectorLayers: [{ id: 'a', fields: { matrixSet: {} } }] };
-  await store.download({ source: tileSource(options), ...worldTo(0) }).done;
-  const [key] = await backend.listRecords('alps', 'source/');
-  expect(JSON.parse(await backend.readRecord('alps', key)).version).toBe(1);
 });
 
 test('a new kind of job is listed, resumed and ended with no change to the runner', async () => {

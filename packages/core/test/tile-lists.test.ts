@@ -71,12 +71,10 @@ test.each(['', '1,', ',1', '1++2', '1+2+3', '-1', '4', '0+4', '1 2', '9'.repeat(
   (runs) => expect(() => parseRegion({ type: 'tiles', rows: [{ z: 2, y: 0, runs }] })).toThrow(/rows/),
 );
 
-test('it is saved as a region, which travels in an archive of version 3', async () => {
-  const { root, store, backend } = await mockWorld();
+test('it is saved as a region, which travels in an archive', async () => {
+  const { root, store } = await mockWorld();
   const area = { region: tileList([{ z: 2, x: 1, y: 1 }]), minZoom: 0, maxZoom: 3 };
   expect(await store.download({ source, ...area, name: 'Listed' }).done).toMatchObject({ successful: 7 });
-  const [key] = await backend.listRecords('alps', 'region/');
-  expect(JSON.parse(await backend.readRecord('alps', key)).version).toBe(3);
   const other = await rootOn();
   await importArchive(other, await archiveBytes(root));
   expect(await other.store('alps').regions.list()).toMatchObject([{ name: 'Listed', ...area, uncached: 0 }]);

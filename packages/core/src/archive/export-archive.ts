@@ -23,7 +23,7 @@ import type { ImportOptions } from './importer.ts';
 import type { KeyGuardOptions } from './key-guard.ts';
 import { KeyGuard } from './key-guard.ts';
 import type { RegionAllowance, StoreDescription } from './store-description.ts';
-import { narrowedTo, readDescription, splitAllowances, versionOfDescription } from './store-description.ts';
+import { narrowedTo, readDescription, splitAllowances } from './store-description.ts';
 
 export interface ExportOptions extends Pick<ImportOptions, 'signal' | 'onProgress'>, KeyGuardOptions {
   /** Default: all of the root's. */
@@ -154,7 +154,7 @@ export async function* archiveChunks(
     for (const { plan } of description.regions) keyGuard.checkPlan(plan);
     descriptions.push(description);
   }
-  yield writer.start(Math.max(...descriptions.map(versionOfDescription)));
+  yield writer.start();
   yield await writer.frame('M', {
     createdAt: services.clock.now(),
     stores: stores.map(({ regions: _regions, ...store }) => store),

@@ -54,8 +54,8 @@ export class FrameWriter {
     return this.position + HEAD_LENGTH;
   }
 
-  start(version: number): Uint8Array {
-    return this.#emit(concatBytes([MAGIC, words(version)]));
+  start(): Uint8Array {
+    return this.#emit(concatBytes([MAGIC, words(VERSION)]));
   }
 
   async frame(type: FrameType, value: unknown, bodies: readonly Uint8Array[] = []): Promise<Uint8Array> {

@@ -4,14 +4,14 @@ import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Schema } from '../base/validate.ts';
 import { anObject, check, duration, flag, integer, listOf, optionsOf, rule, text } from '../base/validate.ts';
-import { mapVersionOf, storedIdOf, versionOfSource } from '../plan/plan.ts';
+import { mapVersionOf, storedIdOf } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import { sameRequestAs } from '../plan/request-key.ts';
 import { mergedBounds, withImportedBounds } from '../records/imported-bounds.ts';
 import type { MetadataPairs } from '../records/metadata.ts';
 import { addMetadata, metadataRecord } from '../records/metadata.ts';
 import type { CatalogOrigin, RegionRecord } from '../records/region-records.ts';
-import { readRegions, regionIdAmong, regionRecords, versionOfRegion } from '../records/region-records.ts';
+import { readRegions, regionIdAmong, regionRecords } from '../records/region-records.ts';
 import { readSources, sourceRecords } from '../records/source-records.ts';
 import type { StoreLimits } from '../records/store-records.ts';
 import { limitsRecord, readLimits } from '../records/store-records.ts';
@@ -81,11 +81,6 @@ export function narrowedTo(description: StoreDescription, chosen: readonly Regio
     throw new FmtcError('REGION_NOT_FOUND', 'A region was deleted or updated as the export began. Try again.');
   const sourceIds = new Set(regions.flatMap(({ plan }) => plan.layers.map(storedIdOf)));
   return { ...description, regions, sources: description.sources.filter(({ id }) => sourceIds.has(id)) };
-}
-
-/** The oldest version of an archive that can hold it. */
-export function versionOfDescription({ sources, regions }: StoreDescription): number {
-  return [...sources.map(versionOfSource), ...regions.map(versionOfRegion)].reduce((a, b) => Math.max(a, b), 1);
 }
 
 export function parseDescription(description: unknown): StoreDescription {

@@ -1,7 +1,7 @@
 import { FmtcError } from '../base/errors.ts';
 import { newerFormat } from './entry.ts';
 
-/** A value as it is stored, with the oldest version of its kind whose readers understand it. */
+/** A value as it is stored, with the version of its kind that wrote it. */
 export interface Versioned {
   version: number;
   value: unknown;
@@ -9,7 +9,7 @@ export interface Versioned {
 
 /** Reads and writes one kind of record. */
 export interface RecordCodec<T> {
-  /** The newest version that it reads. */
+  /** The version that it writes, and the newest that it reads. */
   readonly newest: number;
   encode(value: T): Versioned;
   decode(stored: Versioned, key: string): T;
@@ -29,8 +29,8 @@ export interface RecordFamily<T> {
 }
 
 /** For a kind whose value is stored as it is. */
-export function plainCodec<T>(newest = 1, versionOf: (value: T) => number = () => 1): RecordCodec<T> {
-  return { newest, encode: (value) => ({ version: versionOf(value), value }), decode: ({ value }) => value as T };
+export function plainCodec<T>(newest = 1): RecordCodec<T> {
+  return { newest, encode: (value) => ({ version: newest, value }), decode: ({ value }) => value as T };
 }
 
 export function recordFamily<T>(prefix: string, codec: RecordCodec<T>): RecordFamily<T> {

@@ -8,7 +8,7 @@ import { clearAfterArrival, measureOthers, saveVersion, stayedCalm } from '../do
 import { countsApart, firstCheckpoint } from '../job/checkpoint.ts';
 import type { JobControl, JobKind, JobServices, JobTransfer, JobWork, OwnedJob, PassEnding } from '../job/job-kind.ts';
 import type { Footprint } from '../plan/extent.ts';
-import { documentKeysOf, mapVersionOf, versionOfPlan } from '../plan/plan.ts';
+import { documentKeysOf, mapVersionOf } from '../plan/plan.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import type { HeldBefore } from '../records/leftovers.ts';
 import { leftoverOf } from '../records/leftovers.ts';
@@ -198,7 +198,7 @@ class InstallWork implements JobWork {
 
 export const installJob: JobKind<InstallSpec> = {
   name: 'install',
-  codec: /* @__PURE__ */ plainCodec<InstallSpec>(4, ({ plan }) => Math.max(3, versionOfPlan(plan))),
+  codec: /* @__PURE__ */ plainCodec<InstallSpec>(4),
   outline: (spec) => ({
     ...plannedOutline(spec),
     label: 'install',

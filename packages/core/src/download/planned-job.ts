@@ -5,10 +5,9 @@ import type { Claims } from '../job/freeing.ts';
 import { claimedPlans, ownedExtents } from '../job/freeing.ts';
 import type { JobServices, OwnedJob } from '../job/job-kind.ts';
 import type { JobOutline, JobSpec } from '../job/job-spec.ts';
-import { versionOfSettings } from '../job/job-spec.ts';
 import { ExtentUnion, isEmptyFootprint, withoutExtents } from '../plan/extent.ts';
 import type { Plan } from '../plan/plan.ts';
-import { mapVersionOf, sourcesOf, versionOfPlan } from '../plan/plan.ts';
+import { mapVersionOf, sourcesOf } from '../plan/plan.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { PlanItems } from '../plan/plan-items.ts';
 import type { HeldBefore } from '../records/leftovers.ts';
@@ -44,7 +43,7 @@ export interface PlannedJob<S extends PlannedSpec = PlannedSpec> extends OwnedJo
 }
 
 export function plannedCodec<S extends PlannedSpec>(): RecordCodec<S> {
-  return plainCodec(4, ({ plan, settings }) => Math.max(versionOfPlan(plan), versionOfSettings(settings)));
+  return plainCodec(4);
 }
 
 export function plannedOutline({

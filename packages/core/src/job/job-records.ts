@@ -27,10 +27,7 @@ export interface StoredJob extends JobState {
 }
 
 /** Version 3 has a journal. */
-export const jobRecords: RecordFamily<StoredJob> = recordFamily(
-  'job/',
-  plainCodec<StoredJob>(3, ({ journal }) => (journal ? 3 : 1)),
-);
+export const jobRecords: RecordFamily<StoredJob> = recordFamily('job/', plainCodec<StoredJob>(3));
 
 export const jobLock = (store: string, id: string): string => `job ${id} of ${store}`;
 

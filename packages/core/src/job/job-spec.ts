@@ -36,8 +36,3 @@ export interface JobOutline {
   /** True if its region was not there when it began. */
   createsRegion?: boolean | undefined;
 }
-
-/** Version 2 has automatic concurrency. */
-export function versionOfSettings({ concurrency }: JobSettings): number {
-  return concurrency === 'auto' ? 2 : 1;
-}

@@ -1,6 +1,5 @@
 import { shortHash } from '../base/bytes.ts';
 import type { Area } from '../region/area.ts';
-import { hasTileList } from '../region/region.ts';
 import type { Band } from '../region/sweep.ts';
 import { releaseId } from '../source/release.ts';
 import { keyOfResource } from '../source/resource.ts';
@@ -72,18 +71,4 @@ export function storedSourcesOf({ layers, resources }: Plan): SourceList {
 
 export function sourcesOf({ layers, resources }: Plan): SourceList {
   return { sources: layers.map(({ source }) => source), resources };
-}
-
-/** Version 2 has grids, which a reader of version 1 would take for Web Mercator. Version 4 has aliases. */
-export function versionOfSource({ matrixSet, tileLimits, alias }: SourceInfo): number {
-  if (alias !== undefined) return 4;
-  return matrixSet || tileLimits ? 2 : 1;
-}
-
-/** The oldest version of a record that can hold this plan. Version 3 has saved versions of documents, releases, and lists of tiles. */
-export function versionOfPlan({ region, layers, resources }: Plan): number {
-  const hasVersions =
-    layers.some(({ document, release, isPlanned }) => document || release || isPlanned) ||
-    resources.some(({ version, recipe, isPlanned }) => version || recipe || isPlanned);
-  return Math.max(hasVersions || hasTileList(region) ? 3 : 1, ...layers.map(({ source }) => versionOfSource(source)));
 }

@@ -6,7 +6,6 @@ import type { Storage } from '../backend/storage.ts';
 import { shortHash } from '../base/bytes.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Plan } from '../plan/plan.ts';
-import { versionOfPlan } from '../plan/plan.ts';
 import { requestKeyOf, sameRequestAs } from '../plan/request-key.ts';
 import type { Range } from '../region/ranges.ts';
 
@@ -51,18 +50,7 @@ export interface RegionRecord {
   fence?: string | undefined;
 }
 
-export function versionOfRegion({
-  plan,
-  catalog,
-  savedAt,
-}: Pick<RegionRecord, 'plan' | 'catalog' | 'savedAt'>): number {
-  return Math.max(versionOfPlan(plan), catalog ? 3 : 1, savedAt === undefined ? 1 : 4);
-}
-
-export const regionRecords: RecordFamily<RegionRecord> = recordFamily(
-  'region/',
-  plainCodec<RegionRecord>(4, versionOfRegion),
-);
+export const regionRecords: RecordFamily<RegionRecord> = recordFamily('region/', plainCodec<RegionRecord>(4));
 
 export function readRegions(storage: Storage, store: string, ifUnreadable?: IfUnreadable): Promise<RegionRecord[]> {
   return readRecords(storage, store, regionRecords, ifUnreadable);

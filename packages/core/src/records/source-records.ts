@@ -7,7 +7,7 @@ import type { Storage } from '../backend/storage.ts';
 import { keysOf } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import type { Plan, PlanLayer } from '../plan/plan.ts';
-import { storedSourcesOf, versionOfSource } from '../plan/plan.ts';
+import { storedSourcesOf } from '../plan/plan.ts';
 import { withoutLinkedCredentials } from '../source/credentials.ts';
 import { isAliasOf, isDerivedId, recordsNamed, stemOf } from '../source/former-ids.ts';
 import { lacksKey } from '../source/needs.ts';
@@ -18,7 +18,7 @@ import type { SourceInfo } from '../source/source-options.ts';
 
 import { importedBoundsOf, withImportedBounds } from './imported-bounds.ts';
 
-export const sourceRecords: RecordFamily<SourceInfo> = recordFamily('source/', plainCodec(4, versionOfSource));
+export const sourceRecords: RecordFamily<SourceInfo> = recordFamily('source/', plainCodec(4));
 
 export function readSources(storage: Storage, store: string, ifUnreadable?: IfUnreadable): Promise<SourceInfo[]> {
   return readRecords(storage, store, sourceRecords, ifUnreadable);

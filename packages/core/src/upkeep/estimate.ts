@@ -1,4 +1,3 @@
-import type { Storage } from '../backend/storage.ts';
 import { FmtcError } from '../base/errors.ts';
 import { itemAt } from '../base/lists.ts';
 import { callHook, onAbort } from '../base/timing.ts';
@@ -14,10 +13,9 @@ import { sourcesOf } from '../plan/plan.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { planOf } from '../plan/target.ts';
 import { survey } from '../records/survey.ts';
-import { keyOfResource } from '../source/resource.ts';
 import { assertMayDownload } from '../source/source-list.ts';
 import type { Stratum } from './sampling.ts';
-import { allocate, extrapolate, fileGroups, spaced, spreadOver } from './sampling.ts';
+import { allocate, extrapolate, spaced, spreadOver } from './sampling.ts';
 
 /** The options of the download in question. With `skipExistingTiles`, what the store holds is left out. */
 export interface EstimateOptions extends Omit<DownloadOptions, 'start' | 'end' | 'shard'> {
@@ -46,11 +44,7 @@ const { start: _start, end: _end, shard: _shard, ...options } = downloadOptions;
 const schema = optionsOf<EstimateOptions>({ ...options, maxRequests: integer(1, 10_000) });
 /** After this many failures, with more failed than served, the samples would tell nothing. */
 const MOST_FAILURES = 10;
-/** The part of the requests that glyphs may take. */
-const GLYPHS_PART = 0.7;
 
-/** By root, the sizes of the resources that it has sampled. A map that moves is estimated again with the same fonts. */
-const sampledFiles = new WeakMap<Storage, Map<string, number>>();
 export async function estimate(services: JobServices, store: string, given: EstimateOptions): Promise<Estimate> {
   check(schema, given, 'estimate');
   const { plan: wanted, live } = planOf(given);
@@ -71,19 +65,17 @@ export async function estimate(services: JobServices, store: string, given: Esti
   const surveyed = { signal: given.signal, skipsExisting: true };
   const { zooms, resources } = await survey(services, skipExistingTiles ? store : undefined, plan, surveyed);
 
-  const files = fileGroups(plan.resources, resources.gaps);
-  const totals = [...zooms.map(({ uncached }) => uncached), ...files.groups.map(({ length }) => length)];
-  const strata = totals.map((total): Stratum => ({ total, sizes: [] }));
-  // A font's ranges differ a thousandfold, so none stands for another. Each is sampled in one font, if the budget allows.
-  const glyphShare = Math.min(files.glyphRanges, Math.floor(maxRequests * GLYPHS_PART));
-  const shares = [...allocate(totals.slice(0, -1), maxRequests - glyphShare), glyphShare];
+  const strata = [...zooms, resources].map(({ uncached }): Stratum => ({ total: uncached, sizes: [] }));
+  const shares = allocate(
+    strata.map(({ total }) => total),
+    maxRequests,
+  );
   const samples = strata.flatMap((stratum, i) => {
     const zoom = zooms[i];
-    const group = files.groups[i - zooms.length] ?? [];
     const count = itemAt(shares, i);
     const places = zoom
       ? spreadOver(zoom.gaps(), zoom.zoom, stratum.total, count).map((tile) => ({ at: zoom.at, tile }))
-      : spaced(stratum.total, count).map((place) => ({ at: itemAt(group, place), tile: undefined }));
+      : spaced(stratum.total, count).map((place) => ({ at: itemAt(resources.gaps, place), tile: undefined }));
     return places.map((place, rank) => ({
       item: { ...place, index: 0, key: '' } satisfies Item,
       stratum,
@@ -91,8 +83,6 @@ export async function estimate(services: JobServices, store: string, given: Esti
     }));
   });
 
-  const fileSizes = sampledFiles.get(services.storage) ?? new Map<string, number>();
-  sampledFiles.set(services.storage, fileSizes);
   const fetcher = new TaskFetcher(live);
   const pacer = new Pacer(clock, rateLimit, given.rateLimiter);
   const stop = new AbortController();
@@ -104,12 +94,6 @@ export async function estimate(services: JobServices, store: string, given: Esti
   const queue = samples.sort((a, b) => a.order - b.order).values();
   const takeSamples = async (): Promise<void> => {
     for (const { item, stratum } of queue) {
-      const file = item.tile ? undefined : keyOfResource(itemAt(plan.resources, item.at));
-      const known = file === undefined ? undefined : fileSizes.get(file);
-      if (known !== undefined) {
-        stratum.sizes.push(known);
-        continue;
-      }
       let sent = 0;
       const turn = async (): Promise<void> => {
         if (requests++ >= maxRequests) throw spent;
@@ -128,9 +112,7 @@ export async function estimate(services: JobServices, store: string, given: Esti
       });
       if (answer.kind !== 'failed') {
         times.push(clock.monotonic() - sent);
-        const size = answer.kind === 'data' ? answer.data.length : 0;
-        stratum.sizes.push(size);
-        if (file !== undefined) fileSizes.set(file, size);
+        stratum.sizes.push(answer.kind === 'data' ? answer.data.length : 0);
         continue;
       }
       if (answer.holdFor !== undefined) pacer.hold(answer.holdFor || retryDelay);
@@ -153,7 +135,7 @@ export async function estimate(services: JobServices, store: string, given: Esti
     stop.abort();
     for (const off of stopListening) off();
   }
-  if (requests + failures.length > 0 && times.length <= failures.length)
+  if (samples.length > 0 && times.length <= failures.length)
     throw failures[0] ?? new FmtcError('INVALID_ARGUMENT', 'maxRequests is too few for a single sample.');
 
   const { each, low, high } = extrapolate(strata);

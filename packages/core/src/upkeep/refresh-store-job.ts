@@ -15,10 +15,9 @@ import { firstCheckpoint } from '../job/checkpoint.ts';
 import type { Download } from '../job/download.ts';
 import { restoreJobSources } from '../job/job-credentials.ts';
 import type { JobKind, JobServices, JobWork, OwnedJob } from '../job/job-kind.ts';
-import { versionOfSettings } from '../job/job-spec.ts';
 import { settledIn } from '../job/progress.ts';
 import type { Plan } from '../plan/plan.ts';
-import { sourcesOf, versionOfPlan } from '../plan/plan.ts';
+import { sourcesOf } from '../plan/plan.ts';
 import type { Item } from '../plan/plan-items.ts';
 import { targetOptions } from '../plan/target.ts';
 import { confirmedUntil, forgetAllFigures, remeasure } from '../records/region-figures.ts';
@@ -74,17 +73,13 @@ function isPartial({ within, shard, sourceId }: StoreRefreshSpec): boolean {
   return (within ?? shard ?? sourceId) !== undefined;
 }
 
-/**
- * Released readers take every job's record for one with a plan and a range. Here those carry the lists and the total.
- * Version 3 may be for a part of the store.
- */
+/** As every job's record does, this has a plan and a range. Here those carry the lists and the total. */
 const codec: RecordCodec<StoreRefreshSpec> = {
   newest: 4,
   encode(spec) {
     const { sources, resources, total, ...common } = spec;
     const plan = { ...WORLD, layers: sources.map((source) => ({ source, minZoom: 0, maxZoom: 0 })), resources };
-    const version = Math.max(isPartial(spec) ? 3 : 1, versionOfPlan(plan), versionOfSettings(common.settings));
-    return { version, value: { ...common, plan, range: [0, total] } };
+    return { version: 4, value: { ...common, plan, range: [0, total] } };
   },
   decode({ value }) {
     const { plan, range, ...common } = value as RefreshSpec & { plan: Plan; range: Range };

@@ -2,7 +2,6 @@ import { itemAt, pairsIn } from '../base/lists.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { spansLength } from '../region/row-spans.ts';
 import type { Band } from '../region/sweep.ts';
-import type { ResourceInfo } from '../source/resource-types.ts';
 
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 /** Tiles of lower zooms are fewer, and larger, so samples go to zooms less than in proportion to their tiles. */
@@ -20,19 +19,6 @@ export function allocate(sizes: readonly number[], budget: number): number[] {
     shares[best] = itemAt(shares, best) + 1;
   }
   return shares;
-}
-
-/** Groups the resources at `places` by their type. The last group has the glyphs, in the order of their ranges. */
-export function fileGroups(
-  resources: readonly ResourceInfo[],
-  places: readonly number[],
-): { groups: number[][]; glyphRanges: number } {
-  const typeAt = (place: number): string | undefined => itemAt(resources, place).type;
-  const rangeAt = (place: number): number => Number(/.*\b(\d+)-\d+\b/.exec(itemAt(resources, place).url)?.[1] ?? 0);
-  const ofType = (type: string | undefined): number[] => places.filter((place) => typeAt(place) === type);
-  const others = [...new Set(places.map(typeAt))].filter((type) => type !== 'Glyphs');
-  const glyphs = ofType('Glyphs').sort((a, b) => rangeAt(a) - rangeAt(b));
-  return { groups: [...others.map(ofType), glyphs], glyphRanges: new Set(glyphs.map(rangeAt)).size };
 }
 
 /** `count` evenly spaced whole numbers below `total`. */

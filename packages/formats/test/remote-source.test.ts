@@ -60,3 +60,12 @@ test('a root with no reader says which it needs', async () => {
   const provider = (await rootOn(memoryBackend())).provider();
   await expect(openPmtiles('http://127.0.0.1:9/a.pmtiles', { provider })).rejects.toThrow(/pmtilesReader/);
 });
+
+test('a download from a remote file waits for a lost network', async () => {
+  const { server, store, remote, source } = await setUpFile();
+  server.setFault(() => ({ type: 'reset' }));
+  const download = store.download({ ...worldTo(4), source, waitForNetwork: true, retries: 0 });
+  await expect.poll(() => download.progress.connection).toBe('lost');
+  server.setFault((request) => rangeOf(remote.file, request));
+  expect(await download.done).toMatchObject({ status: 'completed', tiles: { successful: 341 } });
+});

@@ -51,7 +51,7 @@ export interface JobControl {
   readonly options: RunOptions & ChangeOptions;
   /** True once the job has been told to stop. */
   readonly isStopped: boolean;
-  /** Aborts once it has. */
+  /** Aborts once it has, or has ended. */
   readonly signal: AbortSignal;
   /** Throws if it was stopped by an error, after which nothing more may be written. */
   throwIfFailed(): void;

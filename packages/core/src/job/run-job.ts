@@ -201,6 +201,8 @@ class JobRun implements JobControl {
       this.isPaused = false;
       this.#tally = this.job?.jobOwner.state.checkpoint.tally ?? this.#tally;
       clearTimeout(this.#reportTimer);
+      // A request that was dropped may have left a wait for the network behind.
+      this.#stopping.abort();
       this.onChange();
     }
   }

@@ -39,6 +39,8 @@ export class Drafts {
   /** The latest proposal, and what it has come to once that is known. */
   #latest: { choosing: Promise<Choice>; choice?: Choice } | undefined;
   #sizing: Sizing | undefined;
+  /** The size of the fonts and other files of the last estimate. It takes many samples, and is the same for the next area. */
+  #files: { key: string; bytes: number } | undefined;
   readonly #store: Store;
   readonly #options: Partial<DownloadOptions>;
   readonly #maxTiles: number;
@@ -127,14 +129,20 @@ export class Drafts {
     const store = this.#store;
     const { uncached, evictable, resources } = await store.audit({ ...target, signal });
     if (uncached + evictable === 0) return { ...UNSIZED, size: 0, isSaved: true };
-    const maxRequests = TILE_SAMPLES + Math.min(resources.total - resources.cached, FILE_SAMPLES);
-    const { bytes } = await store.estimate({
+    const lacking = resources.total - resources.cached;
+    const key = JSON.stringify([lacking, target.resources?.map(({ url }) => url)]);
+    const known =
+      this.#files?.key === key && target.resources?.length !== countDownload(target) ? this.#files : undefined;
+    const { bytes, byZoom } = await store.estimate({
       timeout: SAMPLE_TIMEOUT,
       ...this.#options,
       ...target,
-      maxRequests,
+      ...(known && { resources: undefined }),
+      maxRequests: TILE_SAMPLES + (known ? 0 : Math.min(lacking, FILE_SAMPLES)),
       signal,
     });
+    if (known) return { ...UNSIZED, size: bytes + known.bytes };
+    this.#files = { key, bytes: Object.values(byZoom).reduce((rest, zoom) => rest - zoom.bytes, bytes) };
     return { ...UNSIZED, size: bytes };
   }
 }

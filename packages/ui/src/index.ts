@@ -1,6 +1,6 @@
 export type { OfflineMapsLabels } from './labels/labels.ts';
 export { labelsFor } from './labels/languages.ts';
-export type { OfflineMaps, OfflineMapsOptions } from './offline-maps.ts';
+export type { OfflineMaps, OfflineMapsOptions } from './model.ts';
 export { offlineMaps } from './offline-maps.ts';
 export type { Problem } from './problem.ts';
 export { problemOf } from './problem.ts';

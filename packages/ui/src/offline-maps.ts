@@ -1,58 +1,15 @@
-import type { Download, Planner, SavedRegion } from '@fmtc/core';
+import type { Download, SavedRegion } from '@fmtc/core';
 import { jobAccessOf, regionIdOf } from '@fmtc/core/internal';
 import { coalesced } from './coalesced.ts';
 import { DownloadList, type Outcome, type Purpose } from './download-list.ts';
-import { type Choice, Drafts, type Proposal } from './drafts.ts';
+import { type Choice, Drafts } from './drafts.ts';
+import type { OfflineMaps, OfflineMapsOptions } from './model.ts';
 import { freeName, isNameTaken } from './names.ts';
 import { problemOf } from './problem.ts';
-import { type CatalogGiver, Shelf } from './shelf.ts';
+import { Shelf } from './shelf.ts';
 import type { Notice, OfflineMapsSnapshot } from './snapshot.ts';
-import { Starter, type StartOptions } from './starter.ts';
-
-export interface OfflineMapsOptions extends StartOptions {
-  /** Its regions are offered, and those that came from it are updated from it. Default: none. */
-  catalog?: CatalogGiver | undefined;
-  /** A larger area cannot be saved. Default 250,000. */
-  maxTiles?: number | undefined;
-  /** For updating styles, if the root was not given them. Default: none. */
-  planners?: readonly Planner[] | undefined;
-  /** Takes the errors behind the problems that a user is told of, as for a log. Default: none. */
-  onError?: ((error: unknown) => unknown) | undefined;
-}
-
-/** Its functions need no `this`, and never reject: a failure shows in the snapshot. */
-export interface OfflineMaps {
-  /** Returns the function that ends it. The store is watched only while there is a listener. */
-  subscribe(listener: () => void): () => void;
-  getSnapshot(): OfflineMapsSnapshot;
-  /** All that is known of a region in the snapshot, such as its outline. */
-  savedRegion(regionId: string): SavedRegion | undefined;
-  /** Reads the store and the catalog again. */
-  reload(): Promise<void>;
-  /** Makes an area the draft, and estimates its size. An area of the same tiles as the last keeps that one's estimate. */
-  propose(target: Proposal): Promise<void>;
-  dropDraft(): void;
-  /**
-   * Starts to download the draft, if it can be saved. That ends the draft, so a second call does nothing. A name that
-   * another area has gets a number.
-   */
-  save(name?: string): void;
-  /** Starts to install a region of the catalog. */
-  install(name: string): void;
-  update(regionId: string): void;
-  /** A name that is taken is refused. */
-  rename(regionId: string, name: string): Promise<void>;
-  /** The bytes that deleting it would free, or `undefined` if that cannot be told. */
-  freedBy(regionId: string): Promise<number | undefined>;
-  delete(regionId: string): Promise<void>;
-  /** It stays paused through a reload, with `autoResume` too. */
-  pause(downloadId: string): Promise<void>;
-  /** With `makeRoom`, a full storage gives up the tiles that were only browsed. */
-  resume(downloadId: string, options?: { makeRoom?: boolean }): void;
-  /** Frees what it has brought. */
-  cancel(downloadId: string): Promise<void>;
-  dismissNotice(): void;
-}
+import { soon } from './soon.ts';
+import { Starter } from './starter.ts';
 
 const MAX_TILES = 250_000;
 /** Milliseconds between two snapshots while tiles arrive, between two readings of a busy store, and between looks at another tab. */
@@ -61,19 +18,6 @@ const READING_INTERVAL = 500;
 const OTHER_TAB_INTERVAL = 2000;
 /** Milliseconds before an estimate that has failed is tried again. */
 const ESTIMATE_INTERVAL = 3000;
-/** Gives a function that has `act` run after `ms`, unless that is planned already. */
-function soon(act: () => unknown, ms: number): () => void {
-  let isPlanned = false;
-  return () => {
-    if (isPlanned) return;
-    isPlanned = true;
-    setTimeout(() => {
-      isPlanned = false;
-      act();
-    }, ms);
-  };
-}
-
 /** The state and the actions of an "Offline maps" screen, for any framework. */
 export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
   const { recovery, jobs: readJobs, onDownload, addPlanners, setNetworkRule } = jobAccessOf(options?.store);

@@ -1,5 +1,6 @@
 import { MessageChannel } from 'node:worker_threads';
 import { connectDownloads, FmtcError, rectangle, serveDownloads, tileSource } from '@fmtc/core';
+import { styleTarget } from '@fmtc/styles';
 import { labelsFor, offlineMaps, problemOf } from '@fmtc/ui';
 import { expect, onTestFinished, test } from 'vitest';
 import { holdRequests, rootOn, setUp, worldTo } from '../../../test/support/world.ts';
@@ -174,4 +175,33 @@ test('a map that moves on keeps a size, and an area that was only browsed is not
   await expect.poll(() => store.stats()).toMatchObject({ length: 1 });
   await model.propose({ source, ...worldTo(0) });
   expect(model.getSnapshot().draft).toMatchObject({ size: 0, isSaved: false, canSave: true });
+});
+
+test('the sizes of vector maps are within a fifth, with fonts that are sampled once and then saved once', async () => {
+  const { server, store } = await setUp();
+  const { model, snapshot } = watched({ store });
+  const propose = (bounds) =>
+    model.propose(
+      styleTarget({
+        style: server.styleUrl,
+        provider: store.provider(),
+        region: rectangle(bounds),
+        minZoom: 0,
+        maxZoom: 7,
+      }),
+    );
+  const fontRequests = () => server.requests.filter(({ path }) => path.includes('/fonts/')).length;
+  await propose([100, -10, 130, 10]);
+  for (const bounds of [
+    [5, 45, 11, 48],
+    [-10, 35, 30, 60],
+  ]) {
+    const asked = fontRequests();
+    await propose(bounds);
+    expect(fontRequests()).toBe(asked);
+    const [{ draft }, before] = [model.getSnapshot(), await store.stats()];
+    model.save(bounds.join());
+    await snapshot().toMatchObject({ notice: { type: 'saved', name: bounds.join() } });
+    expect(Math.abs(draft.size / ((await store.stats()).size - before.size) - 1)).toBeLessThan(0.2);
+  }
 });

@@ -15,7 +15,7 @@ import { planOf } from '../plan/target.ts';
 import { survey } from '../records/survey.ts';
 import { assertMayDownload } from '../source/source-list.ts';
 import type { Stratum } from './sampling.ts';
-import { allocate, extrapolate, spaced, spreadOver } from './sampling.ts';
+import { allocate, extrapolate, fileGroups, spaced, spreadOver } from './sampling.ts';
 
 /** The options of the download in question. With `skipExistingTiles`, what the store holds is left out. */
 export interface EstimateOptions extends Omit<DownloadOptions, 'start' | 'end' | 'shard'> {
@@ -44,7 +44,8 @@ const { start: _start, end: _end, shard: _shard, ...options } = downloadOptions;
 const schema = optionsOf<EstimateOptions>({ ...options, maxRequests: integer(1, 10_000) });
 /** After this many failures, with more failed than served, the samples would tell nothing. */
 const MOST_FAILURES = 10;
-
+/** The part of the requests that glyphs may take. */
+const GLYPHS_PART = 0.7;
 export async function estimate(services: JobServices, store: string, given: EstimateOptions): Promise<Estimate> {
   check(schema, given, 'estimate');
   const { plan: wanted, live } = planOf(given);
@@ -65,17 +66,21 @@ export async function estimate(services: JobServices, store: string, given: Esti
   const surveyed = { signal: given.signal, skipsExisting: true };
   const { zooms, resources } = await survey(services, skipExistingTiles ? store : undefined, plan, surveyed);
 
-  const strata = [...zooms, resources].map(({ uncached }): Stratum => ({ total: uncached, sizes: [] }));
-  const shares = allocate(
-    strata.map(({ total }) => total),
-    maxRequests,
-  );
+  const files = fileGroups(plan.resources, resources.gaps);
+  const totals = [...zooms.map(({ uncached }) => uncached), ...files.map(({ length }) => length)];
+  const strata = totals.map((total): Stratum => ({ total, sizes: [] }));
+  // A font's ranges differ a thousandfold in size, so it takes a sample of nearly each.
+  const glyphShare = Math.min(totals.pop() ?? 0, Math.floor(maxRequests * GLYPHS_PART));
+  const shares = [...allocate(totals, maxRequests - glyphShare), glyphShare];
   const samples = strata.flatMap((stratum, i) => {
     const zoom = zooms[i];
     const count = itemAt(shares, i);
     const places = zoom
       ? spreadOver(zoom.gaps(), zoom.zoom, stratum.total, count).map((tile) => ({ at: zoom.at, tile }))
-      : spaced(stratum.total, count).map((place) => ({ at: itemAt(resources.gaps, place), tile: undefined }));
+      : spaced(stratum.total, count).map((place) => ({
+          at: itemAt(itemAt(files, i - zooms.length), place),
+          tile: undefined,
+        }));
     return places.map((place, rank) => ({
       item: { ...place, index: 0, key: '' } satisfies Item,
       stratum,

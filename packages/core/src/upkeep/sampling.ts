@@ -2,6 +2,7 @@ import { itemAt, pairsIn } from '../base/lists.ts';
 import type { TileCoords } from '../region/mercator.ts';
 import { spansLength } from '../region/row-spans.ts';
 import type { Band } from '../region/sweep.ts';
+import type { ResourceInfo } from '../source/resource-types.ts';
 
 const GOLDEN = (Math.sqrt(5) - 1) / 2;
 /** Tiles of lower zooms are fewer, and larger, so samples go to zooms less than in proportion to their tiles. */
@@ -19,6 +20,13 @@ export function allocate(sizes: readonly number[], budget: number): number[] {
     shares[best] = itemAt(shares, best) + 1;
   }
   return shares;
+}
+
+/** Splits `places` into those of other resources and those of glyphs, in which the same ranges of all fonts lie together. */
+export function fileGroups(resources: readonly ResourceInfo[], places: readonly number[]): number[][] {
+  const isGlyphs = (place: number): boolean => itemAt(resources, place).type === 'Glyphs';
+  const rangeAt = (place: number): number => Number(/.*\b(\d+)-\d/.exec(itemAt(resources, place).url)?.[1]);
+  return [places.filter((place) => !isGlyphs(place)), places.filter(isGlyphs).sort((a, b) => rangeAt(a) - rangeAt(b))];
 }
 
 /** `count` evenly spaced whole numbers below `total`. */

@@ -1,6 +1,7 @@
 import type { Bounds, SavedRegion } from '@fmtc/core';
 import type { Proposal } from '../drafts.ts';
-import { type OfflineMapsOptions, offlineMaps } from '../offline-maps.ts';
+import type { OfflineMapsOptions } from '../model.ts';
+import { offlineMaps } from '../offline-maps.ts';
 import type { RegionItem } from '../snapshot.ts';
 import { contentsOf, noticeText } from './contents.ts';
 import { h, patch } from './dom.ts';

@@ -1,5 +1,5 @@
 import { MAX_NAME_LENGTH } from '@fmtc/core/internal';
-import type { OfflineMaps } from '../offline-maps.ts';
+import type { OfflineMaps } from '../model.ts';
 import type { RegionItem } from '../snapshot.ts';
 import { type Child, h, type Shape } from './dom.ts';
 import type { Words } from './words.ts';

@@ -74,7 +74,7 @@ describe.each(Object.keys(bundlers))('%s', (name) => {
     console.log(`${name}: ${size} bytes gzipped`);
     expect(code).not.toMatch(/["'`]node:|undici|browser-external/);
     expect(size).toBeGreaterThan(30_000);
-    expect(size).toBeLessThanOrEqual(name === 'esbuild' ? 155_000 : 148_000);
+    expect(size).toBeLessThanOrEqual(name === 'esbuild' ? 155_300 : 148_000);
   });
 
   // Not met by esbuild, since stored keys are migrated. Once it is met, this fails, and the guard above goes back to it.

@@ -117,10 +117,11 @@ test('says that the storage is full, and goes on once there is room', async () =
     await setQuota(300_000);
   };
   const tiles = `${(await tileServer()).syntheticUrl}?bytes=20000`;
-  const { text, click, propose } = await setUp('leaflet', { prepare, query: { tiles } });
+  const { text, click, propose, shoot } = await setUp('leaflet', { prepare, query: { tiles } });
   await propose('Alps');
   await click('Save');
   await text().toContain('The storage is full. Delete a saved map');
+  await shoot('full');
   await setQuota(undefined);
   await click('Clear the cache and resume: Alps');
   await text().toContain('“Alps” is ready');

@@ -10,8 +10,12 @@ const WEAK_AFTER = 8000;
 /** Milliseconds before an unanswered request is sent again: the first time, and then while the connection is lost. */
 const FIRST_WAIT = 300;
 const LATER_WAIT = 2500;
-/** One is not enough, since answers that were on their way may still arrive as an outage begins. */
+/**
+ * A request is given up once it has failed this often while others were answered. One such failure is not enough, since
+ * answers that were on their way may still arrive as an outage begins.
+ */
 const MOST_OWN_FAILURES = 2;
+
 /** What a connection needs of its job. */
 interface ConnectionOwner {
   waitsForNetwork(): boolean;
@@ -35,7 +39,7 @@ export class Connection implements Sender {
   readonly #owner: ConnectionOwner;
   #underWay = 0;
   #answers = 0;
-  /** Since when an answer has been waited for. */
+  /** The time of the last answer, or of the first request after a time with none under way. */
   #silentSince = 0;
   #isLost = false;
 

@@ -46,6 +46,7 @@ const schema = optionsOf<EstimateOptions>({ ...options, maxRequests: integer(1, 
 const MOST_FAILURES = 10;
 /** The part of the requests that glyphs may take. */
 const GLYPHS_PART = 0.7;
+
 export async function estimate(services: JobServices, store: string, given: EstimateOptions): Promise<Estimate> {
   check(schema, given, 'estimate');
   const { plan: wanted, live } = planOf(given);

@@ -27,6 +27,12 @@ const UNSIZED: Draft = { size: undefined, problem: undefined, isSaved: false, ca
 
 const draftWith = (problem: Problem): Draft => ({ ...UNSIZED, problem, canSave: !FINAL.includes(problem) });
 
+/** A proposal, and what it has come to once that is known. */
+interface Proposed {
+  choosing: Promise<Choice>;
+  choice?: Choice;
+}
+
 interface Sizing {
   target: DownloadTarget;
   draft: Promise<Draft>;
@@ -36,8 +42,7 @@ interface Sizing {
 /** The area that the user may save next, and its size. */
 export class Drafts {
   draft: Draft | undefined;
-  /** The latest proposal, and what it has come to once that is known. */
-  #latest: { choosing: Promise<Choice>; choice?: Choice } | undefined;
+  #latest: Proposed | undefined;
   #sizing: Sizing | undefined;
   /** The size of the fonts and other files of the last estimate. It takes many samples, and is the same for the next area. */
   #files: { key: string; bytes: number } | undefined;
@@ -60,7 +65,7 @@ export class Drafts {
 
   /** The draft stays as it is until more is known, so that it can be saved while the map moves. */
   async propose(proposal: Proposal): Promise<void> {
-    const own: { choosing: Promise<Choice>; choice?: Choice } = { choosing: this.#choose(proposal) };
+    const own: Proposed = { choosing: this.#choose(proposal) };
     this.#latest = own;
     if (!this.draft) this.#show({ ...UNSIZED, canSave: false });
     const choice = await own.choosing;
@@ -126,23 +131,24 @@ export class Drafts {
 
   async #estimate(target: DownloadTarget, wait: number, signal: AbortSignal): Promise<Draft> {
     await sleep(wait, signal);
-    const store = this.#store;
-    const { uncached, evictable, resources } = await store.audit({ ...target, signal });
+    const { uncached, evictable, resources } = await this.#store.audit({ ...target, signal });
     if (uncached + evictable === 0) return { ...UNSIZED, size: 0, isSaved: true };
-    const lacking = resources.total - resources.cached;
-    const key = JSON.stringify([lacking, target.resources?.map(({ url }) => url)]);
-    const known =
-      this.#files?.key === key && target.resources?.length !== countDownload(target) ? this.#files : undefined;
-    const { bytes, byZoom } = await store.estimate({
-      timeout: SAMPLE_TIMEOUT,
-      ...this.#options,
-      ...target,
-      ...(known && { resources: undefined }),
-      maxRequests: TILE_SAMPLES + (known ? 0 : Math.min(lacking, FILE_SAMPLES)),
-      signal,
-    });
-    if (known) return { ...UNSIZED, size: bytes + known.bytes };
+    return { ...UNSIZED, size: await this.#bytesOf(target, resources.total - resources.cached, signal) };
+  }
+
+  /** `filesToFetch` is the number of the target's fonts and other files that the store lacks, or has let expire. */
+  async #bytesOf(target: DownloadTarget, filesToFetch: number, signal: AbortSignal): Promise<number> {
+    const options = { timeout: SAMPLE_TIMEOUT, ...this.#options, ...target, signal };
+    const key = JSON.stringify([filesToFetch, target.resources?.map(({ url }) => url)]);
+    const files = this.#files;
+    const hasTiles = target.resources?.length !== countDownload(target);
+    if (hasTiles && files?.key === key) {
+      const tiles = await this.#store.estimate({ ...options, resources: undefined, maxRequests: TILE_SAMPLES });
+      return tiles.bytes + files.bytes;
+    }
+    const maxRequests = TILE_SAMPLES + Math.min(filesToFetch, FILE_SAMPLES);
+    const { bytes, byZoom } = await this.#store.estimate({ ...options, maxRequests });
     this.#files = { key, bytes: Object.values(byZoom).reduce((rest, zoom) => rest - zoom.bytes, bytes) };
-    return { ...UNSIZED, size: bytes };
+    return bytes;
   }
 }

@@ -18,6 +18,7 @@ const READING_INTERVAL = 500;
 const OTHER_TAB_INTERVAL = 2000;
 /** Milliseconds before an estimate that has failed is tried again. */
 const ESTIMATE_INTERVAL = 3000;
+
 /** The state and the actions of an "Offline maps" screen, for any framework. */
 export function offlineMaps(options: OfflineMapsOptions): OfflineMaps {
   const { recovery, jobs: readJobs, onDownload, addPlanners, setNetworkRule } = jobAccessOf(options?.store);

@@ -17,12 +17,19 @@ function makeRoom(screen: Screen, { id, problem }: DownloadItem, name: string): 
   return problem === 'full' && action(screen, `room ${id}`, screen.labels.makeRoom, name, resume);
 }
 
+/** The question before a download is cancelled, if it is being asked. */
+function cancelQuestion(screen: Screen, id: string): Child[] | undefined {
+  const { labels, model, task } = screen;
+  if (task?.type !== 'cancel' || task.downloadId !== id) return undefined;
+  return question(screen, task, labels.confirmCancel, labels.discard, () => model.cancel(id));
+}
+
 function controls(screen: Screen, download: DownloadItem, name: string): Child[] {
-  const { labels, model, task, setTask } = screen;
+  const { labels, model, setTask } = screen;
   const { id, state } = download;
   if (state === 'elsewhere' || state === 'cancelling') return [];
-  if (task?.type === 'cancel' && task.downloadId === id)
-    return question(screen, task, labels.confirmCancel, labels.discard, () => model.cancel(id));
+  const asked = cancelQuestion(screen, id);
+  if (asked) return asked;
   // One button pauses and resumes, so that the focus stays where it is.
   const toggle =
     state === 'running' || state === 'waiting'
@@ -50,9 +57,10 @@ export function downloadParts(screen: Screen, download: DownloadItem, name: stri
 
 /** What a saved map's row offers for an update that has stopped, besides trying it again. */
 export function stoppedUpdateParts(screen: Screen, download: DownloadItem, name: string): Child[] {
-  const { labels, model, task, setTask } = screen;
+  const { labels, model, setTask } = screen;
   const { id, bytes } = download;
-  if (task?.type === 'cancel' && task.downloadId === id) return controls(screen, download, name);
+  const asked = cancelQuestion(screen, id);
+  if (asked) return asked;
   const cancel = (): unknown => (bytes > 0 ? setTask({ type: 'cancel', downloadId: id }, 'keep') : model.cancel(id));
   return [makeRoom(screen, download, name), action(screen, `cancel ${id}`, labels.cancelUpdate, name, cancel)];
 }

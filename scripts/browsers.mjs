@@ -5,6 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CHROMIUM_FLAGS } from './chromium.mjs';
+import { withSmallDisk } from './small-disk.mjs';
 import { findProgram } from './system-programs.mjs';
 
 // Each browser is started as a person would start it. Under automation they turn off the back/forward cache, and
@@ -37,12 +38,6 @@ function firefoxPreferences(proxyPort, quota) {
   };
 }
 
-/** The start of a command that runs the rest with a disk of this many bytes at `folder`. WebKit's quota follows its disk. */
-function onSmallDisk(folder, bytes) {
-  const mountAndRun = `mkdir -p "$0" && mount -t tmpfs -o size=${bytes} none "$0" && exec "$@"`;
-  return ['unshare', '--map-root-user', '--mount', 'sh', '-c', mountAndRun, folder];
-}
-
 const COMMANDS = {
   Chromium: (home) => [
     findProgram('chromium'),
@@ -54,7 +49,7 @@ const COMMANDS = {
     `--user-data-dir=${home}`,
   ],
   WebKit: (home, proxyPort, quota) => [
-    ...(quota ? onSmallDisk(join(home, 'data'), quota) : []),
+    ...(quota ? withSmallDisk(join(home, 'data'), quota) : []),
     findProgram('xvfb-run'),
     '-a',
     findProgram('MiniBrowser'),
@@ -90,7 +85,7 @@ function signalGroup(leader, signal) {
 
 /**
  * Opens a URL on loopback, with all of the browser's storage in `home`. A proxy refuses every other address.
- * `quota` limits the storage of Firefox and WebKit, in bytes.
+ * `quota` is in bytes: Firefox gets that as its quota, and WebKit a disk of that size.
  */
 export async function startBrowser(name, home, url, quota = undefined) {
   mkdirSync(home, { recursive: true });

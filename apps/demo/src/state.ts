@@ -47,6 +47,7 @@ export const storeName: Cell<string> = remembered('store', 'My maps');
 addEventListener('storage', ({ key, newValue }) => {
   if (key === keyOf('store') && newValue !== null) storeName.value = JSON.parse(newValue);
 });
+
 export const view: Cell<MapView | undefined> = new Cell<MapView | undefined>(undefined);
 export const region: Cell<Region | undefined> = new Cell<Region | undefined>(undefined);
 /** What is drawn on the map besides the region: a shape in the making, or gaps. */

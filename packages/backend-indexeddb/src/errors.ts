@@ -13,7 +13,7 @@ export function chainOf(error: unknown): Error[] {
 
 export function translate(errors: readonly Error[], name: string): FmtcError {
   const options = { cause: errors[0] };
-  if (errors.some(({ name, message }) => name === 'QuotaExceededError' || DISK_FULL.test(message))) {
+  if (errors.some((each) => each.name === 'QuotaExceededError' || DISK_FULL.test(each.message))) {
     return new FmtcError(
       'STORAGE_FULL',
       "The browser's storage for this site is full. Delete a store or free disk space, then resume.",

@@ -18,6 +18,7 @@ let expectedBytes: number | undefined;
 let asking = new AbortController();
 /** True while the form tells of the area's gaps. */
 let showsGaps = false;
+
 async function chosenTarget(): Promise<DownloadTarget | undefined> {
   return (
     region.value && view.value?.downloadTarget({ region: region.value, minZoom: 0, maxZoom: maxZoom.valueAsNumber })
@@ -47,6 +48,7 @@ async function count(): Promise<void> {
 }
 
 const showCount = handler(count);
+
 async function estimate(target: DownloadTarget, signal: AbortSignal): Promise<void> {
   showsGaps = false;
   byId('count').textContent = 'Sampling tiles…';

@@ -14,7 +14,7 @@ const FIELDS = ['total', 'successful', 'existing', 'sea', 'missing', 'notModifie
 function describe(progress: DownloadProgress): string {
   const { attempted, total, bytes, tilesPerSecond, estimatedRemainingTime: left, failed } = progress;
   return [
-    `${formatCount(attempted)}/${formatCount(total)}`,
+    `${formatCount(attempted - failed)}/${formatCount(total)}`,
     progress.isThrottled ? 'throttled by the server' : `${formatCount(tilesPerSecond)}/s`,
     formatBytes(bytes),
     left !== undefined && `${formatDuration(left)} left`,

@@ -179,3 +179,15 @@ test('four processes create one file and fill one store', async () => {
   await expectWhole(await openStore(), server, worldTo(6));
   expect(server.requestCount()).toBe(5461);
 });
+
+test('the progress line does not count failed tiles as done', async () => {
+  const origin = await tileServer();
+  origin.setFault(({ tile }) => {
+    if (tile.z === 1) return { type: 'status', status: 500 };
+    // Being throttled has the line printed at once.
+    return origin.requestCount() === 6 ? { type: 'status', status: 429, headers: { 'retry-after': '1' } } : undefined;
+  });
+  const flags = [...world(2), '--concurrency', '1', '--retries', '0'];
+  const { stderr } = await cli(scratch()('fmtc.db')).run('download', ...flags, '--url', origin.syntheticUrl);
+  expect(stderr).toMatch(/ 4% {2}1\/21 {2}throttled.* [45] failed/);
+});
